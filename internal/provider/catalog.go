@@ -1,0 +1,153 @@
+package provider
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Catalog holds one dialect's rules. The files in dialects/ and the remotes in thaw.toml fill it.
+type Catalog struct {
+	Title string `toml:"title"`
+	API   API    `toml:"api"`
+	// Prices names the built-in price list, if one applies.
+	Prices string `toml:"price_list"`
+	// Rate is the store's quota of restore requests a second.
+	Rate int `toml:"rate"`
+	// ListingShowsState means that listings should tell thawing and restored objects from frozen ones.
+	ListingShowsState bool `toml:"listing_shows_state"`
+	// StartAnswers200 means that the status does not tell a new thaw from an extension.
+	StartAnswers200 bool `toml:"start_answers_200"`
+	// RenewalIsRetrieval means that extending a window is billed as a new retrieval.
+	RenewalIsRetrieval bool `toml:"renewal_is_retrieval"`
+	Wire               Wire `toml:"wire"`
+	// Classes are those that need a restore. Any other class is readable.
+	Classes map[string]Class `toml:"classes"`
+}
+
+// API names the adapter that speaks to a dialect.
+type API string
+
+// The adapters.
+const (
+	S3  API = "s3"
+	OSS API = "oss"
+	GCS API = "gcs"
+)
+
+// Classes that stand for a condition rather than for a storage class.
+const (
+	// SoftDeleted is a GCS generation that was deleted and can still be brought back.
+	SoftDeleted = "SOFT_DELETED"
+	// Noncurrent is a GCS generation that is to be made live again.
+	Noncurrent = "NONCURRENT"
+	// IntelligentTiering is what an S3 listing shows, whichever access tier the object is in.
+	IntelligentTiering = "INTELLIGENT_TIERING"
+)
+
+// WindowRule says how long a restored object stays readable.
+type WindowRule string
+
+// The rules.
+const (
+	// FromNow windows end the asked number of days after the latest request.
+	FromNow WindowRule = "from_now"
+	// Adds windows grow by the asked number of days, up to MaxDays for each thaw.
+	Adds WindowRule = "adds"
+	// Permanent restores take no days and never expire.
+	Permanent WindowRule = "permanent"
+)
+
+// Class is a storage class that needs a restore.
+type Class struct {
+	Name string `toml:"-"`
+	// Aliases are other names under which a store or an inventory shows the class.
+	Aliases []string   `toml:"aliases"`
+	Window  WindowRule `toml:"window"`
+	// MaxDays is the longest window; 0 means that the store states no limit.
+	MaxDays int `toml:"max_days"`
+	// DaysOptional means that a request without days is the usual form, and is good for one day.
+	DaysOptional bool `toml:"days_optional"`
+	// MinStayDays is the storage time that is billed even if the object is replaced sooner.
+	MinStayDays int `toml:"min_stay_days"`
+	// Rate overrides the catalog's.
+	Rate  int                     `toml:"rate"`
+	Tiers map[restore.Tier]Timing `toml:"tiers"`
+}
+
+// Timing is how long a tier takes.
+type Timing struct {
+	Earliest restore.Duration `toml:"earliest"`
+	Latest   restore.Duration `toml:"latest"`
+	// WireName is what a request calls the tier: by default its name, capitalised; "-" sends none.
+	WireName string `toml:"wire_name"`
+}
+
+// Class finds an archive class by its name or an alias, in any letter case.
+func (c Catalog) Class(name string) (Class, bool) {
+	if class, ok := c.Classes[name]; ok {
+		class.Name = name
+		return class, true
+	}
+	matches := func(other string) bool { return strings.EqualFold(name, other) }
+	for canonical, class := range c.Classes {
+		if matches(canonical) || slices.ContainsFunc(class.Aliases, matches) {
+			class.Name = canonical
+			return class, true
+		}
+	}
+	return Class{}, false
+}
+
+// Tiers returns every tier that some class has, from the fastest.
+func (c Catalog) Tiers() []restore.Tier {
+	tiers := map[restore.Tier]bool{}
+	for _, class := range c.Classes {
+		for tier := range class.Tiers {
+			tiers[tier] = true
+		}
+	}
+	return slices.SortedFunc(maps.Keys(tiers), func(a, b restore.Tier) int {
+		return cmp.Or(speedRank(a)-speedRank(b), cmp.Compare(a, b))
+	})
+}
+
+// speedRank puts a vendor's own tier beside Expedited: such tiers are sold as the faster choice.
+func speedRank(tier restore.Tier) int {
+	return max(0, slices.Index([]restore.Tier{restore.Expedited, restore.Standard, restore.Bulk}, tier))
+}
+
+// TiersBySpeed returns the class's tiers, from the fastest.
+func (c Class) TiersBySpeed() []restore.Tier {
+	return slices.SortedFunc(maps.Keys(c.Tiers), func(a, b restore.Tier) int {
+		return cmp.Or(cmp.Compare(c.Tiers[a].Latest, c.Tiers[b].Latest), cmp.Compare(a, b))
+	})
+}
+
+// Nearest returns the wanted tier if the class has it, or else the next slower one, or its slowest.
+func (c Class) Nearest(wanted restore.Tier) restore.Tier {
+	if _, ok := c.Tiers[wanted]; ok || len(c.Tiers) == 0 {
+		return wanted
+	}
+	tiers := c.TiersBySpeed()
+	for _, tier := range tiers {
+		if speedRank(tier) >= speedRank(wanted) {
+			return tier
+		}
+	}
+	return tiers[len(tiers)-1]
+}
+
+// WireTier returns what a request for this class calls a tier, or "" if it must name none.
+func (c Class) WireTier(tier restore.Tier) string {
+	switch name := c.Tiers[tier].WireName; {
+	case name == "-" || tier == "":
+		return ""
+	case name != "":
+		return name
+	}
+	return strings.ToUpper(string(tier[:1])) + string(tier[1:])
+}

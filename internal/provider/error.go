@@ -1,0 +1,83 @@
+package provider
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Kind sorts failures by what the caller should do. errors.Is matches an *Error against it.
+type Kind string
+
+// Failures of one object.
+const (
+	NotFound Kind = "not found"
+	Denied   Kind = "access denied"
+	// NotReadable is a read or a copy of an object that is frozen or thawing.
+	NotReadable Kind = "not readable yet"
+	// Changed is a failed precondition.
+	Changed Kind = "changed"
+	// Exists is a copy onto a name that is taken.
+	Exists Kind = "already exists"
+	// Rejected is a call that the store will never accept as it stands.
+	Rejected Kind = "rejected"
+)
+
+// Failures of the whole remote.
+const (
+	NoBucket Kind = "no such bucket"
+	// BadCredentials are missing or wrong.
+	BadCredentials     Kind = "bad credentials"
+	ExpiredCredentials Kind = "expired credentials"
+	// Unreachable means that no connection was made, so the call was not sent.
+	Unreachable Kind = "unreachable"
+)
+
+// Failures that pass.
+const (
+	// Throttled and NoCapacity calls were refused, and had no effect.
+	Throttled  Kind = "throttled"
+	NoCapacity Kind = "no capacity for this tier"
+	// Transient is a server error or a broken connection. The call may have taken effect.
+	Transient Kind = "temporary failure"
+)
+
+func (k Kind) Error() string { return string(k) }
+
+// Error is a failed call. Its text holds no secret and no signature.
+type Error struct {
+	Kind Kind
+	// Code is the store's own name for the failure, if it gave one.
+	Code string
+	// Message gives the cause and, where one is known, the mend.
+	Message string
+}
+
+func (e *Error) Error() string {
+	text := string(e.Kind)
+	if e.Code != "" {
+		text = fmt.Sprintf("%s (%s)", text, e.Code)
+	}
+	if e.Message != "" {
+		text += ": " + e.Message
+	}
+	return text
+}
+
+// Unwrap returns the kind.
+func (e *Error) Unwrap() error { return e.Kind }
+
+// KindOf returns the kind of a store's failure, or "" for any other error.
+func KindOf(err error) Kind {
+	kind, _ := errors.AsType[Kind](err)
+	return kind
+}
+
+// OfObject reports whether the failure is one object's own, and final.
+func (k Kind) OfObject() bool {
+	return k == NotFound || k == Denied || k == Changed || k == Exists || k == Rejected
+}
+
+// Passes reports whether the same call may succeed if it is sent again soon.
+func (k Kind) Passes() bool {
+	return k == Throttled || k == Transient
+}

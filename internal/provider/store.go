@@ -1,0 +1,252 @@
+// Package provider is the contract between thaw and an object store, and the catalog of each
+// store's rules.
+package provider
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"time"
+
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Store is one remote. It is safe for concurrent use.
+//
+// A method sends its call once: pacing, time-outs and retries are the caller's, who must count
+// the calls. It may resend only what was certainly refused, to follow a bucket to its region or
+// with credentials that it has read again. Failures are *Error, or the context's error.
+type Store interface {
+	// List returns one page, in byte order of keys. A page may be empty and still have a Next.
+	List(ctx context.Context, query Query) (Page, error)
+	// Stat reads an object's class and state, which is never Unknown. A delete marker is NotFound.
+	Stat(ctx context.Context, ref Ref) (Object, error)
+	// Checksum returns the best checksum that the store has. It works on a frozen object.
+	Checksum(ctx context.Context, object Object) (Checksum, error)
+	// Restore starts a thaw or extends a window. It may be billed even if it returns Transient.
+	Restore(ctx context.Context, call Call) (Reply, error)
+	// Open reads the stored bytes, undecoded. It fails with Changed unless the content is still
+	// that of object.ETag (if set), and with NotReadable while the object is frozen or thawing.
+	// A span of an empty object reads as empty.
+	Open(ctx context.Context, object Object, span Span) (Body, error)
+	// Copy copies inside the remote, keeping content headers, metadata, tags and encryption.
+	// It takes as many calls as the size needs, retries its own parts, and leaves no unfinished
+	// upload, even one that a crashed attempt at the same copy began.
+	Copy(ctx context.Context, job Copy) (Copied, error)
+	// Put writes a report.
+	Put(ctx context.Context, to Ref, content io.ReadSeeker) error
+	// Region returns where a bucket has been seen to be, or else the configured region. It makes no call.
+	Region(bucket string) string
+	// Endpoint returns the URL in use, or "" where it is the cloud's own.
+	Endpoint() string
+}
+
+// Connection says how to reach a remote. An empty field falls back on the dialect's environment
+// variables and files. It holds no secret, so it can be stored.
+type Connection struct {
+	Catalog  Catalog
+	Endpoint string
+	Region   string
+	// Credentials is "" (the dialect's usual chain), "env:PREFIX" (PREFIX_ACCESS_KEY_ID,
+	// PREFIX_SECRET_ACCESS_KEY, PREFIX_SESSION_TOKEN), "profile:NAME", "file:PATH" or "none".
+	Credentials string
+	// PathStyle is implied by an IP address or localhost.
+	PathStyle bool
+
+	RequesterPays       bool
+	ExpectedBucketOwner string
+	BillingProject      string
+}
+
+// Ref names an object. An empty Version means the current one.
+type Ref struct {
+	Bucket  string
+	Key     string
+	Version string
+}
+
+// State says whether an object can be read.
+type State uint8
+
+// The states. Their numbers are stored in ledgers.
+const (
+	// Unknown is an object that may be archived, and of which a listing or a list said no more.
+	Unknown State = iota
+	// Frozen needs a restore. A soft-deleted generation is Frozen, in class SoftDeleted.
+	Frozen
+	Thawing
+	// Readable has an Expires if it is a temporary copy.
+	Readable
+)
+
+// Object is what a store said of an object.
+type Object struct {
+	// Ref has a Version only if one was asked for or listed; on GCS it always has the generation.
+	Ref
+	Size     int64
+	Modified time.Time
+	// ETag identifies the content, without quotes. On GCS it is made of the content's hashes,
+	// so that a restored generation has the same as its source.
+	ETag string
+	// Class is the catalog's name for an archive class, and otherwise the store's own.
+	Class   string
+	State   State
+	Expires time.Time
+
+	// Noncurrent and DeleteMarker come from listings of versions.
+	Noncurrent   bool
+	DeleteMarker bool
+	// Deleted is when a GCS generation stopped being live, and HardDelete when it goes for good.
+	Deleted      time.Time
+	HardDelete   time.Time
+	RestoreToken string
+}
+
+// Scope says which objects a listing shows.
+type Scope uint8
+
+// The scopes.
+const (
+	Current Scope = iota
+	// Versions shows current and noncurrent versions and delete markers. Within a key, S3 and OSS
+	// give the newest first; GCS promises no order.
+	Versions
+	// Deleted shows soft-deleted generations.
+	Deleted
+)
+
+// Query asks for one page of a listing.
+type Query struct {
+	Bucket string
+	Prefix string
+	Scope  Scope
+	// After starts the listing past this key.
+	After string
+	// Shallow stops at each "/" past the prefix, and returns those folders instead of their objects.
+	Shallow bool
+	// Limit is the page size; 0 means PageSize.
+	Limit int
+	// Token is the Next of the page before, under an otherwise equal query.
+	Token string
+}
+
+// PageSize is the most entries that any store returns at once.
+const PageSize = 1000
+
+// Page is a part of a listing.
+type Page struct {
+	Objects []Object
+	Folders []string
+	Next    string
+}
+
+// Call is one restore request.
+type Call struct {
+	// Object gives the Ref, the Class and any RestoreToken.
+	Object Object
+	// Tier is sent under the catalog's wire name, unless the class or the dialect takes none.
+	Tier restore.Tier
+	// Days is left out when it is 0; on OSS the whole body is.
+	Days     int
+	Undelete Undelete
+}
+
+// Undelete holds the parameters of a GCS restore.
+type Undelete struct {
+	CopySourceACL bool
+	Projection    string
+
+	IfGenerationMatch        *int64
+	IfGenerationNotMatch     *int64
+	IfMetagenerationMatch    *int64
+	IfMetagenerationNotMatch *int64
+}
+
+// Answer is a store's reply to a restore request that it did not refuse.
+type Answer uint8
+
+// The answers.
+const (
+	// Started is a 202: the object was frozen, and its retrieval is billed.
+	Started Answer = iota + 1
+	// Extended is a 200: the window moved. Some stores also answer so when they start a thaw.
+	Extended
+	// InProgress means that an earlier request is running, and this one changed nothing.
+	InProgress
+	// AlreadyOpen means that the object is readable for longer than was asked, and nothing changed.
+	AlreadyOpen
+	// NotArchived means that the object needs no restore.
+	NotArchived
+	// Undeleted means that a new live generation exists.
+	Undeleted
+)
+
+// Reply is the outcome of a Call.
+type Reply struct {
+	Answer Answer
+	// Live is the new object after Undeleted, and Resource is its description as the store sent it.
+	Live     Object
+	Resource json.RawMessage
+}
+
+// Span is a range of bytes. The zero Span is the whole object.
+type Span struct {
+	Offset int64
+	Length int64
+}
+
+// Body is an open read.
+type Body struct {
+	io.ReadCloser
+	// Checksum is the best that came with a read of the whole object, at no further call.
+	Checksum Checksum
+}
+
+// Algorithm names a checksum, as reports show it.
+type Algorithm string
+
+// The algorithms.
+const (
+	MD5       Algorithm = "md5"
+	SHA1      Algorithm = "sha1"
+	SHA256    Algorithm = "sha256"
+	CRC32     Algorithm = "crc32"
+	CRC32C    Algorithm = "crc32c"
+	CRC64NVME Algorithm = "crc64nvme"
+	CRC64ECMA Algorithm = "crc64ecma"
+)
+
+// Checksum covers an object's whole content. The zero Checksum means that the store has none.
+type Checksum struct {
+	Algorithm Algorithm
+	// Sum is big-endian.
+	Sum []byte
+	// PartSize, if set, means that Sum is the hash of the hashes of consecutive parts of this size.
+	PartSize int64
+}
+
+// Copy is a server-side copy.
+type Copy struct {
+	// From is pinned by its version and ETag; if it has changed, the copy fails with Changed.
+	From Object
+	To   Ref
+	// Class is the copy's storage class; the store's standard class if empty.
+	Class string
+	// Replace allows an object at To to be replaced; without it, one there fails the copy with
+	// Exists. A copy onto From's own key replaces only From itself, and otherwise fails with Changed.
+	Replace bool
+}
+
+// Copied describes a finished copy.
+type Copied struct {
+	Version string
+	// Writes and Reads count the calls that it took.
+	Writes int
+	Reads  int
+}
+
+// Copies above CopyWholeLimit are made in parts of at least CopyPartSize.
+const (
+	CopyWholeLimit = 1_000_000_000
+	CopyPartSize   = 256 << 20
+)

@@ -1,0 +1,23 @@
+// Package restore is thaw's vocabulary: what a restore asks for, how it stands and what it cost.
+// The JSON form of these types is the contract of the Restore workflow, in any Temporal SDK.
+package restore
+
+// Names by which a Temporal client reaches a restore.
+const (
+	// TaskQueue is where "thaw serve" and "thaw worker" listen unless told otherwise.
+	TaskQueue = "thaw"
+
+	// Workflow takes a Request and returns a Result.
+	Workflow = "Restore"
+	// PlanWorkflow takes a Request and returns a Plan. It changes nothing in the cloud.
+	PlanWorkflow = "Plan"
+
+	// QueryStatus returns a Status.
+	QueryStatus = "status"
+	// UpdateApprove takes an Approval and returns a Status. A signal of this name does the same.
+	UpdateApprove = "approve"
+	// UpdateRelease ends a hold and returns a Status. A signal of this name does the same.
+	UpdateRelease = "release"
+	// UpdateReady returns a Status once no object is waiting for its thaw.
+	UpdateReady = "ready"
+)

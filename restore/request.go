@@ -1,0 +1,123 @@
+package restore
+
+import "github.com/shopspring/decimal"
+
+// Request says what to restore and what to do with it. Its JSON names are the command line's
+// flags in snake case. Only Sources or FilesFrom is required.
+type Request struct {
+	// ID makes a start idempotent. It is the workflow id; the starter makes one up if it is empty.
+	ID string `json:"id,omitempty"`
+	// Sources are SCHEME://bucket/key or SCHEME://bucket/folder/, taken literally, on one remote.
+	Sources []string `json:"sources,omitempty"`
+	// Destination is a directory on the worker, or a folder in a bucket of the same remote.
+	Destination string `json:"destination,omitempty"`
+	// Labels tag the restore and its fee events. Each is "name=value".
+	Labels []string `json:"label,omitempty"`
+
+	// Tier is the speed to pay for; Standard if empty.
+	Tier Tier `json:"tier,omitempty"`
+	// By picks, for each class, the cheapest tier that is ready by then. It excludes Tier.
+	By Moment `json:"by,omitempty"`
+	// Days is the window to ask for. When set, it also extends an open window that would end
+	// over a day sooner.
+	Days int `json:"days,omitempty"`
+	// Keep guarantees, by renewing, that each object stays readable this long once it is ready.
+	Keep Duration `json:"keep,omitempty"`
+	// Hold keeps the objects readable until the restore is released, for 90 days at most.
+	Hold bool `json:"hold,omitempty"`
+	// Timeout fails an object that is still thawing this long after its request.
+	Timeout Duration `json:"timeout,omitempty"`
+
+	// MaxCost caps the spending, in the currency of the remote's prices.
+	MaxCost *decimal.Decimal `json:"max_cost,omitempty"`
+	// Yes approves a dear or unknown quote in advance. It never lifts MaxCost.
+	Yes bool `json:"yes,omitempty"`
+
+	// FilesFrom is a list or an inventory manifest: a path on the worker, or a bucket URL.
+	FilesFrom string `json:"files_from,omitempty"`
+	// Encoding names the list's character encoding where its bytes do not settle it.
+	Encoding string `json:"encoding,omitempty"`
+	// KeyEncoding is "url" or "literal", where the list's form does not settle it.
+	KeyEncoding string `json:"key_encoding,omitempty"`
+	// Include and Exclude are globs; "**" crosses folders.
+	Include []string `json:"include,omitempty"`
+	Exclude []string `json:"exclude,omitempty"`
+	// MinSize and MaxSize are inclusive.
+	MinSize        Size   `json:"min_size,omitempty"`
+	MaxSize        *Size  `json:"max_size,omitempty"`
+	ModifiedAfter  Moment `json:"modified_after,omitempty"`
+	ModifiedBefore Moment `json:"modified_before,omitempty"`
+	// Classes keeps only objects of these storage classes.
+	Classes []string `json:"class,omitempty"`
+	// VersionID names one version of a single source.
+	VersionID   string `json:"version_id,omitempty"`
+	AllVersions bool   `json:"all_versions,omitempty"`
+	// At selects the versions that were current at that time.
+	At Moment `json:"at,omitempty"`
+	// Sample keeps this many objects, chosen uniformly. The same Seed makes the same choice.
+	Sample int    `json:"sample,omitempty"`
+	Seed   *int64 `json:"seed,omitempty"`
+
+	// Verify says how readability is proved.
+	Verify Verification `json:"verify,omitempty"`
+	// Overwrite replaces what differs at the destination.
+	Overwrite bool `json:"overwrite,omitempty"`
+	// Permanent copies each archived object onto itself in a readable class.
+	Permanent bool `json:"permanent,omitempty"`
+	// StorageClass is the class of copies made in a bucket.
+	StorageClass string `json:"storage_class,omitempty"`
+	// Report is a .csv or .jsonl file on the worker, or in a bucket, written when the restore ends.
+	Report string `json:"report,omitempty"`
+
+	// Jobs is the number of requests in flight on each worker.
+	Jobs int `json:"jobs,omitempty"`
+	// Rate is the most restore requests a second from each worker.
+	Rate int `json:"rate,omitempty"`
+	// BandwidthLimit is the most bytes a second that each worker downloads.
+	BandwidthLimit Size `json:"bwlimit,omitempty"`
+	// TimeScale says that the provider, a simulator, runs its clock this many times as fast.
+	TimeScale float64 `json:"time_scale,omitempty"`
+
+	// RequesterPays accepts the charges of a Requester Pays bucket on S3 or OSS.
+	RequesterPays bool `json:"requester_pays,omitempty"`
+	// ExpectedBucketOwner is the AWS account that must own the source bucket.
+	ExpectedBucketOwner string `json:"expected_bucket_owner,omitempty"`
+
+	// The remaining fields apply to Google Cloud Storage's soft delete.
+
+	// Generation names one deleted generation of a single source.
+	Generation    int64  `json:"generation,omitempty"`
+	RestoreToken  string `json:"restore_token,omitempty"`
+	DeletedAfter  Moment `json:"deleted_after,omitempty"`
+	DeletedBefore Moment `json:"deleted_before,omitempty"`
+	// ReplaceLive restores a name even though it has a live object.
+	ReplaceLive   bool `json:"replace_live,omitempty"`
+	CopySourceACL bool `json:"copy_source_acl,omitempty"`
+	// Projection is "noAcl" (the default) or "full".
+	Projection     string `json:"projection,omitempty"`
+	BillingProject string `json:"billing_project,omitempty"`
+	// The preconditions test the live object. Giving one leaves the choice to replace it to them.
+	IfGenerationMatch        *int64 `json:"if_generation_match,omitempty"`
+	IfGenerationNotMatch     *int64 `json:"if_generation_not_match,omitempty"`
+	IfMetagenerationMatch    *int64 `json:"if_metageneration_match,omitempty"`
+	IfMetagenerationNotMatch *int64 `json:"if_metageneration_not_match,omitempty"`
+}
+
+// Verification says how much is read to prove that objects are readable.
+type Verification string
+
+// The kinds of proof, from the cheapest.
+const (
+	// VerifySample reads one byte of one object in each part. It is the default.
+	VerifySample Verification = "sample"
+	// VerifyAll reads one byte of every object.
+	VerifyAll Verification = "all"
+	// VerifyContent reads and checksums every byte, and stores none.
+	VerifyContent Verification = "content"
+)
+
+// Approval lets a waiting restore go on.
+type Approval struct {
+	// MaxCost replaces the cap. Without it the cap, if there is one, stays.
+	MaxCost *decimal.Decimal `json:"max_cost,omitempty"`
+}
