@@ -1,0 +1,96 @@
+package spool
+
+import (
+	"bufio"
+	"bytes"
+	"container/heap"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"slices"
+)
+
+// The runs share mergeMemory for their read buffers, within these bounds for each.
+const (
+	mergeMemory = 4 << 20
+	leastBuffer = 4 << 10
+	mostBuffer  = 128 << 10
+)
+
+// merge yields the records of sorted runs in order. Each is valid until the next.
+func merge(file io.ReaderAt, runs []extent) iter.Seq2[[]byte, error] {
+	return func(yield func([]byte, error) bool) {
+		open, err := openRuns(file, runs)
+		for err == nil && len(open) > 0 {
+			if !yield(open[0].record, nil) {
+				return
+			}
+			err = open.advance()
+		}
+		if err != nil {
+			yield(nil, fmt.Errorf("read a temporary file for sorting: %w", err))
+		}
+	}
+}
+
+func openRuns(file io.ReaderAt, runs []extent) (cursors, error) {
+	buffer := min(max(mergeMemory/len(runs), leastBuffer), mostBuffer)
+	var open cursors
+	for _, run := range runs {
+		if run.start == run.end {
+			continue
+		}
+		c := &cursor{in: bufio.NewReaderSize(io.NewSectionReader(file, run.start, run.end-run.start), buffer)}
+		if _, err := c.next(); err != nil {
+			return nil, err
+		}
+		open = append(open, c)
+	}
+	heap.Init(&open)
+	return open, nil
+}
+
+// cursor stands on one record of a run.
+type cursor struct {
+	in     *bufio.Reader
+	record []byte
+}
+
+func (c *cursor) next() (bool, error) {
+	size, err := binary.ReadUvarint(c.in)
+	if errors.Is(err, io.EOF) {
+		return false, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	c.record = slices.Grow(c.record[:0], int(size))[:size]
+	_, err = io.ReadFull(c.in, c.record)
+	return true, err
+}
+
+// cursors is a heap with the least record on top.
+type cursors []*cursor
+
+func (h *cursors) advance() error {
+	more, err := (*h)[0].next()
+	if more {
+		heap.Fix(h, 0)
+	} else {
+		heap.Pop(h)
+	}
+	return err
+}
+
+func (h *cursors) Len() int           { return len(*h) }
+func (h *cursors) Less(i, j int) bool { return bytes.Compare((*h)[i].record, (*h)[j].record) < 0 }
+func (h *cursors) Swap(i, j int)      { (*h)[i], (*h)[j] = (*h)[j], (*h)[i] }
+func (h *cursors) Push(c any)         { *h = append(*h, c.(*cursor)) }
+
+func (h *cursors) Pop() any {
+	last := (*h)[len(*h)-1]
+	*h = (*h)[:len(*h)-1]
+	return last
+}
