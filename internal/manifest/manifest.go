@@ -1,0 +1,102 @@
+// Package manifest reads lists of objects in the forms that people have them in. It recognises the
+// form by content, streams the rows in flat memory, and never alters a key.
+package manifest
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/human"
+)
+
+// Row is one object that a list names. Only Line and Key are always set.
+type Row struct {
+	// File is the inventory data file that the row is in; it is empty for other lists.
+	File string
+	// Line counts from 1. In a workbook or a Parquet file it is the row's number.
+	Line int64
+	// Scheme is set, in lower case, where the row is a URL or comes from an inventory.
+	Scheme string
+	// Bucket is set where the row names it, and is then a valid name.
+	Bucket string
+	// Key is never empty.
+	Key string
+	// Version is empty for the current version. It may be "null".
+	Version string
+	// FullKey is false where Key is relative to SOURCE.
+	FullKey bool
+	Size    int64
+	// HasSize says that Size is given, and exact.
+	HasSize bool
+	// Modified is zero where the list gives no time, or one that could be read in two ways.
+	Modified time.Time
+	// ETag has no quotes.
+	ETag string
+	// Class is in upper case. Archived Intelligent-Tiering is ARCHIVE_ACCESS or DEEP_ARCHIVE_ACCESS.
+	Class        string
+	Noncurrent   bool
+	DeleteMarker bool
+}
+
+// Where names the row's place for a message: "line 7", or "line 7 of data/a.csv.gz".
+func (r Row) Where() string {
+	if r.File == "" {
+		return fmt.Sprintf("line %d", r.Line)
+	}
+	return fmt.Sprintf("line %d of %s", r.Line, human.Safe(r.File))
+}
+
+// Options says what the list's bytes can't.
+type Options struct {
+	// Name is the list's path or URL, for messages.
+	Name string
+	// Encoding and KeyEncoding are the request's fields of those names.
+	Encoding    string
+	KeyEncoding string
+	// Open opens the files that belong to an inventory, and gives their bytes as stored.
+	//
+	// For a data file, bucket is the manifest's destination bucket and key is the file's whole key;
+	// for a local manifest, look for the key's last name in ../data, in data and beside the manifest.
+	// With an empty bucket, key is a name in the manifest's own folder: "manifest.checksum".
+	// Both come from the list, so Open must keep to what the worker may read. The error for a file
+	// that does not exist must match fs.ErrNotExist. If Open is nil, inventories are refused.
+	Open func(ctx context.Context, bucket, key string) (io.ReadCloser, error)
+	// TempDir holds a workbook or a Parquet file while it is read; the system's if empty.
+	TempDir string
+}
+
+// Form is a kind of list, named as a message would name it.
+type Form string
+
+// The forms that Read recognises.
+const (
+	Plain     Form = "plain list"
+	Table     Form = "table with a header"
+	Workbook  Form = "xlsx workbook"
+	JSONLines Form = "JSON Lines"
+	Batch     Form = "S3 Batch Operations CSV"
+	Listing   Form = "aws s3 ls output"
+	Report    Form = "thaw report"
+	Inventory Form = "S3 Inventory"
+)
+
+// Summary describes a list that was read to its end.
+type Summary struct {
+	Form Form
+	// Rows counts the rows that were passed on, duplicates included.
+	Rows int64
+	// Notes say what was assumed, each in a sentence that is safe to print.
+	Notes []string
+}
+
+// Read calls each for every row of the list, in order, duplicates included. A fault in the list is
+// a restore.ErrInvalidRequest that names the line; errors from r, Options.Open, each and ctx are
+// passed on, and match with errors.Is.
+//
+// A fault or a wrong checksum can show after rows were passed on, so act on none until Read has
+// returned nil.
+func Read(ctx context.Context, r io.Reader, opts Options, each func(Row) error) (Summary, error) {
+	return read(ctx, r, opts, each)
+}
