@@ -1,0 +1,178 @@
+package transfer
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+)
+
+// File is a fetched object, whole and checked.
+type File struct {
+	Proof Proof
+	// Found means that an equal file was already there, and nothing was downloaded.
+	Found bool
+	// Err is set by Commit if the file was not delivered.
+	Err error
+
+	to        target
+	overwrite bool
+	// temp is the content's path in the stage, while it is there.
+	temp string
+	// settled is set once the file is delivered or Err is final.
+	settled bool
+}
+
+// Commit gives a group of files their names and makes them durable, for the price of a few syncs.
+// Afterwards each file is delivered, or has an Err and must be fetched again. The error returned is
+// the whole destination's, and is also the Err of the files that it stopped.
+func (d *Dir) Commit(files []*File) error {
+	var open []*File
+	for _, file := range files {
+		if !file.settled {
+			open = append(open, file)
+		}
+	}
+	if len(open) == 0 {
+		return nil
+	}
+	defer d.Discard(open)
+	return d.commit(open)
+}
+
+// Discard drops files that will not be committed. A large file has its name already, and keeps it.
+func (d *Dir) Discard(files []*File) {
+	for _, file := range files {
+		if file.temp != "" && !file.delivered() {
+			_ = d.root.Remove(file.temp) // or else Sweep will
+			file.temp = ""
+		}
+		if !file.settled {
+			file.settled, file.Err = true, ErrUnwritable.errorf("%q was discarded", file.to.rel)
+		}
+	}
+}
+
+func (f *File) delivered() bool { return f.settled && f.Err == nil }
+
+// commit syncs content before it names it, so that no crash leaves a name on less than the whole.
+func (d *Dir) commit(files []*File) error {
+	err := d.checkWritable()
+	for _, step := range []func([]*File) error{d.syncContent, d.nameAll, d.syncNames} {
+		if err == nil {
+			err = step(files)
+		}
+	}
+	if d.root != nil {
+		err = cmp.Or(d.checkInPlace(), err)
+	}
+	for _, file := range files {
+		file.settled, file.Err = true, cmp.Or(file.Err, err)
+	}
+	return err
+}
+
+func (d *Dir) nameAll(files []*File) error {
+	mover := &mover{root: d.root}
+	defer mover.close()
+	for _, file := range files {
+		err := d.name(mover, file)
+		if err != nil && !OfFile(err) {
+			return err
+		}
+		file.Err = err
+	}
+	return nil
+}
+
+func (d *Dir) name(mover *mover, file *File) error {
+	rel := file.to.rel
+	switch {
+	case file.Found:
+		return nil
+	case file.to.folder:
+		return d.nameError(rel, d.root.MkdirAll(rel, folderMode))
+	}
+	err := mover.move(file.temp, rel, file.overwrite)
+	if errors.Is(err, fs.ErrNotExist) {
+		if err := d.root.MkdirAll(path.Dir(rel), folderMode); err != nil {
+			return d.nameError(rel, err)
+		}
+		err = mover.move(file.temp, rel, file.overwrite)
+	}
+	if errors.Is(err, fs.ErrExist) {
+		return d.acceptIfEqual(file)
+	}
+	if err == nil {
+		file.temp = ""
+	}
+	return d.nameError(rel, err)
+}
+
+// acceptIfEqual settles a name that was taken since Fetch looked, most often by another attempt.
+func (d *Dir) acceptIfEqual(file *File) error {
+	if _, err := d.lookUp(file.to); err != nil {
+		return err
+	}
+	equal, err := d.sameContent(file.temp, file.to.rel)
+	if err != nil {
+		return d.nameError(file.to.rel, err)
+	}
+	if !equal {
+		return Comparison{Match: Different, Proof: "content"}.Err()
+	}
+	_ = d.root.Remove(file.temp) // or else Sweep will
+	file.temp = ""
+	return diskError(d.path, d.syncFile(file.to.rel))
+}
+
+func (d *Dir) sameContent(relA, relB string) (bool, error) {
+	a, err := d.root.Open(relA)
+	if err != nil {
+		return false, err
+	}
+	defer a.Close()
+	b, err := d.root.Open(relB)
+	if err != nil {
+		return false, err
+	}
+	defer b.Close()
+
+	buffer := buffers.Get().(*copyBuffer)
+	defer buffers.Put(buffer)
+	const half = bufferSize / 2
+	for at := int64(0); ; at += half {
+		nA, errA := a.ReadAt(buffer[:half], at)
+		nB, errB := b.ReadAt(buffer[half:], at)
+		for _, err := range []error{errA, errB} {
+			if err != nil && !errors.Is(err, io.EOF) {
+				return false, err
+			}
+		}
+		if equal := bytes.Equal(buffer[:nA], buffer[half:half+nB]); !equal || nA < half {
+			return equal, nil
+		}
+	}
+}
+
+// moveByLink is a rename that fails with fs.ErrExist, unless it may replace, on any system.
+func moveByLink(root *os.Root, from, to string, replace bool) error {
+	if replace {
+		return root.Rename(from, to)
+	}
+	err := root.Link(from, to)
+	if err == nil {
+		return root.Remove(from)
+	}
+	if errors.Is(err, fs.ErrExist) || errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	// FAT and some shares have no links, so a last look is the best that can be done.
+	if _, err := root.Lstat(to); err == nil {
+		return fs.ErrExist
+	}
+	return root.Rename(from, to)
+}

@@ -1,0 +1,223 @@
+package transfer
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"sync"
+)
+
+// New files and folders get these modes, less the umask.
+const (
+	fileMode   = 0o666
+	folderMode = 0o777
+)
+
+const stagePrefix = ".thaw-"
+
+var stagePattern = regexp.MustCompile(`^\.thaw-[0-9a-f]{16}\.tmp$`)
+
+// stageName is the folder, at the top of a destination, that holds an owner's unfinished files.
+func stageName(owner string) string {
+	sum := sha256.Sum256([]byte(owner))
+	return stagePrefix + hex.EncodeToString(sum[:8]) + ".tmp"
+}
+
+func isStageName(name string) bool {
+	return strings.HasPrefix(name, stagePrefix) && stagePattern.MatchString(name)
+}
+
+// Dir is a destination. It is safe for concurrent use, and any number of processes may have the
+// same one open, for the same owner or for others.
+type Dir struct {
+	path string
+	// root is nil if the directory is only inspected, and does not exist.
+	root *os.Root
+	// stage is "" if the directory is only inspected.
+	stage string
+	rules nameRules
+	// errEscapes is how root refuses a path that leaves it. Package os does not export it.
+	errEscapes error
+
+	// top is the directory itself, opened before any write so that it hears of every failed one.
+	top *os.File
+	// wholeDisk says that one call may stand in for a sync of each file.
+	wholeDisk   bool
+	wholeDiskMu sync.Mutex
+}
+
+// OpenDir creates the directory if need be, proves that it can be written, and finds out which
+// names its disk takes for the same. The owner, a restore's id, keeps unfinished files apart.
+func OpenDir(path, owner string) (*Dir, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, diskError(path, err)
+	}
+	if err := makeDurableDir(path); err != nil {
+		return nil, err
+	}
+	d := &Dir{path: path, stage: stageName(owner), rules: usualRules(path)}
+	if err := d.open(); err != nil {
+		return nil, err
+	}
+	if err := d.probe(); err != nil {
+		_ = d.Close()
+		return nil, diskError(path, err)
+	}
+	d.wholeDisk = canSyncDisk(d.top)
+	return d, nil
+}
+
+// InspectDir opens a directory for a plan that changes nothing. The directory need not exist.
+// What the disk folds is judged from the names that it has. Fetch and Commit refuse the result.
+func InspectDir(path string) (*Dir, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, diskError(path, err)
+	}
+	nearest, err := nearestDir(path)
+	if err != nil {
+		return nil, err
+	}
+	d := &Dir{path: path, rules: usualRules(nearest)}
+	if folds, known := seemsToFoldCase(nearest); known {
+		d.rules.foldsCase = folds
+	}
+	if nearest == path {
+		if err := d.open(); err != nil {
+			return nil, err
+		}
+	}
+	return d, nil
+}
+
+func (d *Dir) open() (err error) {
+	if d.root, err = os.OpenRoot(d.path); err != nil {
+		return diskError(d.path, err)
+	}
+	if d.top, err = d.root.Open("."); err != nil {
+		_ = d.root.Close()
+		return diskError(d.path, err)
+	}
+	_, err = d.root.Lstat("..")
+	d.errEscapes = cause(err)
+	return nil
+}
+
+// Close releases the directory. Unfinished files stay, for the next attempt or for Sweep.
+func (d *Dir) Close() error {
+	if d.root == nil {
+		return nil
+	}
+	if d.stage != "" {
+		_ = d.root.Remove(d.stage) // fails unless it is empty
+	}
+	return errors.Join(d.top.Close(), d.root.Close())
+}
+
+// Path returns the absolute path that a name is delivered to, provided that it can be delivered.
+func (d *Dir) Path(name string) string {
+	return filepath.Join(d.path, filepath.FromSlash(locate(name).rel))
+}
+
+// Free returns how many bytes this user can still write to the directory's disk.
+func (d *Dir) Free() (int64, error) {
+	nearest, err := nearestDir(d.path)
+	if err != nil {
+		return 0, err
+	}
+	free, err := freeSpace(nearest)
+	return free, diskError(d.path, err)
+}
+
+// Sweep removes an owner's unfinished files from a directory, which need not exist. Call it when
+// the restore has ended, in whatever way: a crashed attempt's files stay until then.
+func Sweep(path, owner string) error {
+	root, err := os.OpenRoot(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return diskError(path, err)
+	}
+	defer root.Close()
+	return diskError(path, root.RemoveAll(stageName(owner)))
+}
+
+// openStaged opens or creates a file in the stage, which another attempt's Close may remove at
+// any moment while it is empty.
+func (d *Dir) openStaged(rel string, flag int) (*os.File, error) {
+	const tries = 100
+	for try := 1; ; try++ {
+		file, err := d.root.OpenFile(rel, flag|os.O_RDWR|os.O_CREATE|openFlags, fileMode)
+		if !errors.Is(err, fs.ErrNotExist) || try == tries {
+			return file, err
+		}
+		if err := d.root.Mkdir(d.stage, folderMode); err != nil && !errors.Is(err, fs.ErrExist) {
+			return nil, err
+		}
+	}
+}
+
+// tempName returns a path in the stage that no other attempt has.
+func (d *Dir) tempName() string { return d.stage + "/" + rand.Text() }
+
+// checkWritable refuses a directory that is only inspected.
+func (d *Dir) checkWritable() error {
+	if d.stage == "" {
+		return ErrUnwritable.errorf("%q was opened only for a plan", d.path)
+	}
+	return nil
+}
+
+// checkInPlace notices that the directory was moved, removed or mounted over while it was open.
+func (d *Dir) checkInPlace() error {
+	opened, err := d.top.Stat()
+	if err != nil {
+		return diskError(d.path, err)
+	}
+	if named, err := os.Stat(d.path); err != nil || !os.SameFile(opened, named) {
+		return ErrUnwritable.errorf("%q was moved or removed; put it back", d.path)
+	}
+	return nil
+}
+
+// nearestDir returns an absolute path if it exists, or else the nearest directory above it.
+func nearestDir(path string) (string, error) {
+	for {
+		info, err := os.Stat(path)
+		parent := filepath.Dir(path)
+		switch {
+		case err == nil && info.IsDir():
+			return path, nil
+		case err == nil:
+			return "", ErrUnwritable.errorf("%q is a file, not a directory; choose another path", path)
+		case parent == path, !errors.Is(err, fs.ErrNotExist) && !isInTheWay(err):
+			return "", diskError(path, err)
+		}
+		path = parent
+	}
+}
+
+// makeDurableDir creates an absolute path, and syncs the directories that gained an entry.
+func makeDurableDir(path string) error {
+	nearest, err := nearestDir(path)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(path, folderMode); err != nil {
+		return diskError(path, err)
+	}
+	for made := path; made != nearest; made = filepath.Dir(made) {
+		if err := syncFolder(os.Open, filepath.Dir(made)); err != nil {
+			return diskError(path, err)
+		}
+	}
+	return nil
+}

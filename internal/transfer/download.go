@@ -1,0 +1,211 @@
+package transfer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+)
+
+const (
+	bufferSize = 256 << 10
+	// fruitlessTries is how many bodies in a row may break before their first byte.
+	fruitlessTries = 5
+	// leastPartSize is the smallest part of a multipart upload on S3.
+	leastPartSize = 5 << 20
+)
+
+type copyBuffer [bufferSize]byte
+
+var buffers = sync.Pool{New: func() any { return new(copyBuffer) }}
+
+var errStalled = errors.New("the store stopped sending")
+
+// download reads one object.
+type download struct {
+	*Fetcher
+	source Source
+	object provider.Object
+}
+
+// sink takes content in order, and does not keep the slice.
+type sink func(content []byte) error
+
+// readWhole reads and checks the object in one call. The caller holds a connection.
+func (d download) readWhole(ctx context.Context, write sink) (Proof, error) {
+	var check *checker
+	s := stream{download: d, end: d.object.Size}
+	s.opened = func(body provider.Body) (err error) {
+		switch {
+		case check != nil:
+		case body.Checksum.Algorithm == "" && d.object.Size > leastPartSize:
+			// A checksum of parts takes a call of its own, to learn their size.
+			check, err = checkerFor(ctx, d.source, d.object)
+		default:
+			check = newChecker(body.Checksum)
+		}
+		return err
+	}
+	s.write = func(content []byte) error {
+		check.add(content)
+		return write(content)
+	}
+	if err := s.run(ctx); err != nil {
+		return "", err
+	}
+	return check.proof(), check.verify()
+}
+
+func (d download) rangeCount() int {
+	return int((d.object.Size + d.rangeSize - 1) / d.rangeSize)
+}
+
+func (d download) span(index int) provider.Span {
+	offset := int64(index) * d.rangeSize
+	return provider.Span{Offset: offset, Length: min(d.rangeSize, d.object.Size-offset)}
+}
+
+// readRange waits for a connection, and reads one range.
+func (d download) readRange(ctx context.Context, span provider.Span, write sink) error {
+	if err := d.ranges.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer d.ranges.Release(1)
+	if err := d.connections.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer d.connections.Release(1)
+	s := stream{download: d, at: span.Offset, end: span.Offset + span.Length, write: write}
+	return s.run(ctx)
+}
+
+// stream reads a run of bytes through as many bodies as it takes.
+type stream struct {
+	download
+	at, end int64
+	// opened, if set, sees each body before it is read.
+	opened func(provider.Body) error
+	write  sink
+}
+
+// brokenError is a body that ended early, and can be resumed.
+type brokenError struct{ error }
+
+func (s *stream) run(ctx context.Context) error {
+	for fruitless := 0; ; {
+		from := s.at
+		err := s.readBody(ctx)
+		broken, ok := errors.AsType[brokenError](err)
+		switch {
+		case !ok:
+			return err
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case s.at > from:
+			fruitless = 0
+			continue
+		}
+		if fruitless++; fruitless == fruitlessTries {
+			message := fmt.Sprintf("the download broke %d times at byte %d: %v", fruitless, s.at, broken)
+			return &provider.Error{Kind: provider.Transient, Message: message}
+		}
+		if err := sleep(ctx, s.pause<<(fruitless-1)); err != nil {
+			return err
+		}
+	}
+}
+
+func (s *stream) readBody(ctx context.Context) error {
+	var span provider.Span
+	if s.at > 0 || s.end < s.object.Size {
+		span = provider.Span{Offset: s.at, Length: s.end - s.at}
+	}
+	bodyCtx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	body, err := s.source.Open(bodyCtx, s.object, span)
+	if err != nil {
+		return fmt.Errorf("download: %w", err)
+	}
+	defer body.Close()
+	if s.opened != nil {
+		if err := s.opened(body); err != nil {
+			return err
+		}
+	}
+	watchdog := time.AfterFunc(s.stallAfter, func() { cancel(errStalled) })
+	defer watchdog.Stop()
+	err = s.drain(ctx, watchedReader{body, watchdog, s.stallAfter})
+	if _, broken := errors.AsType[brokenError](err); broken && bodyCtx.Err() != nil {
+		return brokenError{context.Cause(bodyCtx)}
+	}
+	return err
+}
+
+// drain reads to the body's end, which frees the connection and shows that there is no more.
+func (s *stream) drain(ctx context.Context, body io.Reader) error {
+	buffer := buffers.Get().(*copyBuffer)
+	defer buffers.Put(buffer)
+	chunk := buffer[:]
+	if s.bandwidth != nil {
+		chunk = chunk[:s.bandwidth.Burst()]
+	}
+	for {
+		n, readErr := io.ReadFull(body, chunk)
+		if int64(n) > s.end-s.at {
+			return ErrMismatch.errorf("the store sent more than was asked for, of an object of %d bytes", s.object.Size)
+		}
+		if err := s.take(ctx, chunk[:n]); err != nil {
+			return err
+		}
+		switch {
+		case readErr == nil:
+		case s.at == s.end:
+			return nil
+		default:
+			return brokenError{readErr}
+		}
+	}
+}
+
+func (s *stream) take(ctx context.Context, content []byte) error {
+	if len(content) == 0 {
+		return nil
+	}
+	if s.bandwidth != nil {
+		// Unlike WaitN, this does not fail ahead of a deadline.
+		if err := sleep(ctx, s.bandwidth.ReserveN(time.Now(), len(content)).Delay()); err != nil {
+			return err
+		}
+	}
+	s.at += int64(len(content))
+	return s.write(content)
+}
+
+// watchedReader runs a timer only while it waits for the store.
+type watchedReader struct {
+	body     io.Reader
+	watchdog *time.Timer
+	after    time.Duration
+}
+
+func (r watchedReader) Read(p []byte) (int, error) {
+	r.watchdog.Reset(r.after)
+	defer r.watchdog.Stop()
+	return r.body.Read(p)
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	if d <= 0 {
+		return nil
+	}
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,84 @@
+package transfer
+
+import (
+	"cmp"
+	"os"
+	"path"
+
+	"golang.org/x/sys/unix"
+)
+
+func blockSize(disk *unix.Statfs_t) uint64 {
+	return uint64(cmp.Or(disk.Frsize, disk.Bsize)) //nolint:gosec // never negative
+}
+
+func nameLimit(dir string) int {
+	var disk unix.Statfs_t
+	if unix.Statfs(dir, &disk) != nil || disk.Namelen <= 0 {
+		return usualNameLimit
+	}
+	return min(int(disk.Namelen), usualNameLimit)
+}
+
+// canSyncDisk is true for the local file systems whose syncfs is as good as an fsync of each file.
+func canSyncDisk(top *os.File) bool {
+	var disk unix.Statfs_t
+	if unix.Fstatfs(int(top.Fd()), &disk) != nil {
+		return false
+	}
+	switch uint32(disk.Type) { //nolint:gosec // the magic numbers have 32 bits
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.TMPFS_MAGIC, unix.OVERLAYFS_SUPER_MAGIC:
+		return true
+	}
+	return false
+}
+
+func syncDisk(top *os.File) error { return unix.Syncfs(int(top.Fd())) }
+
+// mover renames files in one call each. The folders come from the root, and the call gets only
+// last names, so nothing can leave the root.
+type mover struct {
+	root     *os.Root
+	from, to heldFolder
+}
+
+func (m *mover) move(from, to string, replace bool) error {
+	if err := cmp.Or(m.from.hold(m.root, path.Dir(from)), m.to.hold(m.root, path.Dir(to))); err != nil {
+		return err
+	}
+	var flags uint
+	if !replace {
+		flags = unix.RENAME_NOREPLACE
+	}
+	err := unix.Renameat2(int(m.from.file.Fd()), path.Base(from), int(m.to.file.Fd()), path.Base(to), flags)
+	if isAny(err, unix.EINVAL, unix.ENOSYS, unix.EINTR) {
+		return moveByLink(m.root, from, to, replace) // NFS, among others, lacks the flag
+	}
+	return err
+}
+
+func (m *mover) close() {
+	m.from.close()
+	m.to.close()
+}
+
+// heldFolder keeps the folder that was last used open.
+type heldFolder struct {
+	rel  string
+	file *os.File
+}
+
+func (h *heldFolder) hold(root *os.Root, rel string) (err error) {
+	if h.file == nil || h.rel != rel {
+		h.close()
+		h.rel = rel
+		h.file, err = root.OpenFile(rel, os.O_RDONLY|unix.O_DIRECTORY|openFlags, 0)
+	}
+	return err
+}
+
+func (h *heldFolder) close() {
+	if h.file != nil {
+		_ = h.file.Close()
+	}
+}

@@ -1,0 +1,83 @@
+//go:build unix
+
+package transfer
+
+import (
+	"errors"
+	"io/fs"
+	"math"
+	"os"
+	"runtime"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// openFlags spares package os four calls for each file, which it spends on trying to poll it.
+const openFlags = unix.O_NONBLOCK
+
+// isFull counts a limit on the size of this process's files as a quota.
+func isFull(err error) bool {
+	if isTooLarge(err) {
+		var limit unix.Rlimit
+		return unix.Getrlimit(unix.RLIMIT_FSIZE, &limit) == nil && limit.Cur < math.MaxInt64
+	}
+	return isAny(err, unix.ENOSPC, unix.EDQUOT)
+}
+
+func isTooLarge(err error) bool { return isAny(err, unix.EFBIG) }
+
+func isInTheWay(err error) bool { return isAny(err, unix.ENOTDIR, unix.EISDIR, unix.ELOOP) }
+
+func isBadName(err error) bool {
+	return isAny(err, unix.ENAMETOOLONG, unix.EILSEQ, unix.EINVAL, unix.EXDEV, unix.EMLINK)
+}
+
+func freeSpace(dir string) (int64, error) {
+	var disk unix.Statfs_t
+	if err := unix.Statfs(dir, &disk); err != nil {
+		return 0, err
+	}
+	if disk.Blocks == 0 {
+		return math.MaxInt64, nil // some network disks give no figures
+	}
+	return int64(min(disk.Bavail*blockSize(&disk), math.MaxInt64)), nil //nolint:gosec // bounded by min
+}
+
+func onSameDisk(top *os.File, info fs.FileInfo) bool {
+	topInfo, err := top.Stat()
+	return err != nil || topInfo.Sys().(*syscall.Stat_t).Dev == info.Sys().(*syscall.Stat_t).Dev
+}
+
+func hasOtherNames(info fs.FileInfo) bool { return info.Sys().(*syscall.Stat_t).Nlink > 1 }
+
+// tryLock takes a lock that ends when the file is closed or the process dies.
+func tryLock(file *os.File) error {
+	err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	switch {
+	case err == nil:
+		return nil
+	case isAny(err, unix.EWOULDBLOCK, unix.EINTR):
+		return errLocked
+	}
+	return errors.ErrUnsupported
+}
+
+// syncToDrive and flushDrive are the halves of File.Sync. On macOS the second is slow, and one
+// serves any number of files.
+func syncToDrive(file *os.File) error {
+	if runtime.GOOS == "darwin" {
+		return unix.Fsync(int(file.Fd()))
+	}
+	return file.Sync()
+}
+
+func flushDrive(top *os.File) error {
+	if runtime.GOOS != "darwin" {
+		return nil
+	}
+	if err := top.Sync(); !errors.Is(err, errors.ErrUnsupported) && !isAny(err, unix.EINVAL) {
+		return err
+	}
+	return nil
+}

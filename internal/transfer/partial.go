@@ -1,0 +1,153 @@
+package transfer
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+)
+
+const (
+	journalSuffix = ".ranges"
+	// synced marks, in a journal, a range that is safely on the disk.
+	synced = 1
+)
+
+var errLocked = errors.New("locked by another attempt")
+
+// partial is a large file on its way, with a journal of one byte for each range. Only the holder
+// of the journal's lock touches either.
+type partial struct {
+	root    *os.Root
+	name    string
+	size    int64
+	content *os.File
+	journal *os.File
+	marks   []byte
+	// waited says that another attempt had the lock first.
+	waited bool
+	// private is a file that no later attempt will find.
+	private bool
+}
+
+// partialName binds the ranges to the content that they are of, and to where they are going.
+func (d *delivery) partialName() string {
+	o := d.object
+	identity := fmt.Appendf(nil, "%q %q %q %q %q %d %d", d.file.to.rel, o.Bucket, o.Key, o.Version, o.ETag, o.Size, d.rangeSize)
+	sum := sha256.Sum256(identity)
+	return fmt.Sprintf("%s/%x", d.dir.stage, sum[:16])
+}
+
+// openPartial takes over the object's unfinished file. If another attempt won't let go of it, or
+// the disk has no locks, it starts a private one.
+func (d *delivery) openPartial(ctx context.Context) (*partial, error) {
+	p := &partial{root: d.dir.root, name: d.partialName(), size: d.object.Size, marks: make([]byte, d.rangeCount())}
+	err := p.lock(d.dir)
+	for deadline := time.Now().Add(d.patience); errors.Is(err, errLocked) && time.Now().Before(deadline); {
+		p.waited = true
+		if err := sleep(ctx, d.pause); err != nil {
+			return nil, err
+		}
+		err = p.lock(d.dir)
+	}
+	if errors.Is(err, errLocked) || errors.Is(err, errors.ErrUnsupported) {
+		p.name, p.private = d.dir.tempName(), true
+		p.journal, err = d.dir.openStaged(p.name+journalSuffix, os.O_EXCL)
+	}
+	if err != nil {
+		return nil, diskError(d.dir.path, err)
+	}
+	if p.content, err = d.dir.openStaged(p.name, 0); err != nil {
+		_ = p.journal.Close()
+		return nil, diskError(d.dir.path, err)
+	}
+	return p, nil
+}
+
+func (p *partial) lock(dir *Dir) error {
+	journal, err := dir.openStaged(p.name+journalSuffix, 0)
+	if err != nil {
+		return err
+	}
+	if err = tryLock(journal); err == nil && !p.isCurrent(journal) {
+		err = errLocked
+	}
+	if err != nil {
+		_ = journal.Close()
+		return err
+	}
+	p.journal = journal
+	return nil
+}
+
+// isCurrent is false for a journal that its last holder removed after we had opened it.
+func (p *partial) isCurrent(journal *os.File) bool {
+	opened, openedErr := journal.Stat()
+	named, namedErr := p.root.Lstat(p.name + journalSuffix)
+	return openedErr == nil && namedErr == nil && os.SameFile(opened, named)
+}
+
+// load reads the journal, unless it has outlived its file.
+func (p *partial) load() error {
+	info, err := p.content.Stat()
+	if err != nil {
+		return err
+	}
+	if info.Size() != p.size || hasOtherNames(info) {
+		return p.reset()
+	}
+	if _, err := p.journal.ReadAt(p.marks, 0); !errors.Is(err, io.EOF) {
+		return err
+	}
+	return nil
+}
+
+// reset forgets every range, and starts a new file: a crash may have left the old one linked
+// under its final name.
+func (p *partial) reset() (err error) {
+	clear(p.marks)
+	if _, err := p.journal.WriteAt(p.marks, 0); err != nil {
+		return err
+	}
+	if err := errors.Join(p.journal.Sync(), p.content.Close(), p.root.Remove(p.name)); err != nil {
+		return err
+	}
+	if p.content, err = p.root.OpenFile(p.name, os.O_RDWR|os.O_CREATE|os.O_EXCL, fileMode); err != nil {
+		return err
+	}
+	return p.content.Truncate(p.size)
+}
+
+// keep marks written ranges, each after a sync that began when it was whole. The marks themselves
+// need no sync: a lost one costs only a download.
+func (p *partial) keep(written <-chan int) error {
+	for first := range written {
+		batch := []int{first}
+		for range len(written) {
+			batch = append(batch, <-written)
+		}
+		if err := p.content.Sync(); err != nil {
+			return err
+		}
+		for _, index := range batch {
+			p.marks[index] = synced
+			if _, err := p.journal.WriteAt(p.marks[index:index+1], int64(index)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// close lets go of the lock. If the outcome is final, there is nothing to go on from.
+func (p *partial) close(final bool) {
+	_ = p.content.Close() // what counts was synced
+	if final || p.private {
+		_ = p.root.Remove(p.name)
+		_ = p.root.Remove(p.name + journalSuffix)
+	}
+	_ = p.journal.Close()
+}
