@@ -1,0 +1,82 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/log"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
+)
+
+const (
+	redial         = 20 * time.Millisecond
+	connectTimeout = 20 * time.Second
+)
+
+var errNoAnswer = errors.New("its host does not answer")
+
+// Client returns a connected client, which the caller closes. While the engine
+// changes hosts, its calls wait.
+func (e *Engine) Client(ctx context.Context) (client.Client, error) {
+	c, err := client.DialContext(ctx, e.ClientOptions())
+	if err != nil {
+		return nil, fmt.Errorf("connect to the engine: %w", err)
+	}
+	return c, nil
+}
+
+// ClientOptions are Client's options, for a caller that adds its own.
+func (e *Engine) ClientOptions() client.Options {
+	return client.Options{
+		// The dialer finds the address, so there is no name to resolve.
+		HostPort:  "passthrough:///engine",
+		Namespace: Namespace,
+		Logger:    log.NewStructuredLogger(e.options.Logger),
+		ConnectionOptions: client.ConnectionOptions{
+			GrpcCompression:      &client.GrpcCompressionNone{},
+			GetSystemInfoTimeout: connectTimeout,
+			DialOptions: []grpc.DialOption{
+				grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return e.dial(ctx) }),
+				grpc.WithConnectParams(grpc.ConnectParams{
+					Backoff:           backoff.Config{BaseDelay: redial, Multiplier: 2, MaxDelay: 10 * redial},
+					MinConnectTimeout: connectTimeout,
+				}),
+			},
+		},
+	}
+}
+
+// dial waits for the directory's engine, wherever it turns up. Because it waits
+// instead of failing, gRPC holds calls back and the SDK's pollers do not back off.
+func (e *Engine) dial(ctx context.Context) (net.Conn, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(e.life, func() { cancel(context.Cause(e.life)) })()
+	for {
+		host, err := e.dir.readRecord()
+		if err == nil && e.dir.is(host.Dir) {
+			if conn, err := greet(ctx, host); err == nil {
+				if err := host.Schema.checkKnown(); err != nil {
+					conn.Close()
+					return nil, err
+				}
+				return conn, nil
+			}
+		}
+		if !pause(ctx, redial) {
+			return nil, explain(context.Cause(ctx), host)
+		}
+	}
+}
+
+func explain(cause error, host record) error {
+	if errors.Is(cause, errNoAnswer) && host.PID != 0 {
+		return fmt.Errorf("%w: if process %d is suspended, resume it or end it", cause, host.PID)
+	}
+	return cause
+}

@@ -1,0 +1,164 @@
+// Package engine embeds a Temporal server on SQLite, and its web UI.
+//
+// A data directory has one engine. The process that holds the directory's lock
+// hosts it; the others join, and one of them takes over when the host leaves or
+// dies. Clients from [Engine.Client] follow the engine from host to host, and
+// never talk to another directory's.
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// Namespace is the engine's one namespace.
+	Namespace = "default"
+	// DefaultPort is where Temporal's tools and SDKs look first.
+	DefaultPort = 7233
+	// AnyPort in place of a port asks for a free one.
+	AnyPort = -1
+)
+
+const (
+	// openTimeout bounds the wait for a host that holds the lock but does not answer.
+	openTimeout = time.Minute
+)
+
+// ErrNotRunning is Join's answer when no process hosts the engine.
+var ErrNotRunning = errors.New("no engine is running in this data directory")
+
+var errClosed = errors.New("the engine was closed")
+
+// Options configure an engine. Only Dir is required.
+type Options struct {
+	// Dir is the data directory. The engine keeps its files in the folder "engine".
+	Dir string
+	// Port is the port to prefer, DefaultPort if zero. When it is taken, the
+	// engine uses another.
+	Port int
+	// Logger receives all that the server and the clients log. Nil discards it.
+	Logger *slog.Logger
+	// SearchAttributes are added to the namespace where it lacks them.
+	SearchAttributes SearchAttributes
+}
+
+// Engine is this process's hold on a data directory's engine.
+type Engine struct {
+	options Options
+	dir     directory
+
+	// life ends at Close, or when the engine cannot be hosted during Open.
+	life context.Context
+	end  context.CancelCauseFunc
+
+	reached atomic.Bool
+	gate    atomic.Pointer[gate]
+	stopped chan struct{}
+}
+
+// Open hosts the directory's engine, or joins the process that does and stands
+// by to take over. It returns once the engine takes calls; ctx bounds only that wait.
+func Open(ctx context.Context, options Options) (*Engine, error) {
+	e, err := newEngine(options)
+	if err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(string(e.dir), dirMode); err != nil {
+		return nil, fmt.Errorf("create the data directory: %w", err)
+	}
+	go e.standBy()
+	return e.ready(ctx)
+}
+
+// Join connects to the directory's engine, and never hosts it. It returns
+// ErrNotRunning when no other process does.
+func Join(ctx context.Context, options Options) (*Engine, error) {
+	e, err := newEngine(options)
+	if err != nil {
+		return nil, err
+	}
+	if err := e.dir.checkHosted(); err != nil {
+		return nil, err
+	}
+	go e.watchHost()
+	return e.ready(ctx)
+}
+
+func newEngine(options Options) (*Engine, error) {
+	if options.Dir == "" {
+		return nil, errors.New("the engine needs a data directory")
+	}
+	if err := checkPort(options.Port); err != nil {
+		return nil, err
+	}
+	dir, err := filepath.Abs(filepath.Join(options.Dir, "engine"))
+	if err != nil {
+		return nil, fmt.Errorf("find the data directory: %w", err)
+	}
+	options.Port = cmp.Or(options.Port, DefaultPort)
+	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	e := &Engine{options: options, dir: directory(dir), stopped: make(chan struct{})}
+	e.life, e.end = context.WithCancelCause(context.Background())
+	return e, nil
+}
+
+// ready waits for the engine and prepares its namespace. It closes e on failure.
+func (e *Engine) ready(ctx context.Context) (*Engine, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, openTimeout, errNoAnswer)
+	defer cancel()
+	conn, err := e.dial(ctx)
+	if err == nil {
+		conn.Close()
+		e.reached.Store(true)
+		err = e.addSearchAttributes(ctx)
+	}
+	if err != nil {
+		e.Close()
+		return nil, fmt.Errorf("open the engine in %s: %w", e.dir, err)
+	}
+	return e, nil
+}
+
+// Address is where the engine listens now, as 127.0.0.1:PORT. It changes only
+// when something else takes the port between two hosts.
+func (e *Engine) Address() string {
+	host, _ := e.dir.readRecord()
+	return loopbackAddress(host.Port)
+}
+
+// Hosting reports whether the engine runs in this process.
+func (e *Engine) Hosting() bool { return e.gate.Load() != nil }
+
+// Close leaves the engine, within a quarter of a second. Stop workers and close
+// clients first.
+//
+// The process may exit at once, since every write is already on disk. If it
+// stays, the server winds down in the background and keeps the lock until it
+// has, so that two hosts never overlap.
+func (e *Engine) Close() {
+	e.end(errClosed)
+	if gate := e.gate.Load(); gate != nil {
+		gate.close()
+	}
+}
+
+// Stopped is closed after Close, once this process no longer writes to the directory.
+func (e *Engine) Stopped() <-chan struct{} { return e.stopped }
+
+// pause sleeps, and reports false if ctx ended first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

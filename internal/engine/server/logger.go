@@ -1,0 +1,62 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"runtime"
+
+	"go.temporal.io/server/common/log/tag"
+)
+
+var errPortTaken = errors.New("a service's port was taken")
+
+// listenFailure is what the server says when it cannot bind a port.
+const listenFailure = "Failed to start gRPC listener"
+
+// logger hands the server's log to slog.
+type logger struct {
+	out   *slog.Logger
+	fatal chan<- error
+}
+
+func (l logger) Debug(msg string, tags ...tag.Tag)  { l.log(slog.LevelDebug, msg, tags) }
+func (l logger) Info(msg string, tags ...tag.Tag)   { l.log(slog.LevelInfo, msg, tags) }
+func (l logger) Warn(msg string, tags ...tag.Tag)   { l.log(slog.LevelWarn, msg, tags) }
+func (l logger) Error(msg string, tags ...tag.Tag)  { l.log(slog.LevelError, msg, tags) }
+func (l logger) DPanic(msg string, tags ...tag.Tag) { l.log(slog.LevelError, msg, tags) }
+
+func (l logger) Panic(msg string, tags ...tag.Tag) {
+	l.log(slog.LevelError, msg, tags)
+	panic(msg)
+}
+
+// Fatal must not return, but the process is not the server's to end. It ends
+// the goroutine, and tells the server's owner.
+func (l logger) Fatal(msg string, tags ...tag.Tag) {
+	l.log(slog.LevelError, msg, tags)
+	cause := errors.New(msg)
+	if msg == listenFailure {
+		cause = errPortTaken
+	}
+	select {
+	case l.fatal <- fmt.Errorf("%w %v", cause, attributes(tags)):
+	default:
+	}
+	runtime.Goexit()
+}
+
+func (l logger) log(level slog.Level, msg string, tags []tag.Tag) {
+	if ctx := context.Background(); l.out.Enabled(ctx, level) {
+		l.out.LogAttrs(ctx, level, msg, attributes(tags)...)
+	}
+}
+
+func attributes(tags []tag.Tag) []slog.Attr {
+	attrs := make([]slog.Attr, len(tags))
+	for i, t := range tags {
+		attrs[i] = slog.Any(t.Key(), t.Value())
+	}
+	return attrs
+}
