@@ -83,6 +83,11 @@ func (d *Dir) nameAll(files []*File) error {
 		if err != nil && !OfFile(err) {
 			return err
 		}
+		if errors.Is(err, ErrUnfit) {
+			if err := d.checkTopWritable(); err != nil {
+				return err
+			}
+		}
 		file.Err = err
 	}
 	return nil

@@ -176,6 +176,15 @@ func (d *Dir) checkWritable() error {
 	return nil
 }
 
+// checkTopWritable tells a destination that is closed from one folder in it that is.
+func (d *Dir) checkTopWritable() error {
+	name := stageName(rand.Text())
+	if err := d.root.Mkdir(name, folderMode); err != nil {
+		return diskError(d.path, err)
+	}
+	return diskError(d.path, d.root.Remove(name))
+}
+
 // checkInPlace notices that the directory was moved, removed or mounted over while it was open.
 func (d *Dir) checkInPlace() error {
 	opened, err := d.top.Stat()

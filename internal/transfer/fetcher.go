@@ -142,6 +142,8 @@ type delivery struct {
 	download
 	dir  *Dir
 	file *File
+	// replacing is set once a different file was seen under the name.
+	replacing bool
 }
 
 func (d *delivery) lookForEqual(ctx context.Context) error {
@@ -154,6 +156,7 @@ func (d *delivery) lookForEqual(ctx context.Context) error {
 	case !d.file.overwrite:
 		return there.Err()
 	}
+	d.replacing = there.Match == Different
 	return nil
 }
 

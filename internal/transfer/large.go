@@ -29,8 +29,8 @@ func (d *delivery) fetchLarge(ctx context.Context) error {
 }
 
 func (d *delivery) complete(ctx context.Context, part *partial) error {
-	if part.waited {
-		// The attempt that had the lock may have delivered the file.
+	// Another attempt may have delivered the file by now. Only reading a file twice is dear.
+	if part.waited || !d.replacing {
 		if err := d.lookForEqual(ctx); err != nil || d.file.Found {
 			return err
 		}

@@ -49,8 +49,6 @@ func onSameDisk(top *os.File, info fs.FileInfo) bool {
 	return err != nil || topInfo.Sys().(*syscall.Stat_t).Dev == info.Sys().(*syscall.Stat_t).Dev
 }
 
-func hasOtherNames(info fs.FileInfo) bool { return info.Sys().(*syscall.Stat_t).Nlink > 1 }
-
 // tryLock takes a lock that ends when the file is closed or the process dies.
 func tryLock(file *os.File) error {
 	err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)

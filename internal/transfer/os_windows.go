@@ -39,9 +39,6 @@ func freeSpace(dir string) (int64, error) {
 // onSameDisk is always true: another disk is mounted through a link, which os.Root refuses.
 func onSameDisk(*os.File, fs.FileInfo) bool { return true }
 
-// hasOtherNames can't tell on Windows.
-func hasOtherNames(fs.FileInfo) bool { return false }
-
 // tryLock takes a lock that ends when the file is closed or the process dies.
 func tryLock(file *os.File) error {
 	const flags = windows.LOCKFILE_EXCLUSIVE_LOCK | windows.LOCKFILE_FAIL_IMMEDIATELY

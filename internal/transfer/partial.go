@@ -36,7 +36,7 @@ type partial struct {
 // partialName binds the ranges to the content that they are of, and to where they are going.
 func (d *delivery) partialName() string {
 	o := d.object
-	identity := fmt.Appendf(nil, "%q %q %q %q %q %d %d", d.file.to.rel, o.Bucket, o.Key, o.Version, o.ETag, o.Size, d.rangeSize)
+	identity := fmt.Appendf(nil, "%q %q %q %d %d %d", d.file.to.rel, o.Ref, o.ETag, o.Size, o.Modified.Unix(), d.rangeSize)
 	sum := sha256.Sum256(identity)
 	return fmt.Sprintf("%s/%x", d.dir.stage, sum[:16])
 }
@@ -96,7 +96,7 @@ func (p *partial) load() error {
 	if err != nil {
 		return err
 	}
-	if info.Size() != p.size || hasOtherNames(info) {
+	if info.Size() != p.size {
 		return p.reset()
 	}
 	if _, err := p.journal.ReadAt(p.marks, 0); !errors.Is(err, io.EOF) {

@@ -1,0 +1,259 @@
+package transfer
+
+import (
+	"bytes"
+	"context"
+	"encoding/hex"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"testing"
+	"testing/iotest"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+)
+
+// eachWay runs a test on Fetch and Check, for a small and a large object. Whatever read returns, it
+// has checked that a directory holds the right file or no file of that name.
+func eachWay(t *testing.T, test func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error))) {
+	t.Helper()
+	for name, size := range bothSizes {
+		t.Run("fetch "+name, func(t *testing.T) {
+			source := newSource(size)
+			test(t, source, func(f *Fetcher) (Proof, error) {
+				dir := newDir(t)
+				file, err := deliver(t.Context(), f, source, dir, source.job("f"))
+				if err != nil {
+					assert.NoFileExists(t, dir.Path("f"))
+					if OfFile(err) {
+						assert.Empty(t, filesIn(t, dir.path))
+					}
+					return "", err
+				}
+				requireContent(t, dir.Path("f"), source.content)
+				assert.Equal(t, []string{"f"}, filesIn(t, dir.path))
+				return file.Proof, nil
+			})
+		})
+		t.Run("check "+name, func(t *testing.T) {
+			source := newSource(size)
+			test(t, source, func(f *Fetcher) (Proof, error) { return f.Check(t.Context(), source, source.object()) })
+		})
+	}
+}
+
+func TestEveryAlgorithmGivesItsPublishedCheckValue(t *testing.T) {
+	for algorithm, sum := range map[provider.Algorithm]string{
+		provider.MD5:       "25f9e794323b453885f5181f1b624d0b",
+		provider.SHA1:      "f7c3bc1d808e04732adf679965ccc34ca7ae3441",
+		provider.SHA256:    "15e2b0d3c33891ebb0f1ef609ec419420c20e320ce94c65fbc8c3312448eb225",
+		provider.CRC32:     "cbf43926",
+		provider.CRC32C:    "e3069283",
+		provider.CRC64NVME: "ae8b14860a799888",
+		provider.CRC64ECMA: "995dc9bbdf1939fa",
+	} {
+		want, err := hex.DecodeString(sum)
+		require.NoError(t, err)
+		check := newChecker(provider.Checksum{Algorithm: algorithm, Sum: want})
+		check.add([]byte("123456789"))
+		assert.NoError(t, check.verify())
+		assert.EqualValues(t, algorithm, check.proof())
+	}
+}
+
+func checksumOf(content []byte, algorithm provider.Algorithm, partSize int) provider.Checksum {
+	sum := func(content []byte) []byte {
+		h := hashes[algorithm]()
+		h.Write(content)
+		return h.Sum(nil)
+	}
+	if partSize > 0 {
+		var sums []byte
+		for at := 0; at < len(content); at += partSize {
+			sums = append(sums, sum(content[at:min(at+partSize, len(content))])...)
+		}
+		content = sums
+	}
+	return provider.Checksum{Algorithm: algorithm, Sum: sum(content), PartSize: int64(partSize)}
+}
+
+func TestWholeAndCompositeChecksums(t *testing.T) {
+	eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+		for algorithm := range hashes {
+			for _, partSize := range []int{0, 350, len(source.content)} {
+				source.sum = checksumOf(source.content, algorithm, partSize)
+				proof, err := read(testFetcher(Limits{}))
+				require.NoError(t, err, "%s in parts of %d", algorithm, partSize)
+				assert.EqualValues(t, algorithm, proof)
+			}
+			source.sum.Sum[0]++
+			_, err := read(testFetcher(Limits{}))
+			require.ErrorIs(t, err, ErrMismatch)
+		}
+		source.sum = provider.Checksum{}
+		proof, err := read(testFetcher(Limits{}))
+		require.NoError(t, err)
+		assert.Equal(t, BySize, proof)
+	})
+}
+
+func TestAMismatchIsFetchedAgainOnce(t *testing.T) {
+	for times, want := range map[int]error{1: nil, 2: ErrMismatch} {
+		eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+			passes := 0
+			source.serve = func(_ context.Context, _ int, span provider.Span, right []byte) (io.Reader, error) {
+				if span.Offset == 0 {
+					if passes++; passes <= times {
+						return damaged(right), nil
+					}
+				}
+				return bytes.NewReader(right), nil
+			}
+			_, err := read(testFetcher(Limits{}))
+			assert.ErrorIs(t, err, want)
+			assert.Equal(t, 2, passes)
+		})
+	}
+}
+
+func TestTooManyBytesFailEvenWithoutAChecksum(t *testing.T) {
+	eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+		source.sum = provider.Checksum{}
+		source.serve = func(context.Context, int, provider.Span, []byte) (io.Reader, error) {
+			return bytes.NewReader(make([]byte, len(source.content)+1)), nil
+		}
+		_, err := read(testFetcher(Limits{}))
+		assert.ErrorIs(t, err, ErrMismatch)
+	})
+}
+
+func TestABrokenBodyGoesOnFromWhereItWas(t *testing.T) {
+	const step = 50
+	for _, end := range []error{io.EOF, assert.AnError} {
+		eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+			source.serve = func(_ context.Context, _ int, _ provider.Span, right []byte) (io.Reader, error) {
+				return io.MultiReader(bytes.NewReader(right[:min(step, len(right))]), iotest.ErrReader(end)), nil
+			}
+			proof, err := read(testFetcher(Limits{}))
+			require.NoError(t, err)
+			assert.EqualValues(t, provider.SHA256, proof)
+			assert.Len(t, source.spans, (len(source.content)+step-1)/step)
+		})
+	}
+}
+
+func TestAnErrorOfOpenIsPassedOnUnretried(t *testing.T) {
+	eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+		source.serve = func(context.Context, int, provider.Span, []byte) (io.Reader, error) { return nil, assert.AnError }
+		_, err := read(testFetcher(Limits{}))
+		require.ErrorIs(t, err, assert.AnError)
+		assert.False(t, OfFile(err) || OfDestination(err))
+		offsets := source.offsets()
+		assert.IsIncreasing(t, append(offsets, largeSize))
+	})
+}
+
+func TestAStalledBodyIsResumedUntilItStaysSilent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		source := newSource(smallSize)
+		source.serve = func(ctx context.Context, call int, _ provider.Span, right []byte) (io.Reader, error) {
+			silence := readerFunc(func([]byte) (int, error) { <-ctx.Done(); return 0, ctx.Err() })
+			if call > 1 {
+				return silence, nil
+			}
+			return io.MultiReader(bytes.NewReader(right[:100]), silence), nil
+		}
+		_, err := NewFetcher(Limits{}).Check(t.Context(), source, source.object())
+		require.ErrorIs(t, err, provider.Transient)
+		require.ErrorContains(t, err, "stopped sending")
+		assert.Equal(t, []int64{0, 100, 100, 100, 100, 100}, source.offsets())
+	})
+}
+
+func TestBandwidthIsSharedAndItsWaitsAreNoStall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const perSecond, objects = 10, 4
+		fetcher, source, start := testFetcher(Limits{BytesPerSecond: perSecond}), newSource(largeSize), time.Now()
+		source.serve = func(ctx context.Context, _ int, _ provider.Span, right []byte) (io.Reader, error) {
+			body := bytes.NewReader(right)
+			return readerFunc(func(p []byte) (int, error) {
+				if ctx.Err() != nil {
+					return 0, ctx.Err()
+				}
+				return body.Read(p)
+			}), nil
+		}
+		var wg sync.WaitGroup
+		for range objects {
+			wg.Go(func() {
+				_, err := fetcher.Check(t.Context(), source, source.object())
+				assert.NoError(t, err)
+			})
+		}
+		wg.Wait()
+		assert.InEpsilon(t, objects*largeSize/perSecond, time.Since(start).Seconds(), 0.01)
+		assert.Len(t, source.spans, objects*21)
+	})
+}
+
+func TestConnectionsAreBoundedAcrossCalls(t *testing.T) {
+	const connections = 3
+	fetcher, dir, source := testFetcher(Limits{Connections: connections}), newDir(t), newSource(largeSize)
+	source.serve = func(_ context.Context, _ int, _ provider.Span, right []byte) (io.Reader, error) {
+		time.Sleep(100 * time.Microsecond)
+		return bytes.NewReader(right), nil
+	}
+	var wg sync.WaitGroup
+	for i := range 2 * largeAtOnce {
+		wg.Go(func() {
+			_, err := deliver(t.Context(), fetcher, source, dir, source.job(fmt.Sprint(i)))
+			assert.NoError(t, err)
+			_, err = fetcher.Check(t.Context(), source, source.object())
+			assert.NoError(t, err)
+		})
+	}
+	wg.Wait()
+	assert.LessOrEqual(t, source.peak, connections)
+	assert.Zero(t, source.open)
+}
+
+func TestReadsCountsTheCalls(t *testing.T) {
+	for _, size := range []int{0, rangeSize, rangeSize + 1} {
+		source := sourceOf(make([]byte, size))
+		_, err := NewFetcher(Limits{}).Check(t.Context(), source, source.object())
+		require.NoError(t, err)
+		assert.EqualValues(t, len(source.spans)+source.checksumCalls, Reads(int64(size)))
+	}
+}
+
+func TestAFileThatIsAlreadyThere(t *testing.T) {
+	for name, size := range bothSizes {
+		t.Run(name, func(t *testing.T) {
+			dir, source := newDir(t), newSource(size)
+			job := source.job("a/f")
+			put(t, dir.Path(job.Name), make([]byte, size))
+			_, err := deliver(t.Context(), testFetcher(Limits{}), source, dir, job)
+			require.ErrorIs(t, err, ErrDiffers)
+			requireContent(t, dir.Path(job.Name), make([]byte, size))
+			assert.Empty(t, source.spans)
+
+			job.Overwrite = true
+			assert.False(t, mustDeliver(t, source, dir, job).Found)
+			info, err := os.Stat(dir.Path(job.Name))
+			require.NoError(t, err)
+			assert.Equal(t, modified, info.ModTime().UTC())
+
+			for _, sum := range []provider.Checksum{source.sum, {}} {
+				source.sum, source.spans = sum, nil
+				assert.True(t, mustDeliver(t, source, dir, source.job(job.Name)).Found)
+				assert.Empty(t, source.spans)
+			}
+		})
+	}
+}

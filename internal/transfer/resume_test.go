@@ -1,0 +1,186 @@
+package transfer
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+)
+
+const (
+	// childDir tells a test that it is the process which its parent watches, and where to deliver.
+	childDir = "THAW_TEST_CHILD_DIR"
+	// firstHalf is the number of ranges that a halting source sends.
+	firstHalf = 10
+)
+
+// child returns a command that runs this test again, with childDir set.
+func child(t *testing.T, dir string) *exec.Cmd {
+	t.Helper()
+	command := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
+	command.Env = append(os.Environ(), childDir+"="+dir)
+	return command
+}
+
+// halting serves a large object's first half, and of each later range a wrong start and then nothing.
+func halting() *memorySource {
+	source := newSource(largeSize)
+	source.serve = func(ctx context.Context, _ int, span provider.Span, right []byte) (io.Reader, error) {
+		if span.Offset < firstHalf*testRange {
+			return bytes.NewReader(right), nil
+		}
+		silence := readerFunc(func([]byte) (int, error) { <-ctx.Done(); return 0, ctx.Err() })
+		return io.MultiReader(damaged(right[:100]), silence), nil
+	}
+	return source
+}
+
+func awaitFirstHalf(t *testing.T, path string) {
+	t.Helper()
+	require.Eventually(t, func() bool { return len(syncedOffsets(path)) == firstHalf }, 2*time.Minute, 2*time.Millisecond)
+}
+
+// startHalfway leaves an attempt hanging with half of the file "f", until stop is called.
+func startHalfway(t *testing.T, dir *Dir) (stop func()) {
+	t.Helper()
+	ctx, cancel := context.WithCancel(t.Context())
+	source, fetcher, result := halting(), testFetcher(Limits{}), make(chan error, 1)
+	fetcher.stallAfter = time.Hour
+	go func() {
+		_, err := fetcher.Fetch(ctx, source, dir, source.job("f"))
+		result <- err
+	}()
+	awaitFirstHalf(t, dir.path)
+	return func() {
+		cancel()
+		require.ErrorIs(t, <-result, context.Canceled)
+	}
+}
+
+func requireOnlySecondHalf(t *testing.T, source *memorySource) {
+	t.Helper()
+	require.Len(t, source.offsets(), 21-firstHalf)
+	require.EqualValues(t, firstHalf*testRange, source.offsets()[0])
+}
+
+func TestAKilledDownloadGoesOnFromItsRanges(t *testing.T) {
+	if path := os.Getenv(childDir); path != "" {
+		startHalfway(t, openDir(t, path, owner))
+		time.Sleep(5 * time.Minute)
+	}
+	dir := newDir(t)
+	command := child(t, dir.path)
+	require.NoError(t, command.Start())
+	awaitFirstHalf(t, dir.path)
+	require.NoError(t, command.Process.Kill())
+	require.Error(t, command.Wait())
+	assert.NoFileExists(t, dir.Path("f"))
+
+	source := newSource(largeSize)
+	mustDeliver(t, source, dir, source.job("f"))
+	requireOnlySecondHalf(t, source)
+	assert.Equal(t, []string{"f"}, filesIn(t, dir.path))
+}
+
+func TestRangesThatCannotBeTrustedAreFetchedAgain(t *testing.T) {
+	for name, spoil := range map[string]func(content string) error{
+		"damaged":   func(content string) error { return os.WriteFile(content, make([]byte, largeSize), 0o600) },
+		"cut short": func(content string) error { return os.Truncate(content, 10) },
+		"removed":   os.Remove,
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir, source := newDir(t), newSource(largeSize)
+			startHalfway(t, dir)()
+			require.NoError(t, spoil(filepath.Join(dir.path, filesIn(t, dir.path)[0])))
+			if name != "damaged" {
+				source.sum = provider.Checksum{}
+			}
+			mustDeliver(t, source, dir, source.job("f"))
+		})
+	}
+}
+
+func TestRangesOfOtherContentAreNotUsed(t *testing.T) {
+	dir := newDir(t)
+	startHalfway(t, dir)()
+	source := sourceOf(bytes.Repeat([]byte{7}, largeSize))
+	source.sum = provider.Checksum{}
+	mustDeliver(t, source, dir, source.job("f"))
+	require.NoError(t, Sweep(dir.path, owner))
+	assert.Equal(t, []string{"f"}, filesIn(t, dir.path))
+}
+
+func TestARangeIsNotMarkedUnlessItsSyncWorked(t *testing.T) {
+	dir := newDir(t)
+	d := delivery{download: download{Fetcher: testFetcher(Limits{}), object: newSource(largeSize).object()}, dir: dir, file: &File{}}
+	part, err := d.openPartial(t.Context())
+	require.NoError(t, err)
+	defer part.close(true)
+	require.NoError(t, part.content.Close())
+
+	written := make(chan int, 1)
+	written <- 0
+	close(written)
+	require.Error(t, part.keep(written))
+	assert.Empty(t, syncedOffsets(dir.path))
+}
+
+func TestARetryTakesOverFromTheAttemptBeforeIt(t *testing.T) {
+	dir, source := newDir(t), newSource(largeSize)
+	stop := startHalfway(t, dir)
+	retryDir := openDir(t, dir.path, owner)
+	var retry sync.WaitGroup
+	retry.Go(func() {
+		_, err := deliver(t.Context(), testFetcher(Limits{}), source, retryDir, source.job("f"))
+		assert.NoError(t, err)
+	})
+	time.Sleep(20 * time.Millisecond)
+	assert.Empty(t, source.offsets())
+	stop()
+	retry.Wait()
+	requireContent(t, dir.Path("f"), source.content)
+	requireOnlySecondHalf(t, source)
+}
+
+func TestAnAttemptThatNeverLetsGoIsPassedBy(t *testing.T) {
+	dir, source, fetcher := newDir(t), newSource(largeSize), testFetcher(Limits{})
+	stop := startHalfway(t, dir)
+	fetcher.patience = time.Millisecond
+	_, err := deliver(t.Context(), fetcher, source, dir, source.job("f"))
+	require.NoError(t, err)
+	stop()
+	requireContent(t, dir.Path("f"), source.content)
+}
+
+func TestManyAttemptsAtOneFile(t *testing.T) {
+	for name, size := range bothSizes {
+		t.Run(name, func(t *testing.T) {
+			path, source := t.TempDir(), newSource(size)
+			var wg sync.WaitGroup
+			for i := range 12 {
+				wg.Go(func() {
+					dir, err := OpenDir(path, []string{owner, "restore-2"}[i%2])
+					if !assert.NoError(t, err) {
+						return
+					}
+					defer dir.Close()
+					_, err = deliver(t.Context(), testFetcher(Limits{}), source, dir, Job{Object: source.object(), Name: "a/f", Overwrite: i%3 == 0})
+					assert.NoError(t, err)
+				})
+			}
+			wg.Wait()
+			requireContent(t, filepath.Join(path, "a", "f"), source.content)
+			assert.Equal(t, []string{"a/f"}, filesIn(t, path))
+		})
+	}
+}
