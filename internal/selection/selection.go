@@ -2,12 +2,16 @@
 package selection
 
 import (
+	"cmp"
 	"context"
-	"errors"
+	"fmt"
 	"io"
 	"iter"
+	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/spool"
 	"github.com/thaw-restore/thaw/restore"
@@ -19,7 +23,7 @@ type Options struct {
 	// Now is what the request's durations count back from; the present if zero.
 	Now time.Time
 	// Connect returns a remote whose store retries, paces and bounds its own calls. It is called
-	// once for the objects' remote, and before that once for a list that is on another.
+	// once for the objects, and before that once for a list that is in a bucket.
 	Connect func(scheme string) (provider.Store, provider.Catalog, error)
 	// AllowBucket is asked about each bucket before any call names it. Its error stops the selection.
 	AllowBucket func(bucket string) error
@@ -61,11 +65,19 @@ type Set struct {
 	// Notes say what was assumed or left out.
 	Notes []string
 
-	items *spool.Spool[Item]
+	items *spool.Spool[candidate]
 }
 
 // All yields each item once, in byte order of bucket, key and version. It can be used again.
-func (s *Set) All() iter.Seq2[Item, error] { return s.items.All() }
+func (s *Set) All() iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		for c, err := range s.items.All() {
+			if !yield(c.Item, err) {
+				return
+			}
+		}
+	}
+}
 
 // Len returns the number of items, skipped and failed ones included.
 func (s *Set) Len() int64 { return s.items.Len() }
@@ -73,25 +85,103 @@ func (s *Set) Len() int64 { return s.items.Len() }
 // Close frees the set's memory and temporary file.
 func (s *Set) Close() error { return s.items.Close() }
 
+const defaultJobs = 64
+
 // Select finds the objects. The set is never empty. A failure that the user can mend is a *restore.Error.
 func Select(ctx context.Context, options Options) (*Set, error) {
-	return nil, errors.ErrUnsupported
-}
-
-// Check finds, without any call, what is wrong with a request's selection.
-func Check(request restore.Request, now time.Time) error {
-	_, err := parseSources(request)
-	return err
-}
-
-func parseSources(request restore.Request) ([]provider.URL, error) {
-	var urls []provider.URL
-	for _, s := range request.Sources {
-		u, err := provider.ParseURL(s)
-		if err != nil {
-			return nil, restore.ErrInvalidRequest.Errorf("sources", "%v", err)
-		}
-		urls = append(urls, u)
+	if options.Now.IsZero() {
+		options.Now = time.Now()
 	}
-	return urls, nil
+	if options.Jobs <= 0 {
+		options.Jobs = defaultJobs
+	}
+	wanted, err := parseCriteria(options.Request, options.Now)
+	if err != nil {
+		return nil, err
+	}
+	s := &selector{Options: options, criteria: wanted, progress: progress{tell: options.Progress}}
+	found := s.newSpool()
+	defer found.Close()
+	if s.Request.FilesFrom != "" {
+		err = s.findListed(ctx, found)
+	} else {
+		err = s.findSources(ctx, found)
+	}
+	if err != nil {
+		return nil, err
+	}
+	items, err := s.refine(ctx, found)
+	if err != nil {
+		return nil, err
+	}
+	if items.Len() == 0 {
+		defer items.Close()
+		return nil, s.nothingSelected()
+	}
+	return &Set{Scheme: s.remote.scheme, Notes: s.allNotes(), items: items}, nil
+}
+
+// selector is one run of Select.
+type selector struct {
+	Options
+	criteria
+	remote   *remote
+	progress progress
+	// dataFiles are an inventory's, by a candidate's origin.
+	dataFiles []string
+	// filteredOut counts the objects and rows that filters left out.
+	filteredOut atomic.Int64
+	// noSoftDelete is a GCS bucket's refusal to list soft-deleted objects, if there was one.
+	noSoftDelete atomic.Pointer[error]
+	sampled      bool
+	notes        []string
+}
+
+func (s *selector) newSpool() *spool.Spool[candidate] {
+	return spool.New(s.TempDir, spool.Codec[candidate]{Append: appendCandidate, Read: readCandidate})
+}
+
+func (s *selector) note(format string, args ...any) {
+	s.notes = append(s.notes, fmt.Sprintf(format, args...))
+}
+
+func (s *selector) allNotes() []string {
+	if count := s.filteredOut.Load(); count > 0 && s.Request.FilesFrom != "" {
+		s.note("The filters left out %s of the list.", human.Plural(count, "row"))
+	}
+	return s.notes
+}
+
+// field names the part of the request that the objects come from.
+func (s *selector) field() string {
+	if s.Request.FilesFrom != "" {
+		return "files_from"
+	}
+	return "sources"
+}
+
+func (s *selector) nothingSelected() error {
+	if count := s.filteredOut.Load(); count > 0 {
+		return restore.ErrNoMatch.Errorf("", "the filters leave out all that was found (%s); loosen them, "+
+			"and mind that a glob with a slash must match the whole path", human.Plural(count, "object"))
+	}
+	where := cmp.Or(s.Request.FilesFrom, "the sources")
+	return restore.ErrNoMatch.Errorf(s.field(), "nothing is selected by %s%s", human.Safe(where), s.conditions())
+}
+
+// progress passes a running count to the caller.
+type progress struct {
+	mu    sync.Mutex
+	tell  func(found int64)
+	found int64
+}
+
+func (p *progress) add(count int) {
+	if p.tell == nil {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.found += int64(count)
+	p.tell(p.found)
 }

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"container/heap"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -19,8 +18,14 @@ const (
 	mostBuffer  = 128 << 10
 )
 
+// run is a stretch of the file that holds records in order, each after its length.
+type run struct {
+	extent
+	records int
+}
+
 // merge yields the records of sorted runs in order. Each is valid until the next.
-func merge(file io.ReaderAt, runs []extent) iter.Seq2[[]byte, error] {
+func merge(file io.ReaderAt, runs []run) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		open, err := openRuns(file, runs)
 		for err == nil && len(open) > 0 {
@@ -35,18 +40,18 @@ func merge(file io.ReaderAt, runs []extent) iter.Seq2[[]byte, error] {
 	}
 }
 
-func openRuns(file io.ReaderAt, runs []extent) (cursors, error) {
+func openRuns(file io.ReaderAt, runs []run) (cursors, error) {
 	buffer := min(max(mergeMemory/len(runs), leastBuffer), mostBuffer)
 	var open cursors
 	for _, run := range runs {
-		if run.start == run.end {
-			continue
-		}
-		c := &cursor{in: bufio.NewReaderSize(io.NewSectionReader(file, run.start, run.end-run.start), buffer)}
-		if _, err := c.next(); err != nil {
+		c := &cursor{in: bufio.NewReaderSize(io.NewSectionReader(file, run.start, run.end-run.start), buffer), left: run.records}
+		more, err := c.next()
+		if err != nil {
 			return nil, err
 		}
-		open = append(open, c)
+		if more {
+			open = append(open, c)
+		}
 	}
 	heap.Init(&open)
 	return open, nil
@@ -56,13 +61,15 @@ func openRuns(file io.ReaderAt, runs []extent) (cursors, error) {
 type cursor struct {
 	in     *bufio.Reader
 	record []byte
+	left   int
 }
 
 func (c *cursor) next() (bool, error) {
-	size, err := binary.ReadUvarint(c.in)
-	if errors.Is(err, io.EOF) {
+	if c.left == 0 {
 		return false, nil
 	}
+	c.left--
+	size, err := binary.ReadUvarint(c.in)
 	if err != nil {
 		return false, err
 	}

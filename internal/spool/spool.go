@@ -40,7 +40,7 @@ type Spool[T any] struct {
 	file    *os.File
 	// linked is set where the system can't remove a file that is open.
 	linked bool
-	runs   []extent
+	runs   []run
 	sealed bool
 	err    error
 }
@@ -164,16 +164,15 @@ func (s *Spool[T]) spill() error {
 		s.file, s.linked = file, os.Remove(file.Name()) != nil
 	}
 	s.sort()
-	var run extent
+	var start int64
 	if len(s.runs) > 0 {
-		run.start = s.runs[len(s.runs)-1].end
+		start = s.runs[len(s.runs)-1].end
 	}
 	size, err := writeRun(s.file, s.records, s.index)
 	if err != nil {
 		return fmt.Errorf("write a temporary file for sorting: %w", err)
 	}
-	run.end = run.start + size
-	s.runs = append(s.runs, run)
+	s.runs = append(s.runs, run{extent{start, start + size}, len(s.index)})
 	s.records, s.index = s.records[:0], s.index[:0]
 	return nil
 }

@@ -1,0 +1,165 @@
+package selection
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/spool"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// candidate is an item on its way through the selection.
+type candidate struct {
+	Item
+	// origin is the place of its source in the request, or of its file in the inventory.
+	origin  int
+	learned learned
+	// current is set on a version that is known to be its key's current one.
+	current bool
+}
+
+// learned says where a candidate's facts come from, the best first.
+type learned uint8
+
+const (
+	fromStat learned = iota
+	fromListing
+	fromRow
+	// notYet is a row that gives too little, and has to be looked up.
+	notYet
+)
+
+// candidates are in the order of a spool, and can be gone through again.
+type candidates = iter.Seq2[candidate, error]
+
+func (c *candidate) pending() bool { return c.Outcome == restore.OutcomePending }
+
+// hidesTier reports whether only a HEAD can tell if the object is in Intelligent-Tiering's archives.
+func (c *candidate) hidesTier() bool {
+	return c.Class == provider.IntelligentTiering && c.learned != fromStat
+}
+
+func (c *candidate) skip(reason string) { c.Outcome, c.Reason = restore.OutcomeSkipped, reason }
+
+func (c *candidate) fail(reason string) { c.Outcome, c.Reason = restore.OutcomeFailed, reason }
+
+// outcomes are those that a candidate can have. Among duplicates the first wins.
+func outcomes() [3]restore.Outcome {
+	return [...]restore.Outcome{restore.OutcomePending, restore.OutcomeFailed, restore.OutcomeSkipped}
+}
+
+// appendCandidate writes first what a set is sorted by, and then what decides among duplicates.
+func appendCandidate(r []byte, c candidate) []byte {
+	r = spool.AppendText(r, c.Bucket)
+	r = spool.AppendText(r, c.Key)
+	r = spool.AppendText(r, c.Version)
+	ranked := outcomes()
+	r = spool.AppendInt(r, int64(slices.Index(ranked[:], c.Outcome)))
+	r = spool.AppendInt(r, int64(c.origin))
+	r = spool.AppendInt(r, int64(c.Line))
+
+	// A name is nearly always the end of the key, which need not be stored twice.
+	if start := len(c.Key) - len(c.Name); start >= 0 && c.Key[start:] == c.Name {
+		r = spool.AppendInt(r, int64(start))
+	} else {
+		r = spool.AppendText(spool.AppendInt(r, -1), c.Name)
+	}
+	r = spool.AppendInt(r, int64(c.learned))
+	r = spool.AppendBool(r, c.current)
+	r = spool.AppendTime(r, c.Observed)
+	r = spool.AppendText(r, c.Reason)
+	r = spool.AppendBool(r, c.Dense)
+	r = spool.AppendText(r, c.LiveVersion)
+
+	r = spool.AppendInt(r, c.Size)
+	r = spool.AppendTime(r, c.Modified)
+	r = spool.AppendText(r, c.ETag)
+	r = spool.AppendText(r, c.Class)
+	r = spool.AppendInt(r, int64(c.State))
+	r = spool.AppendTime(r, c.Expires)
+	r = spool.AppendBool(r, c.Noncurrent)
+	r = spool.AppendBool(r, c.DeleteMarker)
+	r = spool.AppendTime(r, c.Deleted)
+	r = spool.AppendTime(r, c.HardDelete)
+	return spool.AppendText(r, c.RestoreToken)
+}
+
+func readCandidate(r *spool.Record) (c candidate) {
+	c.Bucket = r.Text()
+	c.Key = r.Text()
+	c.Version = r.Text()
+	c.Outcome = outcomes()[r.Int()]
+	c.origin = int(r.Int())
+	c.Line = int(r.Int())
+
+	if start := r.Int(); start >= 0 {
+		c.Name = c.Key[start:]
+	} else {
+		c.Name = r.Text()
+	}
+	c.learned = learned(r.Int())
+	c.current = r.Bool()
+	c.Observed = r.Time()
+	c.Reason = r.Text()
+	c.Dense = r.Bool()
+	c.LiveVersion = r.Text()
+
+	c.Size = r.Int()
+	c.Modified = r.Time()
+	c.ETag = r.Text()
+	c.Class = r.Text()
+	c.State = provider.State(r.Int())
+	c.Expires = r.Time()
+	c.Noncurrent = r.Bool()
+	c.DeleteMarker = r.Bool()
+	c.Deleted = r.Time()
+	c.HardDelete = r.Time()
+	c.RestoreToken = r.Text()
+	return c
+}
+
+// byKey yields the candidates of each key together, in a slice that it reuses.
+func byKey(all candidates) iter.Seq2[[]candidate, error] {
+	return func(yield func([]candidate, error) bool) {
+		var group []candidate
+		for c, err := range all {
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			if len(group) > 0 && (c.Key != group[0].Key || c.Bucket != group[0].Bucket) {
+				if !yield(group, nil) {
+					return
+				}
+				group = group[:0]
+			}
+			group = append(group, c)
+		}
+		if len(group) > 0 {
+			yield(group, nil)
+		}
+	}
+}
+
+// perKey replaces the candidates of each key by what change makes of them.
+func perKey(all candidates, change func([]candidate) []candidate) candidates {
+	return func(yield func(candidate, error) bool) {
+		for group, err := range byKey(all) {
+			if err != nil {
+				yield(candidate{}, err)
+				return
+			}
+			for _, c := range change(group) {
+				if !yield(c, nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// distinct keeps the first of one key's candidates for each version.
+func distinct(group []candidate) []candidate {
+	return slices.CompactFunc(group, func(a, b candidate) bool { return a.Version == b.Version })
+}

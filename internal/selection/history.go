@@ -1,0 +1,101 @@
+package selection
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+)
+
+// wantsVersions reports whether the request chooses among the versions of each key.
+func (s *selector) wantsVersions() bool { return s.Request.AllVersions || !s.at.IsZero() }
+
+// byHistory reports whether a key's current object is not enough to say what is selected.
+func (s *selector) byHistory() bool { return s.wantsVersions() || s.remote.softDelete }
+
+// scopes are the listings that together give a key's history. versioned says that a version is named.
+func (s *selector) scopes(versioned bool) []provider.Scope {
+	scopes := []provider.Scope{provider.Current}
+	if versioned || s.wantsVersions() {
+		scopes[0] = provider.Versions
+	}
+	if s.remote.softDelete {
+		scopes = append(scopes, provider.Deleted)
+	}
+	return scopes
+}
+
+// choose returns what the request means of one key, given its versions from the newest.
+// A version that is named outranks the request's rule.
+func (s *selector) choose(history []candidate, version string) []candidate {
+	if s.remote.softDelete {
+		return s.chooseGeneration(history, version)
+	}
+	var chosen []candidate
+	for _, c := range history {
+		if (version != "" && c.Version != version) || (version == "" && !s.at.IsZero() && c.Modified.After(s.at)) {
+			continue
+		}
+		if !c.DeleteMarker {
+			chosen = append(chosen, c)
+		}
+		if !s.Request.AllVersions {
+			break
+		}
+	}
+	return chosen
+}
+
+// lookUp returns what the request means of one key, in as few calls as can be.
+func (s *selector) lookUp(ctx context.Context, ref provider.Ref) ([]candidate, error) {
+	var history []candidate
+	var err error
+	switch {
+	case ref.Version == "" && s.wantsVersions():
+		history, err = s.listKey(ctx, ref, s.scopes(false)...)
+	case s.remote.softDelete:
+		history, err = s.generations(ctx, ref)
+	default:
+		c, err := s.remote.stat(ctx, ref)
+		if err != nil {
+			return nil, err
+		}
+		return []candidate{c}, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s.choose(history, ref.Version), nil
+}
+
+// listKey returns the entries of exactly one key.
+func (s *selector) listKey(ctx context.Context, ref provider.Ref, scopes ...provider.Scope) ([]candidate, error) {
+	var history []candidate
+	for _, scope := range scopes {
+		query := provider.Query{Bucket: ref.Bucket, Prefix: ref.Key, Scope: scope}
+		for more := true; more; {
+			page, err := s.remote.list(ctx, query)
+			if err := s.tolerate(err, query); err != nil {
+				return nil, err
+			}
+			listed := len(page.entries)
+			own := slices.DeleteFunc(page.entries, func(c candidate) bool { return c.Key != ref.Key })
+			history = append(history, own...)
+			query.Token, more = page.next, page.next != "" && len(own) == listed
+		}
+	}
+	return history, nil
+}
+
+// statIfThere adds an object to a history, unless it is missing.
+func (s *selector) statIfThere(ctx context.Context, ref provider.Ref, history []candidate) ([]candidate, error) {
+	c, err := s.remote.stat(ctx, ref)
+	if errors.Is(err, provider.NotFound) {
+		return history, nil
+	}
+	if err != nil {
+		return history, err
+	}
+	return append(history, c), nil
+}

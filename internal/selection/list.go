@@ -1,0 +1,188 @@
+package selection
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/manifest"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/spool"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+const (
+	// defaultScheme is that of rows that name only their bucket.
+	defaultScheme = "s3"
+	// shortList is the most rows that are looked up even if they give their own size and class.
+	shortList = 1000
+	// rowsPerProgress is how often the reading of a list is reported.
+	rowsPerProgress = 1000
+)
+
+// findListed reads the whole list, and only then asks the store about its rows.
+func (s *selector) findListed(ctx context.Context, found *spool.Spool[candidate]) error {
+	reader := &listReader{selector: s, files: s.newListFiles(), rows: s.newSpool(), allowed: map[string]bool{}}
+	defer reader.rows.Close()
+	if err := reader.read(ctx); err != nil {
+		return reader.files.explainRead(err)
+	}
+	if reader.rows.Len() == 0 {
+		return s.nothingSelected()
+	}
+	rows, count := perKey(reader.rows.All(), distinct), reader.rows.Len()
+	// Where a row is enough to tell that it is selected, only the sample needs looking up.
+	if s.Request.Sample > 0 && !s.byHistory() && !(reader.lacksFacts && s.filter.needsFacts()) && !s.filter.needsTier() {
+		var err error
+		if rows, err = s.sample(rows); err != nil {
+			return err
+		}
+		count = min(count, int64(s.Request.Sample))
+	}
+	return s.resolve(ctx, rows, count <= shortList, found)
+}
+
+// listReader turns a list's rows into candidates.
+type listReader struct {
+	*selector
+	files   *listFiles
+	rows    *spool.Spool[candidate]
+	allowed map[string]bool
+
+	seen, markers, noncurrent int64
+	// lacksFacts is set once a row has to be looked up.
+	lacksFacts bool
+}
+
+func (r *listReader) read(ctx context.Context) error {
+	list, err := r.files.openList(ctx)
+	if err != nil {
+		return err
+	}
+	defer list.Close()
+	summary, err := manifest.Read(ctx, list, manifest.Options{
+		Name: r.Request.FilesFrom, Encoding: r.Request.Encoding, KeyEncoding: r.Request.KeyEncoding,
+		Open: r.files.openPart, TempDir: r.TempDir,
+	}, r.add)
+	if err != nil {
+		return err
+	}
+	r.progress.add(int(r.seen % rowsPerProgress))
+	r.notes = append(r.notes, summary.Notes...)
+	if r.markers > 0 {
+		r.note("Left out %s in the list.", human.Plural(r.markers, "delete marker"))
+	}
+	if r.noncurrent > 0 {
+		r.note("Left out %s in the inventory; --all-versions selects them.", human.Plural(r.noncurrent, "noncurrent version"))
+	}
+	return nil
+}
+
+func (r *listReader) add(row manifest.Row) error {
+	if r.seen++; r.seen%rowsPerProgress == 0 {
+		r.progress.add(rowsPerProgress)
+	}
+	inventory := row.File != ""
+	switch {
+	case row.DeleteMarker:
+		r.markers++
+		return nil
+	case row.Noncurrent && inventory && !r.wantsVersions():
+		r.noncurrent++
+		return nil
+	case inventory && !r.Request.AllVersions:
+		// What is current now, or was at the time asked for, is the store's to say.
+		row.Version = ""
+	}
+	at, inside, err := r.locate(row)
+	if err != nil {
+		return err
+	}
+	c := r.candidate(row, at)
+	if !r.filter.keepsName(c.Name) || (c.learned == fromRow && !r.filter.keepsFacts(&c)) {
+		r.filteredOut.Add(1)
+		return nil
+	}
+	if !inside {
+		c.skip(fmt.Sprintf("%s is outside the source %s", row.Where(), r.sources[0]))
+		return r.rows.Add(c)
+	}
+	if !r.allowed[at.Bucket] {
+		if err := r.allow(at.Bucket); err != nil {
+			return err
+		}
+		r.allowed[at.Bucket] = true
+	}
+	r.lacksFacts = r.lacksFacts || c.learned == notYet
+	return r.rows.Add(c)
+}
+
+// locate returns a row's address, and whether it is inside the source. It connects at the first row.
+func (r *listReader) locate(row manifest.Row) (at provider.URL, inside bool, err error) {
+	var source provider.URL
+	if len(r.sources) > 0 {
+		source = r.sources[0]
+	}
+	if row.File != "" {
+		// An inventory says "s3" whichever remote wrote it.
+		row.Scheme = cmp.Or(source.Scheme, r.files.url.Scheme)
+	}
+	at = provider.URL{Scheme: cmp.Or(row.Scheme, source.Scheme), Bucket: cmp.Or(row.Bucket, source.Bucket), Key: row.Key}
+	if at.Bucket == "" {
+		return at, false, invalid("files_from", "%s of %s names no bucket; give the source that its keys are in, such as s3://bucket/",
+			row.Where(), human.Safe(r.Request.FilesFrom))
+	}
+	if r.remote == nil {
+		if err := r.connect(cmp.Or(source.Scheme, at.Scheme, defaultScheme)); err != nil {
+			return at, false, err
+		}
+	}
+	switch {
+	case source.Bucket == "" && at.Scheme != "" && at.Scheme != r.remote.scheme:
+		return at, false, invalid("files_from", "%s of %s is on %s://, and the rows before it are on %s://; start one restore for each remote",
+			row.Where(), human.Safe(r.Request.FilesFrom), at.Scheme, r.remote.scheme)
+	case source.Bucket == "":
+		return at, true, nil
+	case !row.FullKey && row.Bucket == "":
+		at.Key = source.Folder() + row.Key
+		return at, true, nil
+	}
+	sameBucket := at.Scheme == source.Scheme && at.Bucket == source.Bucket
+	return at, sameBucket && (at.Key == source.Key || strings.HasPrefix(at.Key, source.Folder())), nil
+}
+
+func (r *listReader) candidate(row manifest.Row, at provider.URL) candidate {
+	if len(r.dataFiles) == 0 || r.dataFiles[len(r.dataFiles)-1] != row.File {
+		r.dataFiles = append(r.dataFiles, row.File)
+	}
+	c := candidate{
+		Item:    Item{Name: at.Key, Outcome: restore.OutcomePending, Line: int(row.Line)},
+		origin:  len(r.dataFiles) - 1,
+		learned: notYet,
+		current: row.File != "" && !row.Noncurrent,
+	}
+	c.Object = provider.Object{
+		Ref:  provider.Ref{Bucket: at.Bucket, Key: at.Key, Version: row.Version},
+		Size: row.Size, Modified: row.Modified, ETag: row.ETag, Class: row.Class, Noncurrent: row.Noncurrent,
+	}
+	if class, archived := r.remote.catalog.Class(row.Class); archived {
+		c.Class = class.Name
+	}
+	needsHistory := r.remote.softDelete || (r.wantsVersions() && row.Version == "")
+	needsTime := r.filter.modified.isSet() && row.Modified.IsZero()
+	if row.HasSize && row.Class != "" && !needsHistory && !needsTime {
+		c.learned = fromRow
+	}
+	return c
+}
+
+// failFor fails a candidate for a reason, which names its row if it has one.
+func (s *selector) failFor(c *candidate, reason string) {
+	if c.Line > 0 {
+		reason = manifest.Row{File: s.dataFiles[c.origin], Line: int64(c.Line)}.Where() + ": " + reason
+	}
+	c.Dense = false
+	c.fail(reason)
+}

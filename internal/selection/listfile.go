@@ -1,0 +1,137 @@
+package selection
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// listFiles opens a list, and the files of an inventory.
+type listFiles struct {
+	*selector
+	// url is the list's address. Of a local list it has only the scheme, for data files left in their bucket.
+	url   provider.URL
+	store provider.Store
+}
+
+func (s *selector) newListFiles() *listFiles {
+	files := &listFiles{selector: s, url: provider.URL{Scheme: defaultScheme}}
+	if url, err := provider.ParseURL(s.Request.FilesFrom); err == nil {
+		files.url = url
+	} else if len(s.sources) > 0 {
+		files.url.Scheme = s.sources[0].Scheme
+	}
+	return files
+}
+
+func (f *listFiles) isLocal() bool { return f.url.Bucket == "" }
+
+func (f *listFiles) openList(ctx context.Context) (list io.ReadCloser, err error) {
+	if f.isLocal() {
+		list, err = f.openLocal(f.Request.FilesFrom)
+	} else {
+		list, err = f.openObject(ctx, f.url.Ref())
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, invalid("files_from", "the list %s does not exist; check its path", human.Safe(f.Request.FilesFrom))
+	}
+	return list, err
+}
+
+// openPart is manifest.Options.Open.
+func (f *listFiles) openPart(ctx context.Context, bucket, key string) (io.ReadCloser, error) {
+	if !f.isLocal() {
+		if bucket == "" {
+			bucket, key = f.url.Bucket, strings.TrimSuffix(f.url.Key, lastName(f.url.Key))+key
+			return f.openOptional(ctx, provider.Ref{Bucket: bucket, Key: key})
+		}
+		return f.openObject(ctx, provider.Ref{Bucket: bucket, Key: key})
+	}
+	folder, name := filepath.Dir(f.Request.FilesFrom), lastName(key)
+	if !filepath.IsLocal(name) || filepath.Base(name) != name {
+		return nil, invalid("files_from", "the inventory names the file %q, which is no file name; fetch the manifest again", key)
+	}
+	if bucket == "" {
+		return f.openLocal(filepath.Join(folder, name))
+	}
+	var refusal error
+	for _, place := range []string{filepath.Join("..", "data"), "data", "."} {
+		file, err := f.openLocal(filepath.Join(folder, place, name))
+		if err == nil {
+			return file, nil
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
+			refusal = cmp.Or(refusal, err)
+		}
+	}
+	file, err := f.openObject(ctx, provider.Ref{Bucket: bucket, Key: key})
+	if stop, ok := errors.AsType[*restore.Error](err); ok {
+		err = stop.Kind.Errorf("files_from", "the inventory's file %q is not in a folder \"data\" beside the manifest, nor could it be fetched: %s", name, stop.Message)
+	}
+	if err != nil {
+		return nil, cmp.Or(refusal, err)
+	}
+	return file, nil
+}
+
+func (f *listFiles) openLocal(path string) (io.ReadCloser, error) {
+	if f.OpenFile != nil {
+		return f.OpenFile(path)
+	}
+	return os.Open(path)
+}
+
+// openOptional takes a denial for absence, which is how S3 reports it to those who may not list.
+func (f *listFiles) openOptional(ctx context.Context, ref provider.Ref) (io.ReadCloser, error) {
+	file, err := f.openObject(ctx, ref)
+	if errors.Is(err, restore.ErrAccess) {
+		return nil, fs.ErrNotExist
+	}
+	return file, err
+}
+
+func (f *listFiles) openObject(ctx context.Context, ref provider.Ref) (io.ReadCloser, error) {
+	at := provider.URL{Scheme: f.url.Scheme, Bucket: ref.Bucket, Key: ref.Key}
+	if !provider.ValidBucket(ref.Bucket) {
+		return nil, invalid("files_from", "the inventory names the bucket %q, which is no bucket name; fetch the manifest again", ref.Bucket)
+	}
+	err := f.allow(ref.Bucket)
+	if err == nil && f.store == nil {
+		f.store, _, err = f.Connect(f.url.Scheme)
+	}
+	if err != nil {
+		return nil, err
+	}
+	body, err := f.store.Open(ctx, provider.Object{Ref: ref}, provider.Span{})
+	if errors.Is(err, provider.NotFound) {
+		return nil, fmt.Errorf("%s: %w", human.Safe(at.String()), fs.ErrNotExist)
+	}
+	if err != nil {
+		return nil, Explain(err, "files_from", at)
+	}
+	return body, nil
+}
+
+// explainRead says what a failure to open or read the list means.
+func (f *listFiles) explainRead(err error) error {
+	if _, explained := errors.AsType[*restore.Error](err); explained {
+		return err
+	}
+	if failed, ok := errors.AsType[*fs.PathError](err); ok && failed.Op != "write" {
+		return invalid("files_from", "can't read %s: %v; name a file that the worker may read", human.Safe(failed.Path), failed.Err)
+	}
+	if provider.KindOf(err) != "" {
+		return Explain(err, "files_from", f.url)
+	}
+	return err
+}

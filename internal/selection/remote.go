@@ -1,0 +1,174 @@
+package selection
+
+import (
+	"cmp"
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+const (
+	// headsPerListing is how many HEADs cost as much as one page of a listing, rounded up.
+	headsPerListing = 13
+	// denseGap is the most listed objects for each wanted one at which listing is still the cheaper.
+	denseGap = 80
+)
+
+// remote is a store with a bound on its calls, which answers in candidates.
+type remote struct {
+	scheme  string
+	store   provider.Store
+	catalog provider.Catalog
+	// softDelete is set on Google Cloud Storage.
+	softDelete bool
+	slots      chan struct{}
+	progress   *progress
+	// showedState is set once a listing has told the state of an archived object.
+	showedState atomic.Bool
+
+	mu sync.Mutex
+	// bucketChecks run at most once for each bucket.
+	bucketChecks map[string]func() error
+}
+
+// connect makes a scheme the remote of the selection.
+func (s *selector) connect(scheme string) error {
+	store, catalog, err := s.Connect(scheme)
+	if err != nil {
+		return err
+	}
+	_, softDelete := catalog.Classes[provider.SoftDeleted]
+	if field := softDeleteField(s.Request); field != "" && !softDelete {
+		return invalid(field, "it applies to Google Cloud Storage only, and %s:// is %s; leave it out",
+			scheme, cmp.Or(catalog.Title, "another store"))
+	}
+	s.filter.widen(catalog)
+	s.remote = &remote{
+		scheme: scheme, store: store, catalog: catalog, softDelete: softDelete,
+		slots: make(chan struct{}, s.Jobs), progress: &s.progress, bucketChecks: map[string]func() error{},
+	}
+	return nil
+}
+
+func (s *selector) allow(bucket string) error {
+	if s.AllowBucket == nil {
+		return nil
+	}
+	return s.AllowBucket(bucket)
+}
+
+func (s *selector) explain(err error, ref provider.Ref) error {
+	return Explain(err, s.field(), provider.URL{Scheme: s.remote.scheme, Bucket: ref.Bucket, Key: ref.Key})
+}
+
+func (r *remote) acquire(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	select {
+	case r.slots <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (r *remote) release() {
+	<-r.slots
+	r.progress.add(0)
+}
+
+// page is a provider.Page whose objects are candidates.
+type page struct {
+	entries []candidate
+	folders []string
+	next    string
+}
+
+func (r *remote) list(ctx context.Context, query provider.Query) (page, error) {
+	if err := r.acquire(ctx); err != nil {
+		return page{}, err
+	}
+	defer r.release()
+	asked := time.Now()
+	listed, err := r.store.List(ctx, query)
+	if err != nil {
+		return page{}, err
+	}
+	r.trust(query.Bucket)
+	entries := make([]candidate, len(listed.Objects))
+	for i, object := range listed.Objects {
+		if object.State == provider.Thawing || object.State == provider.Frozen || !object.Expires.IsZero() {
+			r.showedState.Store(true)
+		}
+		entries[i] = observed(object, asked, fromListing)
+		entries[i].current = !object.Noncurrent && object.Class != provider.SoftDeleted
+	}
+	return page{entries, listed.Folders, listed.Next}, nil
+}
+
+func (r *remote) stat(ctx context.Context, ref provider.Ref) (candidate, error) {
+	if err := r.acquire(ctx); err != nil {
+		return candidate{}, err
+	}
+	defer r.release()
+	asked := time.Now()
+	object, err := r.store.Stat(ctx, ref)
+	if err != nil {
+		return candidate{}, err
+	}
+	c := observed(object, asked, fromStat)
+	c.current = ref.Version == ""
+	return c, nil
+}
+
+func observed(object provider.Object, at time.Time, how learned) candidate {
+	return candidate{Item: Item{Object: object, Observed: at, Outcome: restore.OutcomePending}, learned: how}
+}
+
+// checkBucket tells a missing bucket or wrong credentials from a missing or denied object, which
+// the answer to a HEAD, having no body, does not. It passes where listing is denied.
+func (r *remote) checkBucket(ctx context.Context, ref provider.Ref) error {
+	r.mu.Lock()
+	check, ok := r.bucketChecks[ref.Bucket]
+	if !ok {
+		check = sync.OnceValue(func() error {
+			_, err := r.list(ctx, provider.Query{Bucket: ref.Bucket, Prefix: ref.Key, Limit: 1})
+			return ofRemote(err)
+		})
+		r.bucketChecks[ref.Bucket] = check
+	}
+	r.mu.Unlock()
+	return check()
+}
+
+// trust spares a bucket that has answered a listing its check.
+func (r *remote) trust(bucket string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.bucketChecks[bucket] = func() error { return nil }
+}
+
+// ofRemote returns a failure unless it is one object's own.
+func ofRemote(err error) error {
+	if provider.KindOf(err).OfObject() {
+		return nil
+	}
+	return err
+}
+
+// needsStat reports whether a listed object costs a HEAD, whatever the other objects show.
+func (r *remote) needsStat(c *candidate) bool {
+	if c.hidesTier() {
+		return true
+	}
+	if c.learned != fromListing || c.State != provider.Unknown {
+		return false
+	}
+	_, archived := r.catalog.Classes[c.Class]
+	return !archived || !r.catalog.ListingShowsState
+}

@@ -1,0 +1,212 @@
+package selection
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/spool"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// mostHistories bounds the folders whose versions are sorted at once, each in a spool of its own.
+const mostHistories = 4
+
+// search finds what one source means.
+type search struct {
+	*selector
+	source    provider.URL
+	origin    int
+	found     *spool.Spool[candidate]
+	histories chan struct{}
+	// matched is set once the source has an object, even one that a filter leaves out.
+	matched atomic.Bool
+}
+
+func (s *selector) findSources(ctx context.Context, found *spool.Spool[candidate]) error {
+	for _, source := range s.sources {
+		if err := s.allow(source.Bucket); err != nil {
+			return err
+		}
+	}
+	if err := s.connect(s.sources[0].Scheme); err != nil {
+		return err
+	}
+	histories := make(chan struct{}, mostHistories)
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(s.Jobs)
+	seen := map[provider.URL]bool{}
+	lone := !slices.ContainsFunc(s.sources, func(source provider.URL) bool { return source != s.sources[0] })
+	for origin, source := range s.sources {
+		if seen[source] {
+			continue
+		}
+		seen[source] = true
+		one := &search{selector: s, source: source, origin: origin, found: found, histories: histories}
+		group.Go(func() error { return one.account(one.run(ctx), lone) })
+	}
+	return group.Wait()
+}
+
+// account lets a source's own fault stop the selection only if it is the lone source.
+func (s *search) account(err error, lone bool) error {
+	if err == nil && s.matched.Load() {
+		return nil
+	}
+	if err != nil && (lone || ofRemote(err) != nil) {
+		return s.explain(err, s.source.Ref())
+	}
+	if lone {
+		return restore.ErrNoMatch.Errorf("sources", "nothing matches %s%s; check its spelling and letter case%s",
+			human.Safe(s.source.String()), s.conditions(), s.globHint())
+	}
+	missing := candidate{Item: Item{Object: provider.Object{Ref: s.source.Ref()}, Name: lastName(s.source.Key)}, origin: s.origin}
+	if err != nil {
+		missing.fail(err.Error())
+	} else {
+		missing.fail(fmt.Sprintf("%s: no object or folder has this name%s", provider.NotFound, s.conditions()))
+	}
+	return s.found.Add(missing)
+}
+
+func (s *search) globHint() string {
+	if slices.ContainsFunc([]byte(s.source.Key), func(b byte) bool { return b == '*' || b == '?' }) {
+		return ", and give a glob as --include: a source is taken literally"
+	}
+	return ""
+}
+
+// conditions says, for a message, what else than a name had to match.
+func (s *selector) conditions() string {
+	text := ""
+	switch {
+	case s.Request.RestoreToken != "":
+		text = " with that restore token"
+	case s.version != "":
+		text = fmt.Sprintf(" in version %q", s.version)
+	case !s.at.IsZero():
+		text = " as it was at " + s.at.Format(time.RFC3339)
+	case s.deleted.isSet():
+		text = " among the objects deleted in that period"
+	}
+	if refusal := s.noSoftDelete.Load(); refusal != nil {
+		return fmt.Sprintf("%s (%v)", text, *refusal)
+	}
+	if s.remote != nil && s.remote.softDelete {
+		return text + " (notFound: a deleted object is kept only for the bucket's soft delete period)"
+	}
+	return text
+}
+
+func (s *search) run(ctx context.Context) error {
+	named := s.version != "" || s.Request.RestoreToken != ""
+	if s.source.IsFolder() && !named {
+		return s.folder(ctx)
+	}
+	ref := s.source.Ref()
+	ref.Version = s.version
+	chosen, objectErr := s.lookUp(ctx, ref)
+	switch {
+	case ofRemote(objectErr) != nil:
+		return objectErr
+	case len(chosen) > 0:
+		s.progress.add(len(chosen))
+		return s.add(chosen, len(s.source.Key)-len(lastName(s.source.Key)), false)
+	case errors.Is(objectErr, provider.NotFound):
+		objectErr = nil
+	}
+	if named {
+		return cmp.Or(s.remote.checkBucket(ctx, ref), objectErr)
+	}
+	folderErr := s.folder(ctx)
+	if s.matched.Load() || ofRemote(folderErr) != nil {
+		return folderErr
+	}
+	// Where only the listing was denied, the store has already said that the object is missing.
+	return objectErr
+}
+
+func (s *search) folder(ctx context.Context) error {
+	query := provider.Query{Bucket: s.source.Bucket, Prefix: s.source.Folder()}
+	if s.byHistory() {
+		return s.folderHistory(ctx, query)
+	}
+	return s.remote.walk(ctx, query, func(page []candidate) error {
+		s.progress.add(len(page))
+		return s.add(page, len(query.Prefix), true)
+	})
+}
+
+// folderHistory brings together all that the listings say of each key, and chooses from it.
+func (s *search) folderHistory(ctx context.Context, query provider.Query) error {
+	s.histories <- struct{}{}
+	defer func() { <-s.histories }()
+	entries := s.newSpool()
+	defer entries.Close()
+	if err := s.gather(ctx, query, entries); err != nil {
+		return err
+	}
+	for history, err := range byKey(entries.All()) {
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return err
+		}
+		slices.SortFunc(history, func(a, b candidate) int { return a.origin - b.origin })
+		if err := s.add(s.choose(history, ""), len(query.Prefix), false); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// gather lists every scope at once. An entry's origin keeps the store's order of versions.
+func (s *search) gather(ctx context.Context, query provider.Query, entries *spool.Spool[candidate]) error {
+	var count atomic.Int64
+	visit := func(page []candidate) error {
+		s.progress.add(len(page))
+		for _, c := range page {
+			c.origin = int(count.Add(1))
+			if err := entries.Add(c); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	for _, scope := range s.scopes(false) {
+		query := query
+		query.Scope = scope
+		group.Go(func() error { return s.tolerate(s.remote.walk(ctx, query, visit), query) })
+	}
+	return group.Wait()
+}
+
+// add names objects by their keys from nameStart, and keeps those that pass the filters.
+func (s *search) add(objects []candidate, nameStart int, listed bool) error {
+	if len(objects) == 0 {
+		return nil
+	}
+	s.matched.Store(true)
+	kept := objects[:0]
+	for _, c := range objects {
+		c.Name, c.origin = c.Key[nameStart:], s.origin
+		if s.filter.keepsName(c.Name) && s.filter.keepsFacts(&c) {
+			kept = append(kept, c)
+		}
+	}
+	s.filteredOut.Add(int64(len(objects) - len(kept)))
+	for _, c := range kept {
+		c.Dense = listed && len(kept)*denseGap >= len(objects)
+		if err := s.found.Add(c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
