@@ -1,0 +1,208 @@
+package sim
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Op is an operation, by one name for all providers.
+type Op string
+
+// The operations.
+const (
+	OpList           Op = "list"
+	OpListVersions   Op = "list-versions"
+	OpListDeleted    Op = "list-deleted"
+	OpHead           Op = "head" // on GCS, a get of metadata
+	OpGet            Op = "get"
+	OpRestore        Op = "restore"
+	OpPut            Op = "put"
+	OpCopy           Op = "copy" // on GCS, a rewrite
+	OpDelete         Op = "delete"
+	OpCreateUpload   Op = "create-upload"
+	OpUploadPart     Op = "upload-part"
+	OpCopyPart       Op = "copy-part"
+	OpCompleteUpload Op = "complete-upload"
+	OpAbortUpload    Op = "abort-upload"
+	OpListUploads    Op = "list-uploads"
+	OpGetTags        Op = "get-tags"
+	OpPutTags        Op = "put-tags"
+	OpBucket         Op = "bucket" // a read of a bucket's settings
+	OpUnknown        Op = "unknown"
+)
+
+// Effect is what a Fault does to a call.
+type Effect int
+
+// The effects. The first five leave the call without effect.
+const (
+	// Fail answers with Fault.Status and Fault.Code: by default, 500 InternalError.
+	Fail Effect = iota
+	// Throttle asks the client to slow down, in the provider's own way.
+	Throttle
+	// Deny answers 403, as for a missing permission.
+	Deny
+	// FailInBody answers 200 with an error as its body, as an S3 copy may.
+	FailInBody
+	// HangBefore sends nothing until the client leaves.
+	HangBefore
+	// HangAfter does so once the call has taken effect.
+	HangAfter
+	// LoseReply cuts the connection once the call has taken effect.
+	LoseReply
+	// CutBody cuts the connection halfway through the body.
+	CutBody
+	// CorruptByte changes the byte in the middle of the body.
+	CorruptByte
+	// SlowBody waits Fault.Delay before each 32 KiB of the body.
+	SlowBody
+)
+
+// Fault says which calls go wrong, and how. An empty field matches every call.
+type Fault struct {
+	Op     Op
+	Bucket string
+	// Key and Prefix are matched against the key of the call: for a copy, its destination; for a
+	// listing, its prefix.
+	Key    string
+	Prefix string
+	// Match, if set, must agree too. It runs under the Cloud's lock, so it must not call the Cloud.
+	Match func(Call) bool
+	// Skip lets so many matching calls pass first.
+	Skip int
+	// Count is how many calls it hits; 0 means all, until it is removed.
+	Count int
+	// Probability is its chance to hit each matching call; 0 means certainly.
+	Probability float64
+
+	Effect Effect
+	Status int
+	Code   string
+	// Delay is real time; 10 ms if 0.
+	Delay time.Duration
+}
+
+// Rule is a Fault in force.
+type Rule struct {
+	fault      Fault
+	cloud      *Cloud
+	seen, hits int
+}
+
+// Call is a call as a hook sees it.
+type Call struct {
+	Op      Op
+	Bucket  string
+	Key     string
+	Version string
+	Header  http.Header
+	Query   url.Values
+	Body    []byte
+	// Done is false before the call takes effect, and true after, when Status and Code are known
+	// but not yet sent.
+	Done   bool
+	Status int
+	Code   string
+}
+
+// Inject puts a fault in force. Of several that match a call, the first injected hits it. Faults
+// hit only calls that are signed correctly.
+func (c *Cloud) Inject(fault Fault) *Rule {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	rule := &Rule{fault: fault, cloud: c}
+	c.rules = append(c.rules, rule)
+	return rule
+}
+
+// Remove ends the fault. Calls that hang already go on hanging.
+func (r *Rule) Remove() {
+	r.cloud.mu.Lock()
+	defer r.cloud.mu.Unlock()
+	r.cloud.rules = slices.DeleteFunc(r.cloud.rules, func(other *Rule) bool { return other == r })
+}
+
+// Hits counts the calls that the fault has hit.
+func (r *Rule) Hits() int {
+	r.cloud.mu.Lock()
+	defer r.cloud.mu.Unlock()
+	return r.hits
+}
+
+// ClearFaults removes every fault.
+func (c *Cloud) ClearFaults() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.rules = nil
+}
+
+// SetHook has hook called twice for each call, before and after it takes effect; nil removes it.
+// The call waits for the hook, which runs concurrently for other calls and may use the Cloud.
+func (c *Cloud) SetHook(hook func(Call)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.hook = hook
+}
+
+// faultFor returns the fault that hits a call, if any.
+func (c *Cloud) faultFor(call Call) *Fault {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, rule := range c.rules {
+		f := &rule.fault
+		if f.Count > 0 && rule.hits >= f.Count || !f.matches(call) {
+			continue
+		}
+		rule.seen++
+		if rule.seen > f.Skip && (f.Probability == 0 || c.dice.Float64() < f.Probability) {
+			rule.hits++
+			return f
+		}
+	}
+	return nil
+}
+
+func (f *Fault) matches(call Call) bool {
+	return (f.Op == "" || f.Op == call.Op) && (f.Bucket == "" || f.Bucket == call.Bucket) &&
+		(f.Key == "" || f.Key == call.Key) && strings.HasPrefix(call.Key, f.Prefix) &&
+		(f.Match == nil || f.Match(call))
+}
+
+func (f *Fault) is(effect Effect) bool { return f != nil && f.Effect == effect }
+
+// instead returns the reply that a fault gives in place of the call's own, if it does.
+func (c *Cloud) instead(f *Fault) *reply {
+	internal, denied := "InternalError", "AccessDenied"
+	if c.is(GCS) {
+		internal, denied = "backendError", "forbidden"
+	}
+	switch {
+	case f.is(Fail):
+		return refuse(cmp.Or(f.Status, http.StatusInternalServerError), cmp.Or(f.Code, internal), "A simulated fault.")
+	case f.is(FailInBody):
+		return refuse(http.StatusOK, cmp.Or(f.Code, internal), "A simulated fault.")
+	case f.is(Throttle):
+		return c.throttle()
+	case f.is(Deny):
+		return refuse(http.StatusForbidden, denied, "Access Denied")
+	case f.is(HangBefore):
+		return &reply{}
+	default:
+		return nil
+	}
+}
+
+func (c *Cloud) throttle() *reply {
+	answer := refuse(http.StatusServiceUnavailable, "SlowDown", "Please reduce your request rate.")
+	if c.is(OSS) {
+		answer.code = "TotalQpsLimitExceeded"
+	} else if c.is(GCS) {
+		answer.status, answer.code = http.StatusTooManyRequests, "rateLimitExceeded"
+	}
+	answer.throttled = true
+	return answer
+}

@@ -1,0 +1,215 @@
+package sim
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+)
+
+// Bucket is a bucket's settings.
+type Bucket struct {
+	Name      string
+	Versioned bool
+	// Region, if set, is the only one for which requests may be signed.
+	Region        string
+	RequesterPays bool
+	// Owner is the account that x-amz-expected-bucket-owner must name; DefaultOwner if empty.
+	Owner string
+
+	// SoftDelete is how long GCS keeps what is deleted: 7 days if 0, unless NoSoftDelete is set.
+	SoftDelete   time.Duration
+	NoSoftDelete bool
+	// RetentionLock is the period of a GCS Bucket Lock.
+	RetentionLock time.Duration
+	// Hierarchical gives soft-deleted objects restore tokens.
+	Hierarchical bool
+	Autoclass    bool
+}
+
+// DefaultOwner owns a bucket that names no Owner.
+const DefaultOwner = "111122223333"
+
+// Headers are an object's content headers.
+type Headers struct {
+	ContentType        string
+	ContentEncoding    string
+	ContentDisposition string
+	ContentLanguage    string
+	CacheControl       string
+	Expires            string
+}
+
+// The values of Object.Encryption on S3. OSS has SSES3 and "KMS".
+const (
+	SSES3  = "AES256"
+	SSEKMS = "aws:kms"
+	// SSEC makes every HEAD and GET without a customer key fail with 400.
+	SSEC = "SSE-C"
+)
+
+// HashLimit is the size above which generated content has no checksum unless Object.Checksum is set.
+const HashLimit = 256 << 20
+
+// Object is what Put stores. Only Key is required.
+type Object struct {
+	Key string
+	// Data is the content. Without it, Size bytes are generated, which take no memory.
+	Data []byte
+	Size int64
+	// Seed, if set, makes generated objects of one size equal, and they share their checksums.
+	Seed uint64
+	// Class is the storage class by its name on the wire; the standard class if empty.
+	Class string
+	// AccessTier is ArchiveAccess or DeepArchiveAccess for an archived IntelligentTiering object.
+	AccessTier string
+	// Modified defaults to now. Put the versions of a key from the oldest to the newest.
+	Modified time.Time
+	// Deleted, if set, is when the object was then deleted, as by Delete.
+	Deleted time.Time
+
+	Headers    Headers
+	Metadata   map[string]string
+	Tags       map[string]string
+	Encryption string
+	KMSKeyID   string
+
+	// PartSize makes it a multipart object, whose ETag is no MD5; Parts does so with uneven parts.
+	PartSize int64
+	Parts    []int64
+	// Checksum is what S3 stores beside the ETag. With parts it is composite, unless it is
+	// CRC64NVME or FullChecksum is set.
+	Checksum     Algorithm
+	FullChecksum bool
+	// NoChecksum spares hashing the content: it has a multipart ETag and no CRC.
+	NoChecksum bool
+
+	// ThawTime is how long each thaw of this object takes, whatever its tier; it may be Never.
+	ThawTime time.Duration
+	// Thawing means that someone else has asked for it just now, with this tier, for ThawDays (1 if 0).
+	// On OSS Archive any tier will do.
+	Thawing  Tier
+	ThawDays int
+	// RestoredFor means that someone else has restored it, and that so much of the window is left.
+	RestoredFor time.Duration
+
+	// Generation and HardDelete replace what GCS would pick.
+	Generation int64
+	HardDelete time.Time
+}
+
+type sharedContent struct {
+	seed     uint64
+	size     int64
+	partSize int64
+	unhashed bool
+}
+
+// CreateBucket makes a bucket, or changes the settings of one that exists.
+func (c *Cloud) CreateBucket(settings Bucket) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.bucketNamed(settings.Name).Bucket = settings
+}
+
+// Put stores an object free of charge, and makes the bucket if need be. It returns the version id:
+// "null" in a bucket without versions, and the generation on GCS.
+func (c *Cloud) Put(bucketName string, o Object) string {
+	now := c.clock.now()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	b := c.bucketNamed(bucketName)
+	v := &version{key: o.Key, class: o.Class, body: c.contentOf(b, o), modified: cmp.Or(o.Modified, now), thawTime: o.ThawTime}
+	v.attributes = attributesOf(o, v.body.size)
+	if o.AccessTier != "" {
+		v.class, v.cold = IntelligentTiering, o.AccessTier
+	}
+	if o.Generation != 0 {
+		v.generation = &generation{number: o.Generation}
+	}
+	c.add(b, v)
+	c.thawForOthers(v, o, now)
+	if !o.Deleted.IsZero() {
+		c.deleteCurrent(b, o.Key, o.Deleted.UTC())
+	}
+	if !o.HardDelete.IsZero() && v.generation != nil {
+		v.generation.hardDelete = o.HardDelete.UTC()
+	}
+	return v.id
+}
+
+func (c *Cloud) contentOf(b *bucket, o Object) *content {
+	if o.Data != nil {
+		body := literal(slices.Clone(o.Data))
+		body.unhashed = o.NoChecksum
+		return body
+	}
+	unhashed := o.NoChecksum || o.Size > HashLimit && o.Checksum == ""
+	if o.Seed == 0 {
+		b.puts++
+		return &content{id: mix(b.puts, b.Name, o.Key), size: o.Size, unhashed: unhashed}
+	}
+	key := sharedContent{o.Seed, o.Size, o.PartSize, unhashed}
+	if c.shared[key] == nil || o.Parts != nil {
+		c.shared[key] = &content{id: mix(o.Seed, strconv.FormatInt(o.Size, 10)), size: o.Size, unhashed: unhashed}
+	}
+	return c.shared[key]
+}
+
+// plain is shared by the objects that have no attributes.
+var plain = &attributes{}
+
+func attributesOf(o Object, size int64) *attributes {
+	if o.Headers == (Headers{}) && len(o.Metadata)+len(o.Tags)+len(o.Parts) == 0 &&
+		o.Encryption == "" && o.Checksum == "" && o.PartSize == 0 {
+		return plain
+	}
+	a := &attributes{
+		headers: o.Headers, metadata: maps.Clone(o.Metadata), tags: maps.Clone(o.Tags),
+		encryption: o.Encryption, kmsKeyID: o.KMSKeyID,
+		parts: slices.Clone(o.Parts), checksum: o.Checksum, fullChecksum: o.FullChecksum,
+	}
+	for left := size; o.PartSize > 0 && left > 0; left -= o.PartSize {
+		a.parts = append(a.parts, min(left, o.PartSize))
+	}
+	return a
+}
+
+// Delete deletes a key as its provider would: for good, under a delete marker, whose version id
+// it returns, or on GCS into a noncurrent or soft-deleted generation.
+func (c *Cloud) Delete(bucketName, key string) string {
+	now := c.clock.now()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.deleteCurrent(c.bucketNamed(bucketName), key, now)
+}
+
+// DeleteVersion deletes one version. On GCS that is a soft delete, and a second one is for good.
+func (c *Cloud) DeleteVersion(bucketName, key, id string) {
+	now := c.clock.now()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if v := c.bucketNamed(bucketName).find(key, id); v != nil {
+		c.discard(v, now)
+	}
+}
+
+// Warm computes the checksums that listings and HEAD give, so that a benchmark does not wait for them.
+func (c *Cloud) Warm() {
+	var views []view
+	now := c.clock.now()
+	c.mu.Lock()
+	for _, b := range c.buckets {
+		for _, versions := range b.keys.Values() {
+			views = append(views, versions[len(versions)-1].view(now))
+		}
+	}
+	c.mu.Unlock()
+	for i := range views {
+		if v := &views[i]; !v.marker {
+			c.etag(v)
+			c.checksum(v)
+		}
+	}
+}

@@ -1,0 +1,238 @@
+package sim
+
+import (
+	"cmp"
+	"encoding/xml"
+	"net/http"
+	"strconv"
+	"strings"
+)
+
+// restoreBody has the elements of both dialects, so that each can refuse the other's.
+type restoreBody struct {
+	XMLName xml.Name       `xml:"RestoreRequest"`
+	Days    *string        `xml:"Days"`
+	Glacier *jobParameters `xml:"GlacierJobParameters"`
+	Job     *jobParameters `xml:"JobParameters"`
+	Other   []struct {
+		XMLName xml.Name
+	} `xml:",any"`
+}
+
+type jobParameters struct{ Tier Tier }
+
+func (j *jobParameters) tier() Tier {
+	if j == nil {
+		return ""
+	}
+	return j.Tier
+}
+
+// days reports false if Days is there and is no integer.
+func (b restoreBody) days() (int, bool) {
+	if b.Days == nil {
+		return 0, true
+	}
+	days, err := strconv.ParseInt(strings.TrimSpace(*b.Days), 10, 32)
+	return int(days), err == nil
+}
+
+// s3MaxDays keeps an expiry inside what a time.Duration can hold.
+const (
+	s3MaxDays  = 30_000
+	obsMaxDays = 30
+)
+
+func (x xmlAPI) restore(q *request) *reply {
+	var body restoreBody
+	if (len(q.body) > 0 || !x.is(OSS)) && xml.Unmarshal(q.body, &body) != nil {
+		return malformedXML()
+	}
+	if x.is(OBS) && q.Header.Get("Content-Md5") == "" && !q.quirks.OBSOptionalMD5 {
+		return refuse(http.StatusBadRequest, "InvalidRequest", "Missing required header for this request: Content-MD5")
+	}
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	v, r := x.lookup(q.bucket, q.key, q.versionID)
+	switch {
+	case r != nil && v != nil && x.is(OBS):
+		r.status, r.code = http.StatusNotFound, "NoSuchKey"
+	case r != nil && v != nil && x.is(S3) && !q.quirks.DeleteMarker404:
+		r = methodNotAllowed().with(x.own("Delete-Marker"), "true")
+	case r != nil:
+	case x.is(OSS):
+		r = x.restoreOSS(q, v, body)
+	default:
+		r = x.restoreS3(q, v, body)
+	}
+	if r.code == "" {
+		x.addVersion(q, v.id, r)
+	}
+	return r
+}
+
+func started(q *request) *reply {
+	if q.quirks.FirstRestore200 {
+		return answer(http.StatusOK)
+	}
+	return answer(http.StatusAccepted)
+}
+
+// restoreS3 serves S3 and OBS.
+func (x xmlAPI) restoreS3(q *request, v *version, body restoreBody) *reply {
+	days, isNumber := body.days()
+	if !isNumber || body.Job != nil || len(body.Other) > 0 || body.Glacier != nil && q.quirks.RefuseTier {
+		return malformedXML()
+	}
+	state, _ := v.stateAt(q.now)
+	if state == Readable {
+		return x.needsNoRestore(q, v)
+	}
+	tier := cmp.Or(body.Glacier.tier(), x.classes[v.cold].usual())
+	if refusal := cmp.Or(x.checkDays(v, body, days), x.checkTier(q, v, tier)); refusal != nil {
+		return refusal
+	}
+	if state == Restored {
+		return x.renewS3(q, v, tier, days)
+	}
+	if state == Thawing && (!x.is(S3) || q.quirks.NoUpgrade || days != v.window().Days || !x.faster(v, tier, v.window().Tier)) {
+		return refuse(http.StatusConflict, "RestoreAlreadyInProgress", "Object restore is already in progress")
+	}
+	if tier == Expedited && q.quirks.NoExpeditedCapacity {
+		return refuse(http.StatusServiceUnavailable, "GlacierExpeditedRetrievalNotAvailable", "Expedited retrievals are not available now.")
+	}
+	if state == Thawing {
+		x.upgrade(v, tier, q.now)
+	} else {
+		x.startThaw(v, tier, days, q.now)
+	}
+	return started(q)
+}
+
+func (x xmlAPI) needsNoRestore(q *request, v *version) *reply {
+	if x.is(S3) && (v.class == IntelligentTiering || q.quirks.ActiveTierError) {
+		return refuse(http.StatusForbidden, "ObjectAlreadyInActiveTierError", "The object is not in an archive tier.")
+	}
+	return refuse(http.StatusForbidden, "InvalidObjectState", "Restore is not allowed, as object's storage class is not GLACIER")
+}
+
+func (x xmlAPI) checkDays(v *version, body restoreBody, days int) *reply {
+	switch {
+	case v.class == IntelligentTiering && body.Days != nil:
+		return invalidArgument("Days cannot be given for Intelligent-Tiering.")
+	case v.class == IntelligentTiering:
+		return nil
+	case body.Days == nil:
+		return malformedXML()
+	case x.is(OBS) && (days < 1 || days > obsMaxDays):
+		return invalidArgument("restoration days should be at least 1 and at most 30")
+	case days < 1 || days > s3MaxDays:
+		return invalidArgument("Days is out of range.")
+	default:
+		return nil
+	}
+}
+
+func (x xmlAPI) checkTier(q *request, v *version, tier Tier) *reply {
+	if _, ok := x.classes[v.cold][tier]; ok && (tier != Bulk || !q.quirks.OBSRefusesBulk) {
+		return nil
+	}
+	if x.is(OBS) || tier != Expedited && tier != Standard && tier != Bulk {
+		return malformedXML()
+	}
+	r := refuse(http.StatusBadRequest, "InvalidTier", "The tier is not available for this storage class.")
+	if q.quirks.InvalidTier403 {
+		r.status = http.StatusForbidden
+	}
+	return r
+}
+
+// renewS3 counts the window from now. S3 lets that shorten it; OBS does not.
+func (x xmlAPI) renewS3(q *request, v *version, tier Tier, days int) *reply {
+	expires := x.expiry(q.now, days)
+	added := expires.Sub(v.window().Expires)
+	if x.is(OBS) && (added < 0 || added == 0 && !q.quirks.OBSAcceptsEqualExpiry) {
+		return refuse(http.StatusConflict, "ObjectHasAlreadyRestored",
+			"After restoring a Cold object, you cannot shorten the restoration period of the Cold object")
+	}
+	x.renew(v, tier, expires, added.Seconds()*x.clock.scale/Day.Seconds(), q.now)
+	return answer(http.StatusOK)
+}
+
+// ec is the detail code of an OSS restore error.
+func ec(number string) []string { return []string{"EC", "0016-00000" + number} }
+
+func (x xmlAPI) restoreOSS(q *request, v *version, body restoreBody) *reply {
+	state, _ := v.stateAt(q.now)
+	if state == Readable {
+		return refuse(http.StatusBadRequest, "OperationNotSupported", "The operation is not supported for this resource.", ec("702")...)
+	}
+	tier, days, refusal := x.parseOSSRestore(q, v, body)
+	switch {
+	case refusal != nil:
+		return refusal
+	case state == Frozen:
+		x.startThaw(v, tier, days, q.now)
+		return started(q)
+	case state == Restored:
+		return x.renewOSS(q, v, tier, days)
+	case q.quirks.OSSUpgrades && x.faster(v, tier, v.window().Tier):
+		x.upgrade(v, tier, q.now)
+		return started(q)
+	case q.quirks.OSSUpgrades && tier != v.window().Tier:
+		return invalidArgument("A running restore cannot be slowed down.", ec("715")...)
+	default:
+		return refuse(http.StatusConflict, "RestoreAlreadyInProgress", "The restore operation is in progress.", ec("701")...)
+	}
+}
+
+func ossMaxDays(v *version, quirks Quirks) int {
+	if v.class == Archive || quirks.OSSColdSevenDays {
+		return 7
+	}
+	return 365
+}
+
+func badOSSDays(v *version) *reply {
+	if v.class == Archive {
+		return invalidArgument("Days is not valid.", ec("708")...)
+	}
+	return invalidArgument("Days is not valid.", ec("704")...)
+}
+
+func (x xmlAPI) parseOSSRestore(q *request, v *version, body restoreBody) (Tier, int, *reply) {
+	tiers, archive := x.classes[v.cold], v.class == Archive
+	if len(q.body) == 0 || archive && q.quirks.OSSArchiveIgnoresDays {
+		return tiers.usual(), 1, nil
+	}
+	tier := cmp.Or(body.Job.tier(), tiers.usual())
+	if archive && q.quirks.OSSArchiveIgnoresTier {
+		tier = tiers.usual()
+	}
+	_, hasTier := tiers[tier]
+	days, isNumber := body.days()
+	switch {
+	case body.Glacier != nil:
+		return "", 0, malformedXML(ec("709")...)
+	case len(body.Other) > 0:
+		return "", 0, malformedXML(ec("713")...)
+	case !isNumber || days < 1 || days > ossMaxDays(v, q.quirks) || archive && q.quirks.OSSArchiveRefusesDays:
+		return "", 0, badOSSDays(v)
+	case !hasTier:
+		return "", 0, invalidArgument("The tier is not valid for this storage class.", ec("703")...)
+	default:
+		return tier, days, nil
+	}
+}
+
+// renewOSS adds days to the window, up to the longest that the class has.
+func (x xmlAPI) renewOSS(q *request, v *version, tier Tier, days int) *reply {
+	w := v.window()
+	added := min(days, max(0, ossMaxDays(v, q.quirks)-w.Days))
+	if added < days && q.quirks.OSSRefusesExcess {
+		return badOSSDays(v)
+	}
+	w.Days += added
+	x.renew(v, tier, nextSecond(x.clock.addDays(w.Expires, added)), float64(added), q.now)
+	return answer(http.StatusOK).with("X-Oss-Object-Restore-Priority", string(tier)).with("X-Oss-Server-Time", "1")
+}
