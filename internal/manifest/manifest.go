@@ -17,7 +17,7 @@ type Row struct {
 	File string
 	// Line counts from 1. In a workbook or a Parquet file it is the row's number.
 	Line int64
-	// Scheme is set, in lower case, where the row is a URL or comes from an inventory.
+	// Scheme is set, in lower case, where the row is a URL.
 	Scheme string
 	// Bucket is set where the row names it, and is then a valid name.
 	Bucket string
@@ -52,6 +52,8 @@ func (r Row) Where() string {
 type Options struct {
 	// Name is the list's path or URL, for messages.
 	Name string
+	// Bucket is the bucket of SOURCE, if one is given. It tells "bucket,key" from a key with a comma.
+	Bucket string
 	// Encoding and KeyEncoding are the request's fields of those names.
 	Encoding    string
 	KeyEncoding string
@@ -98,5 +100,10 @@ type Summary struct {
 // A fault or a wrong checksum can show after rows were passed on, so act on none until Read has
 // returned nil.
 func Read(ctx context.Context, r io.Reader, opts Options, each func(Row) error) (Summary, error) {
-	return read(ctx, r, opts, each)
+	list, err := newReader(ctx, opts, each)
+	if err != nil {
+		return Summary{}, err
+	}
+	err = list.read(r)
+	return list.summary, err
 }

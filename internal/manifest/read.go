@@ -2,21 +2,177 @@ package manifest
 
 import (
 	"bufio"
+	"bytes"
+	"cmp"
 	"context"
+	"crypto/md5"
+	"fmt"
 	"io"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/encoding"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/restore"
 )
 
-func read(_ context.Context, r io.Reader, _ Options, each func(Row) error) (Summary, error) {
-	summary := Summary{Form: Plain}
-	lines := bufio.NewScanner(r)
-	for line := int64(1); lines.Scan(); line++ {
-		if lines.Text() == "" {
-			continue
-		}
-		if err := each(Row{Line: line, Key: lines.Text()}); err != nil {
-			return summary, err
-		}
-		summary.Rows++
+// reader holds the state of one call of Read.
+type reader struct {
+	ctx      context.Context
+	opts     Options
+	each     func(Row) error
+	encoding encoding.Encoding
+	keys     keyEncoding
+	// file is the inventory data file that is being read.
+	file       string
+	summary    Summary
+	noted      map[string]bool
+	goodBucket string
+	// from1904 is set for a workbook that counts its days from that year.
+	from1904 bool
+}
+
+func newReader(ctx context.Context, opts Options, each func(Row) error) (*reader, error) {
+	named, err := encodingNamed(opts.Encoding)
+	if err != nil {
+		return nil, err
 	}
-	return summary, lines.Err()
+	keys, err := keyEncodingNamed(opts.KeyEncoding)
+	if err != nil {
+		return nil, err
+	}
+	return &reader{ctx: ctx, opts: opts, each: each, encoding: named, keys: keys, noted: map[string]bool{}}, nil
+}
+
+func (r *reader) read(in io.Reader) error { return r.unpack(in, r.readUnpacked) }
+
+func (r *reader) readUnpacked(in *bufio.Reader) error {
+	head, _ := in.Peek(sniffBytes)
+	switch {
+	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
+		return r.readWorkbook(in)
+	case bytes.HasPrefix(head, []byte("PAR1\x15")):
+		r.summary.Form = Inventory
+		return r.readParquet(in)
+	}
+	if what := unreadable(head); what != "" {
+		return r.fault(0, "this is %s", what)
+	}
+	digest := &optionalHash{Hash: md5.New()}
+	decoded, err := r.decode(bufio.NewReaderSize(io.TeeReader(in, digest), sniffBytes))
+	if err != nil {
+		return err
+	}
+	text := bufio.NewReaderSize(decoded, sniffBytes)
+	if head, _ = text.Peek(sniffBytes); isInventory(head) {
+		return cmp.Or(r.readInventory(text, digest), decoded.err)
+	}
+	digest.off = true
+	err = r.readText(r.newLines(text, decoded))
+	return cmp.Or(decoded.err, err)
+}
+
+// readText recognises the form of a text by its first lines.
+func (r *reader) readText(in *lines) error {
+	sample := in.sample()
+	if len(sample) > 0 && looksLikeJSON(sample[0].text) {
+		return r.readJSONLines(in)
+	}
+	if isListing(sample) {
+		return r.readListing(in, sample)
+	}
+	delimiters := []string{",", ";", "\t", "|"}
+	if len(sample) > 0 {
+		if declared := declaredDelimiter(sample[0].text); declared != "" {
+			in.skipTo(sample[0].number + 1)
+			delimiters, sample = []string{declared}, sample[1:]
+		}
+	}
+	if header, delimiter, ok := findTextHeader(sample, delimiters); ok {
+		return r.readTable(in, sample, header, delimiter)
+	}
+	for _, delimiter := range delimiters {
+		rows := splitSample(sample, delimiter)
+		if r.isBatch(rows) {
+			return r.readBatch(in, delimiter)
+		}
+		if err := r.refuseKeylessHeader(rows); err != nil {
+			return err
+		}
+	}
+	return r.readPlain(in, sample)
+}
+
+// unreadable names a format that people may bring but that holds no list that Read knows.
+func unreadable(head []byte) string {
+	const unpack = "; unpack it, or pack it with gzip"
+	const export = "; save the list as plain text, CSV or xlsx"
+	for _, format := range []struct{ magic, what string }{
+		{"\xd0\xcf\x11\xe0", "an old or password-protected Office file" + export},
+		{"%PDF-", "a PDF document" + export},
+		{`{\rtf`, "an RTF document" + export},
+		{"<?xml ", "an XML document" + export},
+		{"<!DOCTYPE ", "a web page" + export},
+		{"\x28\xb5\x2f\xfd", "packed with zstd" + unpack},
+		{"\xfd7zXZ", "packed with xz" + unpack},
+		{"7z\xbc\xaf", "packed with 7-Zip" + unpack},
+		{"BZh91AY&SY", "packed with bzip2" + unpack},
+		{gzipMagic, "gzipped twice; unpack it once"},
+	} {
+		if bytes.HasPrefix(head, []byte(format.magic)) {
+			return format.what
+		}
+	}
+	if bytes.HasPrefix(head, []byte("ORC")) && bytes.IndexByte(head, 0) >= 0 {
+		return "an ORC file; " + orcMend
+	}
+	return ""
+}
+
+// emit passes on a finished row.
+func (r *reader) emit(row Row) error {
+	if r.summary.Rows%1024 == 0 && r.ctx.Err() != nil {
+		return r.ctx.Err()
+	}
+	if r.summary.Rows == maxRows {
+		return r.fault(row.Line, "the list has over %s rows, which is the limit; split it", human.Count(maxRows))
+	}
+	row.File = r.file
+	r.summary.Rows++
+	return r.each(row)
+}
+
+// fault blames the list, at a line unless that is 0.
+func (r *reader) fault(line int64, format string, args ...any) error {
+	place := human.Safe(cmp.Or(r.file, r.opts.Name, "the list"))
+	if place == "-" {
+		place = "standard input"
+	}
+	if line > 0 {
+		place += ", line " + strconv.FormatInt(line, 10)
+	}
+	return restore.ErrInvalidRequest.Errorf("files_from", "%s: %s", place, human.Safe(fmt.Sprintf(format, args...)))
+}
+
+// note records an assumption, the first time that one of its kind is made.
+func (r *reader) note(format string, args ...any) {
+	if !r.noted[format] {
+		r.noted[format] = true
+		r.summary.Notes = append(r.summary.Notes, human.Safe(fmt.Sprintf(format, args...)))
+	}
+}
+
+// excerpt is text from the list, which a message shows quoted and cut short.
+type excerpt string
+
+func (e excerpt) String() string {
+	text := string(e)
+	if query := strings.IndexByte(text, '?'); query >= 0 && strings.Contains(text[:query], "://") {
+		text = text[:query] + "?…" // The rest of a signed URL is a secret.
+	}
+	if short := fmt.Sprintf("%.60s", text); short != text {
+		text = short + "…"
+	}
+	return strconv.Quote(text)
 }

@@ -1,0 +1,167 @@
+package manifest
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/xuri/excelize/v2"
+	"golang.org/x/text/width"
+
+	"github.com/thaw-restore/thaw/internal/human"
+)
+
+var (
+	// Bytes are whole, so three digits after a mark are a group, never a fraction.
+	wholeBytes   = regexp.MustCompile(`^\+?(\d+|[1-9]\d{0,2}(?:[,.'’_\p{Zs}]\d{2,3})*[,.'’_\p{Zs}]\d{3})(?:[.,]00?)?\p{Zs}*(?:b|bytes?)?$`)
+	roundedBytes = regexp.MustCompile(`^\d[\d.,'\p{Zs}]*(?:e\+?\d+|[kmgtp](?:i?b)?)$`)
+	sheetNumber  = regexp.MustCompile(`^\d{5}(?:\.\d+)?$`)
+	zoneName     = regexp.MustCompile(`(?i)(?:z|utc|gmt|:\d\d(?:[.,]\d+)? ?(?:utc|gmt)?[+-]\d\d?:?\d*)$`)
+)
+
+// describe fills in what the cells say about the object.
+func (r *reader) describe(row *Row, l *layout, cells []string) error {
+	row.ETag = strings.Trim(l.trimmed(cells, etagField), `"`)
+	row.Class = classOf(l.trimmed(cells, classField), l.trimmed(cells, accessTierField))
+	row.Modified = r.modified(row.Line, l.trimmed(cells, modifiedField))
+	latest, err := r.truth(row.Line, l.trimmed(cells, latestField), true)
+	if err != nil {
+		return err
+	}
+	row.Noncurrent = !latest
+	if row.DeleteMarker, err = r.truth(row.Line, l.trimmed(cells, deleteMarkerField), false); err != nil {
+		return err
+	}
+	return r.size(row, l.trimmed(cells, sizeField))
+}
+
+// isMissing knows the ways in which people and programs write that there is no value.
+func isMissing(text string) bool {
+	if len(text) > len("unknown") {
+		return false
+	}
+	switch strings.ToLower(text) {
+	case "", "-", "--", "—", "n/a", "#n/a", "na", "nan", "null", "none", `\n`, "unknown":
+		return true
+	}
+	return false
+}
+
+func classOf(class, accessTier string) string {
+	if isMissing(class) {
+		return ""
+	}
+	class = strings.ToUpper(class)
+	if strings.ContainsAny(class, " -") {
+		class = spelledClass(class)
+	}
+	if class == "INTELLIGENT_TIERING" {
+		switch tier := strings.TrimSuffix(strings.ToUpper(accessTier), "_ACCESS"); tier {
+		case "ARCHIVE", "DEEP_ARCHIVE":
+			return tier + "_ACCESS"
+		}
+	}
+	return class
+}
+
+// spelledClass turns a class as a console shows it into its name in the API. A wrong class could
+// make an archived object pass for a readable one, so any other phrase counts as none.
+func spelledClass(phrase string) string {
+	name := strings.TrimPrefix(strings.Join(strings.Fields(strings.ReplaceAll(phrase, "-", " ")), "_"), "S3_")
+	switch name {
+	case "GLACIER_FLEXIBLE_RETRIEVAL":
+		return "GLACIER"
+	case "GLACIER_DEEP_ARCHIVE":
+		return "DEEP_ARCHIVE"
+	case "GLACIER_INSTANT_RETRIEVAL":
+		return "GLACIER_IR"
+	case "COLD_ARCHIVE", "DEEP_COLD_ARCHIVE":
+		return strings.ReplaceAll(name, "_", "")
+	case "STANDARD", "STANDARD_IA", "GLACIER", "DEEP_ARCHIVE", "INTELLIGENT_TIERING":
+		return name
+	}
+	return ""
+}
+
+func (r *reader) truth(line int64, text string, missing bool) (bool, error) {
+	if isMissing(text) {
+		return missing, nil
+	}
+	switch strings.ToLower(text) {
+	case "true", "t", "yes", "y", "1":
+		return true, nil
+	case "false", "f", "no", "n", "0":
+		return false, nil
+	}
+	return false, r.fault(line, "%s is neither true nor false; write one of those", excerpt(text))
+}
+
+func (r *reader) size(row *Row, text string) error {
+	if isMissing(text) {
+		return nil
+	}
+	size, err := strconv.ParseInt(text, 10, 64)
+	if err != nil {
+		spelled := strings.TrimPrefix(strings.ToLower(width.Narrow.String(text)), "'")
+		if roundedBytes.MatchString(spelled) {
+			r.note("Rounded sizes, such as %s on line %d, were not used.", excerpt(text), row.Line)
+			return nil
+		}
+		if match := wholeBytes.FindStringSubmatch(spelled); match != nil {
+			size, err = strconv.ParseInt(strings.Map(keepDigit, match[1]), 10, 64)
+		}
+	}
+	if err != nil || size < 0 || size > maxSize {
+		return r.fault(row.Line, "%s is not a size; write a whole number of bytes up to %s, or leave it empty", excerpt(text), human.Bytes(int64(maxSize)))
+	}
+	row.Size, row.HasSize = size, true
+	return nil
+}
+
+func keepDigit(r rune) rune {
+	if r < '0' || r > '9' {
+		return -1
+	}
+	return r
+}
+
+// modified gives the zero time for what it can't read for sure: the provider knows the time too,
+// and most restores don't need it.
+func (r *reader) modified(line int64, text string) time.Time {
+	if isMissing(text) {
+		return time.Time{}
+	}
+	if at, err := time.Parse(time.RFC3339, text); err == nil {
+		return at.UTC()
+	}
+	if count, err := strconv.ParseInt(text, 10, 64); err == nil && (len(text) == 10 || len(text) == 13) {
+		return epochTime(count)
+	}
+	at, err := time.ParseInLocation(time.DateTime, r.sheetTime(text), time.Local)
+	local := err == nil
+	if !local {
+		if at, err = human.Date(text, time.Local); err != nil {
+			r.note("Times that are unclear, such as %s on line %d, were not used.", excerpt(text), line)
+			return time.Time{}
+		}
+		local = !zoneName.MatchString(text)
+	}
+	if local {
+		r.note("The list's times name no zone, and were read as local time.")
+	}
+	return at.UTC()
+}
+
+// sheetTime spells out a workbook's count of days, and leaves other text alone.
+func (r *reader) sheetTime(text string) string {
+	if r.summary.Form != Workbook || !sheetNumber.MatchString(text) {
+		return text
+	}
+	days, _ := strconv.ParseFloat(text, 64)
+	at, err := excelize.ExcelDateToTime(days, r.from1904)
+	if err != nil {
+		return text
+	}
+	return at.Round(time.Second).Format(time.DateTime)
+}

@@ -1,0 +1,76 @@
+package manifest
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+)
+
+var (
+	listedObject = regexp.MustCompile(`^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d +\d[\d.]*(?: |$)`)
+	listedUnit   = regexp.MustCompile(`^.{19} +(?:\d+ Bytes?|\d+\.\d [KMGTPE]iB)(?: |$)`)
+	listedFolder = regexp.MustCompile(`^\s+PRE .*/$|^PRE \S+/$`)
+	listedTotal  = regexp.MustCompile(`^\s*Total (?:Objects|Size): \d`)
+)
+
+func isListed(l line) bool {
+	return listedObject.MatchString(l.text) || listedFolder.MatchString(l.text) || listedTotal.MatchString(l.text)
+}
+
+// isListing recognises the output of "aws s3 ls".
+func isListing(sample []line) bool {
+	listed := 0
+	for _, l := range sample {
+		if isListed(l) {
+			listed++
+		}
+	}
+	return listed > 0 && 2*listed >= len(sample)
+}
+
+func (r *reader) readListing(in *lines, sample []line) error {
+	r.summary.Form = Listing
+	start := slices.IndexFunc(sample, func(l line) bool { return isListed(l) || l.text[0] >= '0' && l.text[0] <= '9' })
+	r.noteTitle(sample[0].number, sample[start].number, sample[0].text)
+	in.skipTo(sample[start].number)
+	// Units are on every line or none, so a key that starts with "Bytes " is safe.
+	units := !slices.ContainsFunc(sample, func(l line) bool { return listedObject.MatchString(l.text) && !listedUnit.MatchString(l.text) })
+	shallow := false
+	for l := range in.filled {
+		var err error
+		switch {
+		case listedObject.MatchString(l.text):
+			err = r.emitListed(l, units, shallow)
+		case listedFolder.MatchString(l.text):
+			shallow = true
+			r.note("The listing has folders (PRE) without their contents, which are not selected; list with --recursive to have them.")
+		case !listedTotal.MatchString(l.text):
+			err = r.fault(l.number, "%s is not a date, a time, a size and a key, as the other lines of this \"aws s3 ls\" output are; mend or remove it", excerpt(l.text))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return in.err
+}
+
+// emitListed reads one object's line. A listing that shows folders was not recursive, and gives
+// last names only.
+func (r *reader) emitListed(l line, units, shallow bool) error {
+	stamp, rest := l.text[:len(time.DateTime)], l.text[len(time.DateTime):]
+	size, key, _ := strings.Cut(strings.TrimLeft(rest, " "), " ")
+	if (units || strings.Contains(size, ".")) && listedUnit.MatchString(l.text) {
+		var unit string
+		unit, key, _ = strings.Cut(key, " ")
+		size += " " + unit
+	}
+	if key == "" && strings.TrimSuffix(size, " Bytes") == "0" {
+		return nil // The marker of the folder that was listed.
+	}
+	row := Row{Line: l.number, FullKey: !shallow || strings.Contains(key, "/"), Modified: r.modified(l.number, stamp)}
+	if err := r.size(&row, size); err != nil {
+		return err
+	}
+	return r.emitKey(row, key)
+}

@@ -1,0 +1,167 @@
+package manifest
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/encoding/thrift"
+	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/thaw-restore/thaw/internal/human"
+)
+
+func (r *reader) readParquet(in io.Reader) error {
+	r.keys = literalKeys
+	return r.spool(in, maxParquet, func(spooled *os.File, size int64) error {
+		var file *parquet.File
+		var names []string
+		err := guarded(func() (err error) {
+			if file, err = parquet.OpenFile(spooled, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true)); err != nil {
+				return err
+			}
+			for _, path := range file.Schema().Columns() {
+				names = append(names, strings.Join(path, "."))
+			}
+			return nil
+		})
+		if err != nil {
+			return r.damagedParquet(err)
+		}
+		l := layoutOf(names)
+		if !l.has(keyField) {
+			return r.fault(0, "the Parquet file has no key column; call the column that holds the objects' names \"key\"")
+		}
+		if err := r.checkPages(file); err != nil {
+			return err
+		}
+		table := parquetTable{list: r, layout: l, row: record{cells: make([]string, len(names))}}
+		for _, group := range file.RowGroups() {
+			if err := table.read(group); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (r *reader) damagedParquet(err error) error {
+	return r.fault(0, "the Parquet file is damaged or cut short (%v); copy it again", err)
+}
+
+// checkPages holds the file to the limits by its page headers, which say how much the library
+// will allocate, before any page is unpacked.
+func (r *reader) checkPages(file *parquet.File) error {
+	var unpacked, rows int64
+	for _, group := range file.Metadata().RowGroups {
+		rows += min(max(group.NumRows, 0), maxRows)
+		for _, column := range group.Columns {
+			var size int64
+			if err := guarded(func() (err error) { size, err = unpackedSize(file, column.MetaData); return err }); err != nil {
+				return r.damagedParquet(err)
+			}
+			unpacked += size
+		}
+	}
+	if isBomb(file.Size(), max(unpacked, rows)) {
+		return r.bomb()
+	}
+	return nil
+}
+
+func unpackedSize(file io.ReaderAt, column format.ColumnMetaData) (size int64, err error) {
+	start := column.DataPageOffset
+	if column.DictionaryPageOffset != 0 {
+		start = column.DictionaryPageOffset
+	}
+	pages := bufio.NewReader(io.NewSectionReader(file, start, column.TotalCompressedSize))
+	headers := thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(pages))
+	for {
+		if _, err := pages.Peek(1); errors.Is(err, io.EOF) {
+			return size, nil
+		}
+		var page format.PageHeader
+		if err := headers.Decode(&page); err != nil {
+			return 0, err
+		}
+		values := max(page.DataPageHeader.V.NumValues, page.DataPageHeaderV2.V.NumValues, page.DictionaryPageHeader.V.NumValues)
+		if page.UncompressedPageSize > maxParquetPage || values > maxParquetPage/8 {
+			return 0, fmt.Errorf("a page is larger than %s, which is the limit", human.Bytes(maxParquetPage))
+		}
+		if _, err := pages.Discard(int(page.CompressedPageSize)); err != nil {
+			return 0, err
+		}
+		size += int64(page.UncompressedPageSize)
+	}
+}
+
+// parquetTable passes on the rows of one file.
+type parquetTable struct {
+	list   *reader
+	layout *layout
+	row    record
+}
+
+func (t *parquetTable) read(group parquet.RowGroup) error {
+	var rows parquet.Rows
+	if err := guarded(func() error { rows = group.Rows(); return nil }); err != nil {
+		return t.list.damagedParquet(err)
+	}
+	defer rows.Close()
+	batch := make([]parquet.Row, 256)
+	for left := group.NumRows(); left > 0; {
+		var n int
+		err := guarded(func() (err error) { n, err = rows.ReadRows(batch); return err })
+		if left -= int64(n); err != nil && !errors.Is(err, io.EOF) {
+			return t.list.damagedParquet(err)
+		} else if n == 0 {
+			return t.list.damagedParquet(io.ErrUnexpectedEOF)
+		}
+		for _, values := range batch[:n] {
+			if err := t.emit(values); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (t *parquetTable) emit(values parquet.Row) error {
+	t.row.line++
+	clear(t.row.cells)
+	for _, value := range values {
+		switch column := value.Column(); {
+		case value.IsNull() || column < 0 || column >= len(t.row.cells):
+		case column+1 == t.layout.column[modifiedField] && value.Kind() == parquet.Int64:
+			t.row.cells[column] = epochTime(value.Int64()).Format(time.RFC3339Nano)
+		case value.Kind() == parquet.Int64:
+			t.row.cells[column] = strconv.FormatInt(value.Int64(), 10)
+		default:
+			t.row.cells[column] = value.String()
+		}
+	}
+	if key := t.layout.cell(t.row.cells, keyField); !utf8.ValidString(key) {
+		return t.list.fault(t.row.line, "the key %s is not UTF-8; copy the file again", excerpt(key))
+	}
+	return t.list.emitCells(t.layout, t.row)
+}
+
+// epochTime tells the unit by the size of the count, which is sure for any time since 1974.
+func epochTime(count int64) time.Time {
+	switch {
+	case count < 1e11:
+		return time.Unix(count, 0).UTC()
+	case count < 1e14:
+		return time.UnixMilli(count).UTC()
+	case count < 1e17:
+		return time.UnixMicro(count).UTC()
+	}
+	return time.Unix(0, count).UTC()
+}
