@@ -23,6 +23,8 @@ type span struct {
 	after, until string
 	// folder is the outermost one whose subfolders may still divide the span.
 	folder string
+	// wait is how many more pages show that the span is long enough to cut.
+	wait int
 }
 
 func (s *span) reaches(key string) bool { return s.until == "" || key <= s.until }
@@ -31,8 +33,8 @@ func (s *span) reaches(key string) bool { return s.until == "" || key <= s.until
 func (s *span) cut(keys []string) []span {
 	parts := make([]span, len(keys))
 	for i, key := range slices.Backward(keys) {
-		parts[i] = span{after: key, until: s.until, folder: s.folder}
-		s.until = key
+		parts[i] = span{after: key, until: s.until, folder: s.folder, wait: leastPages}
+		s.until, s.wait = key, leastPages
 	}
 	return parts
 }
@@ -91,7 +93,8 @@ func (w *walk) list(ctx context.Context, s span) error {
 
 // share hands parts of what follows a page to new spans, if that is worth it, and returns the first part.
 func (w *walk) share(ctx context.Context, s span, page []candidate) (span, error) {
-	most, pages := w.reserve()
+	s.wait--
+	most, pages := w.reserve(s.wait <= 0)
 	if most == 0 {
 		return s, nil
 	}
@@ -108,13 +111,13 @@ func (w *walk) share(ctx context.Context, s span, page []candidate) (span, error
 }
 
 // reserve counts a page, and sets aside as many new spans as may be started now.
-func (w *walk) reserve() (spans, pages int) {
+func (w *walk) reserve(wanted bool) (spans, pages int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.pages++
 	limit := min(mostSpans, cap(w.remote.slots))
 	spans = min(limit-w.spans, mostCuts, mostCuts+w.pages/pagesPerCut-w.cuts)
-	if spans <= 0 || w.spans > limit/2 {
+	if !wanted || spans <= 0 || w.spans > limit/2 {
 		return 0, w.pages
 	}
 	w.spans += spans
