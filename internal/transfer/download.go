@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"sync"
 	"time"
 
@@ -15,13 +16,14 @@ const (
 	bufferSize = 256 << 10
 	// fruitlessTries is how many bodies in a row may break before their first byte.
 	fruitlessTries = 5
-	// leastPartSize is the smallest part of a multipart upload on S3.
-	leastPartSize = 5 << 20
 )
 
 type copyBuffer [bufferSize]byte
 
 var buffers = sync.Pool{New: func() any { return new(copyBuffer) }}
+
+// manyParts matches the ETag of an object that was uploaded in two or more parts.
+var manyParts = regexp.MustCompile(`^[[:xdigit:]]{32}-([2-9]|[1-9][0-9]+)$`)
 
 var errStalled = errors.New("the store stopped sending")
 
@@ -37,18 +39,19 @@ type sink func(content []byte) error
 
 // readWhole reads and checks the object in one call. The caller holds a connection.
 func (d download) readWhole(ctx context.Context, write sink) (Proof, error) {
-	var check *checker
+	check := newChecker(provider.Checksum{})
+	if manyParts.MatchString(d.object.ETag) {
+		// A checksum of parts does not come with the content: their size has to be asked for.
+		var err error
+		if check, err = checkerFor(ctx, d.source, d.object); err != nil {
+			return "", err
+		}
+	}
 	s := stream{download: d, end: d.object.Size}
-	s.opened = func(body provider.Body) (err error) {
-		switch {
-		case check != nil:
-		case body.Checksum.Algorithm == "" && d.object.Size > leastPartSize:
-			// A checksum of parts takes a call of its own, to learn their size.
-			check, err = checkerFor(ctx, d.source, d.object)
-		default:
+	s.opened = func(body provider.Body) {
+		if s.at == 0 && check.proof() == BySize {
 			check = newChecker(body.Checksum)
 		}
-		return err
 	}
 	s.write = func(content []byte) error {
 		check.add(content)
@@ -88,7 +91,7 @@ type stream struct {
 	download
 	at, end int64
 	// opened, if set, sees each body before it is read.
-	opened func(provider.Body) error
+	opened func(provider.Body)
 	write  sink
 }
 
@@ -132,9 +135,7 @@ func (s *stream) readBody(ctx context.Context) error {
 	}
 	defer body.Close()
 	if s.opened != nil {
-		if err := s.opened(body); err != nil {
-			return err
-		}
+		s.opened(body)
 	}
 	watchdog := time.AfterFunc(s.stallAfter, func() { cancel(errStalled) })
 	defer watchdog.Stop()

@@ -34,7 +34,8 @@ const (
 	rangesInMemory = 8
 )
 
-// Reads returns how many calls it takes to fetch or check an object, if none fails.
+// Reads returns how many calls it takes to fetch or check an object, if none fails. One that was
+// uploaded in parts may take up to three more, for its checksum.
 func Reads(size int64) int64 {
 	if size <= rangeSize {
 		return 1
