@@ -39,6 +39,9 @@ type Store interface {
 	Region(bucket string) string
 	// Endpoint returns the URL in use, or "" where it is the cloud's own.
 	Endpoint() string
+	// Identity names the service, for fingerprints and claims: the cloud's domain, or else the
+	// normalised endpoint. It holds no secret, and does not depend on the credentials.
+	Identity() string
 }
 
 // Connection says how to reach a remote. An empty field falls back on the dialect's environment
@@ -236,6 +239,9 @@ type Copy struct {
 	// Exists. A copy onto From's own key replaces only From itself, and otherwise fails with Changed.
 	Replace bool
 }
+
+// InPlace reports whether the copy is onto the source's own key.
+func (c Copy) InPlace() bool { return c.From.Bucket == c.To.Bucket && c.From.Key == c.To.Key }
 
 // Copied describes a finished copy.
 type Copied struct {

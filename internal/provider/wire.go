@@ -6,4 +6,71 @@ type Wire struct {
 	ContentMD5 bool `toml:"content_md5"`
 	// ListV1 lists by marker, for stores that may lack ListObjectsV2.
 	ListV1 bool `toml:"list_v1"`
+	// PathStyle puts the bucket in the path rather than in the host name.
+	PathStyle bool `toml:"path_style"`
+	// ConditionalWrites means that a copy honours If-Match and If-None-Match on its destination.
+	ConditionalWrites bool `toml:"conditional_writes"`
+	// StoredChecksums asks for the x-amz-checksum headers.
+	StoredChecksums bool `toml:"stored_checksums"`
+	// ETagIsMD5 says when a single-part ETag may be taken for the content's MD5; by default, never.
+	ETagIsMD5 ETagRule `toml:"etag_is_md5"`
+	// ReadableClasses are known to need no restore. The first is the standard class.
+	ReadableClasses []string `toml:"readable_classes"`
+	// ListingHidesClass means that a listing may show an archived object in a readable class.
+	ListingHidesClass bool `toml:"listing_hides_class"`
+	// HeaderPrefix starts the store's own names for headers, which are read where the usual are absent.
+	HeaderPrefix string `toml:"header_prefix"`
+	// ReadStartsRestore means that reading a frozen object may thaw it, so no read serves as a probe.
+	ReadStartsRestore bool `toml:"read_starts_restore"`
+
+	// Domains are those of the cloud's own hosts.
+	Domains []string `toml:"domains"`
+	// RegionalBuckets means that two regions may each have a bucket of one name.
+	RegionalBuckets bool `toml:"regional_buckets"`
+	// AWSEndpoints takes the endpoint and the region from AWS's variables, profiles and rules.
+	AWSEndpoints bool `toml:"aws_endpoints"`
+	// EndpointTemplate is the endpoint when none is given; "{region}" stands for the region.
+	EndpointTemplate string `toml:"endpoint_template"`
+	// RegionEndpoints are the exceptions to EndpointTemplate.
+	RegionEndpoints map[string]string `toml:"region_endpoints"`
+	// RegionPattern is a regular expression whose one group finds the region in a host name.
+	RegionPattern string `toml:"region_pattern"`
+	DefaultRegion string `toml:"default_region"`
+
+	// Env names the dialect's variables. An S3 dialect that names no key uses AWS's credential chain.
+	Env Settings `toml:"env"`
+	// FileName is the INI file, in the home directory, that the cloud's own tool keeps.
+	FileName string `toml:"file_name"`
+	// File names the entries of that file.
+	File Settings `toml:"file"`
+}
+
+// Settings holds one text for each thing that it takes to reach a store.
+type Settings struct {
+	Endpoint string `toml:"endpoint"`
+	Region   string `toml:"region"`
+	KeyID    string `toml:"key_id"`
+	Secret   string `toml:"secret"`
+	Token    string `toml:"token"`
+}
+
+// ETagRule says which objects have their MD5 for an ETag.
+type ETagRule string
+
+// The rules. Neither is safe on a store that encrypts without saying so in a header.
+const (
+	// NeverMD5 is the default.
+	NeverMD5 ETagRule = "never"
+	// UnlessKMS covers plain objects and those under the store's own key (AES256).
+	UnlessKMS ETagRule = "unless_kms"
+	// UnlessEncrypted covers plain objects only.
+	UnlessEncrypted ETagRule = "unless_encrypted"
+)
+
+// StandardClass returns the class of an object for which the store names none.
+func (w Wire) StandardClass() string {
+	if len(w.ReadableClasses) == 0 {
+		return "STANDARD"
+	}
+	return w.ReadableClasses[0]
 }

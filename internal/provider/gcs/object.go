@@ -1,0 +1,126 @@
+package gcs
+
+import (
+	"cmp"
+	"encoding/base64"
+	"encoding/hex"
+	"math"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	storage "google.golang.org/api/storage/v1"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/provider/rest"
+)
+
+const (
+	standardClass = "STANDARD"
+	crcSize       = 4
+	md5Size       = 16
+)
+
+// describe leaves a noncurrent generation Readable, in its own class: it can be read as it is, and
+// becomes of class Noncurrent only when a caller decides to make it live.
+func describe(bucket string, resource *storage.Object) provider.Object {
+	object := provider.Object{
+		Ref:          provider.Ref{Bucket: bucket, Key: resource.Name, Version: strconv.FormatInt(resource.Generation, 10)},
+		Size:         int64(min(resource.Size, math.MaxInt64)),
+		Modified:     parseTime(cmp.Or(resource.TimeCreated, resource.Updated)),
+		ETag:         hashesOf(resource).etag(),
+		Class:        cmp.Or(resource.StorageClass, standardClass),
+		State:        provider.Readable,
+		Deleted:      parseTime(cmp.Or(resource.SoftDeleteTime, resource.TimeDeleted)),
+		HardDelete:   parseTime(resource.HardDeleteTime),
+		RestoreToken: resource.RestoreToken,
+	}
+	if resource.SoftDeleteTime != "" {
+		object.Class, object.State = provider.SoftDeleted, provider.Frozen
+	} else {
+		object.Noncurrent = resource.TimeDeleted != ""
+	}
+	return object
+}
+
+func parseTime(text string) time.Time {
+	parsed, _ := time.Parse(time.RFC3339, text) // An absent time is the zero time.
+	return parsed
+}
+
+// generationOf returns 0 for the live generation.
+func generationOf(ref provider.Ref) (int64, error) {
+	if ref.Key == "" {
+		return 0, rest.Errorf(provider.NotFound, "an object's name can't be empty")
+	}
+	if ref.Version == "" {
+		return 0, nil
+	}
+	generation, err := strconv.ParseInt(ref.Version, 10, 64)
+	if err != nil || generation <= 0 {
+		return 0, rest.Errorf(provider.Rejected, "%q is not a generation, which is a number such as 1700000000123456", ref.Version)
+	}
+	return generation, nil
+}
+
+// hashes are a content's, as far as they are known. A composed object has no MD5.
+type hashes struct {
+	crc32c []byte
+	md5    []byte
+}
+
+func decodeHash(decode func(string) ([]byte, error), text string, size int) []byte {
+	if sum, err := decode(text); err == nil && len(sum) == size {
+		return sum
+	}
+	return nil
+}
+
+func hashesOf(resource *storage.Object) hashes {
+	decode := base64.StdEncoding.DecodeString
+	return hashes{decodeHash(decode, resource.Crc32c, crcSize), decodeHash(decode, resource.Md5Hash, md5Size)}
+}
+
+func hashesInHeader(header http.Header) hashes {
+	var resource storage.Object
+	for field := range strings.SplitSeq(strings.Join(header.Values("X-Goog-Hash"), ","), ",") {
+		switch name, value, _ := strings.Cut(strings.TrimSpace(field), "="); name {
+		case "crc32c":
+			resource.Crc32c = value
+		case "md5":
+			resource.Md5Hash = value
+		}
+	}
+	return hashesOf(&resource)
+}
+
+// etag joins the hashes with a colon, since a hyphen would read as S3's mark of a multipart object.
+func (h hashes) etag() string {
+	return strings.TrimSuffix(hex.EncodeToString(h.crc32c)+":"+hex.EncodeToString(h.md5), ":")
+}
+
+// check fails if a hash that both sides know differs.
+func (h hashes) check(object provider.Object) error {
+	crc32c, md5, _ := strings.Cut(object.ETag, ":")
+	differs := func(got []byte, text string) bool {
+		want := decodeHash(hex.DecodeString, text, len(got))
+		return len(want) > 0 && string(want) != string(got)
+	}
+	if differs(h.crc32c, crc32c) || differs(h.md5, md5) {
+		return errReplaced
+	}
+	return nil
+}
+
+var errReplaced = rest.Errorf(provider.Changed, "the object was replaced after it was selected")
+
+func (h hashes) checksum() provider.Checksum {
+	switch {
+	case h.crc32c != nil:
+		return provider.Checksum{Algorithm: provider.CRC32C, Sum: h.crc32c}
+	case h.md5 != nil:
+		return provider.Checksum{Algorithm: provider.MD5, Sum: h.md5}
+	}
+	return provider.Checksum{}
+}

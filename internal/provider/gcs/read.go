@@ -1,0 +1,172 @@
+package gcs
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	storage "google.golang.org/api/storage/v1"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/provider/rest"
+)
+
+// listedFields are a third of an object's resource, and all that describe reads.
+const listedFields = "nextPageToken,prefixes,items(name,generation,size,storageClass,crc32c,md5Hash," +
+	"timeCreated,updated,timeDeleted,softDeleteTime,hardDeleteTime,restoreToken)"
+
+func (s *store) List(ctx context.Context, query provider.Query) (provider.Page, error) {
+	var listing *storage.Objects
+	err := s.send(ctx, func() (err error) {
+		listing, err = s.listCall(query).Context(ctx).Do(s.billing...)
+		return aboutBucket(err)
+	})
+	if err != nil {
+		return provider.Page{}, err
+	}
+	page := provider.Page{Objects: make([]provider.Object, 0, len(listing.Items)), Folders: listing.Prefixes, Next: listing.NextPageToken}
+	for _, item := range listing.Items {
+		if item != nil && item.Name != query.After { // startOffset includes its own name.
+			page.Objects = append(page.Objects, describe(query.Bucket, item))
+		}
+	}
+	return page, nil
+}
+
+func (s *store) listCall(query provider.Query) *storage.ObjectsListCall {
+	call := s.objects.List(query.Bucket).Fields(listedFields).MaxResults(provider.PageSize)
+	if query.Limit > 0 && query.Limit < provider.PageSize {
+		call.MaxResults(int64(query.Limit))
+	}
+	if query.Prefix != "" {
+		call.Prefix(query.Prefix)
+	}
+	if query.After != "" {
+		call.StartOffset(query.After)
+	}
+	if query.Shallow {
+		call.Delimiter("/")
+	}
+	if query.Token != "" {
+		call.PageToken(query.Token)
+	}
+	switch query.Scope {
+	case provider.Versions:
+		call.Versions(true)
+	case provider.Deleted:
+		call.SoftDeleted(true)
+	case provider.Current:
+	}
+	return call
+}
+
+func (s *store) Stat(ctx context.Context, ref provider.Ref) (provider.Object, error) {
+	resource, err := s.find(ctx, ref)
+	if err != nil {
+		return provider.Object{}, err
+	}
+	return describe(ref.Bucket, resource), nil
+}
+
+// find looks among the soft-deleted for a generation that is neither live nor noncurrent.
+func (s *store) find(ctx context.Context, ref provider.Ref) (*storage.Object, error) {
+	resource, err := s.get(ctx, ref, nil)
+	if ref.Version == "" || !errors.Is(err, provider.NotFound) {
+		return resource, err
+	}
+	resource, deletedErr := s.get(ctx, ref, func(call *storage.ObjectsGetCall) { call.SoftDeleted(true) })
+	if errors.Is(deletedErr, provider.Rejected) { // The bucket keeps none.
+		return nil, err
+	}
+	return resource, deletedErr
+}
+
+func (s *store) get(ctx context.Context, ref provider.Ref, adjust func(*storage.ObjectsGetCall)) (resource *storage.Object, err error) {
+	call, err := s.getCall(ctx, ref)
+	if err != nil {
+		return nil, err
+	}
+	if adjust != nil {
+		adjust(call)
+	}
+	err = s.send(ctx, func() (err error) {
+		resource, err = call.Do(s.billing...)
+		return err
+	})
+	return resource, err
+}
+
+func (s *store) getCall(ctx context.Context, ref provider.Ref) (*storage.ObjectsGetCall, error) {
+	generation, err := generationOf(ref)
+	call := s.objects.Get(ref.Bucket, ref.Key).Context(ctx)
+	if generation != 0 {
+		call.Generation(generation)
+	}
+	return call, err
+}
+
+func (s *store) Checksum(ctx context.Context, object provider.Object) (provider.Checksum, error) {
+	resource, err := s.find(ctx, object.Ref)
+	if err != nil {
+		return provider.Checksum{}, err
+	}
+	found := hashesOf(resource)
+	if err := found.check(object); err != nil {
+		return provider.Checksum{}, err
+	}
+	return found.checksum(), nil
+}
+
+func (s *store) Open(ctx context.Context, object provider.Object, span provider.Span) (body provider.Body, err error) {
+	call, err := s.getCall(ctx, object.Ref)
+	if err != nil {
+		return body, err
+	}
+	if byteRange := rest.Range(span); byteRange != "" {
+		call.Header().Set("Range", byteRange)
+	}
+	err = s.send(ctx, func() error {
+		response, err := call.Download(s.billing...)
+		if hasReason(err, pastTheEnd) {
+			body, err = rest.PastTheEnd(object)
+			return err
+		}
+		if err != nil {
+			return err
+		}
+		body, err = bodyOf(ctx, response, object, span)
+		return err
+	})
+	return body, s.explainGone(ctx, object, err)
+}
+
+func bodyOf(ctx context.Context, response *http.Response, object provider.Object, span provider.Span) (body provider.Body, err error) {
+	found := hashesInHeader(response.Header)
+	err = found.check(object)
+	if response.Header.Get("X-Goog-Stored-Content-Encoding") == "gzip" && response.Header.Get("Content-Encoding") != "gzip" {
+		err = rest.Errorf(provider.Rejected, "the object came unzipped, not as it is stored; check any proxy in front of the store")
+	}
+	if err != nil {
+		_ = response.Body.Close()
+		return body, err
+	}
+	if span == (provider.Span{}) {
+		body.Checksum = found.checksum()
+	}
+	body.ReadCloser, err = rest.Content(ctx, response, object, span)
+	return body, err
+}
+
+// explainGone tells a generation that awaits its restore, or was replaced, from one that was deleted.
+func (s *store) explainGone(ctx context.Context, object provider.Object, err error) error {
+	if object.Version == "" || !errors.Is(err, provider.NotFound) {
+		return err
+	}
+	if object.Class == provider.SoftDeleted {
+		return rest.Errorf(provider.NotReadable, "a soft-deleted generation can be read only as the new one that its restore makes")
+	}
+	if _, liveErr := s.get(ctx, provider.Ref{Bucket: object.Bucket, Key: object.Key}, nil); liveErr == nil {
+		return errReplaced
+	}
+	return err
+}

@@ -1,0 +1,104 @@
+package gcs
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strconv"
+
+	"google.golang.org/api/googleapi"
+	storage "google.golang.org/api/storage/v1"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/provider/rest"
+)
+
+func (s *store) Restore(ctx context.Context, call provider.Call) (provider.Reply, error) {
+	generation, err := generationOf(call.Object.Ref)
+	if err != nil {
+		return provider.Reply{}, err
+	}
+	if generation == 0 {
+		return provider.Reply{}, rest.Errorf(provider.Rejected, "a restore needs the generation to bring back; give it with --generation")
+	}
+	if call.Object.Class == provider.Noncurrent {
+		return s.makeLive(ctx, call)
+	}
+	request := s.objects.Restore(call.Object.Bucket, call.Object.Key, generation)
+	if call.Undelete.CopySourceACL {
+		request.CopySourceAcl(true)
+	}
+	if token := call.Object.RestoreToken; token != "" {
+		request.RestoreToken(token)
+	}
+	var live *storage.Object
+	var verbatim bytes.Buffer
+	err = s.send(ctx, func() (err error) {
+		live, err = request.Context(context.WithValue(ctx, verbatimKey{}, &verbatim)).Do(s.parameters(call.Undelete)...)
+		return err
+	})
+	if hasReason(err, notSoftDeleted) || (errors.Is(err, provider.NotFound) && s.exists(ctx, call.Object.Ref)) {
+		return provider.Reply{Answer: provider.NotArchived}, nil
+	}
+	if err != nil {
+		return provider.Reply{}, err
+	}
+	return undeleted(call, live, bytes.TrimSpace(verbatim.Bytes()))
+}
+
+// exists is for services that answer 404, not 412, to the restore of a generation that is not deleted.
+func (s *store) exists(ctx context.Context, ref provider.Ref) bool {
+	_, err := s.get(ctx, ref, nil)
+	return err == nil
+}
+
+// makeLive rewrites a noncurrent generation onto its own name.
+func (s *store) makeLive(ctx context.Context, call provider.Call) (provider.Reply, error) {
+	source, err := s.get(ctx, call.Object.Ref, func(get *storage.ObjectsGetCall) {
+		if call.Undelete.CopySourceACL {
+			get.Projection("full")
+		}
+	})
+	if err != nil {
+		return provider.Reply{}, err
+	}
+	if source.TimeDeleted == "" {
+		return provider.Reply{Answer: provider.NotArchived}, nil
+	}
+	job := s.newRewrite(source, provider.Copy{From: call.Object, To: call.Object.Ref, Class: source.StorageClass}, s.parameters(call.Undelete))
+	if call.Undelete.CopySourceACL {
+		job.description.Acl = source.Acl
+	}
+	for job.result == nil {
+		if err := job.step(ctx); err != nil {
+			return provider.Reply{}, err
+		}
+	}
+	return undeleted(call, job.result, job.verbatim)
+}
+
+func undeleted(call provider.Call, live *storage.Object, verbatim []byte) (provider.Reply, error) {
+	if live == nil || live.Generation == 0 {
+		return provider.Reply{}, rest.Errorf(provider.Transient, "the reply does not describe the restored object")
+	}
+	return provider.Reply{Answer: provider.Undeleted, Live: describe(call.Object.Bucket, live), Resource: verbatim}, nil
+}
+
+// parameters are those that a restore and a rewrite share. Documents disagree on the default
+// projection, so one is always sent.
+func (s *store) parameters(undelete provider.Undelete) []googleapi.CallOption {
+	options := append(slices.Clone(s.billing), googleapi.QueryParameter("projection", cmp.Or(undelete.Projection, "noAcl")))
+	for name, value := range map[string]*int64{
+		"ifGenerationMatch":        undelete.IfGenerationMatch,
+		"ifGenerationNotMatch":     undelete.IfGenerationNotMatch,
+		"ifMetagenerationMatch":    undelete.IfMetagenerationMatch,
+		"ifMetagenerationNotMatch": undelete.IfMetagenerationNotMatch,
+	} {
+		if value != nil {
+			options = append(options, googleapi.QueryParameter(name, strconv.FormatInt(*value, 10)))
+		}
+	}
+	return options
+}

@@ -1,0 +1,115 @@
+package rest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"path"
+	"strconv"
+	"strings"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+)
+
+// Range returns the Range header for a span, or "" for the whole object.
+func Range(span provider.Span) string {
+	if span == (provider.Span{}) {
+		return ""
+	}
+	header := "bytes=" + strconv.FormatInt(span.Offset, 10) + "-"
+	if span.Length > 0 {
+		header += strconv.FormatInt(span.Offset+span.Length-1, 10)
+	}
+	return header
+}
+
+// PastTheEnd is the outcome of a read that got 416, as any span of an empty object does.
+func PastTheEnd(object provider.Object) (provider.Body, error) {
+	if object.Size > 0 {
+		return provider.Body{}, Errorf(provider.Changed, "the object ends before the bytes that were asked for")
+	}
+	return provider.Body{ReadCloser: http.NoBody}, nil
+}
+
+// Content returns the span's bytes from a successful GET, having checked that they are the ones
+// asked for. A body that ends early fails with Transient.
+func Content(ctx context.Context, response *http.Response, object provider.Object, span provider.Span) (io.ReadCloser, error) {
+	length, err := contentLength(response, object, span)
+	if err != nil {
+		_ = response.Body.Close()
+		return nil, err
+	}
+	broken := func(err error) error { return Broken(ctx, err) }
+	return &content{ReadCloser: response.Body, left: length, broken: broken}, nil
+}
+
+// contentLength returns how many bytes to read, or -1 if only the body's end can tell.
+func contentLength(response *http.Response, object provider.Object, span provider.Span) (int64, error) {
+	if response.StatusCode == http.StatusPartialContent {
+		return partLength(response.Header.Get("Content-Range"), span)
+	}
+	if span.Offset > 0 && response.ContentLength != 0 {
+		return 0, Errorf(provider.Rejected, "the store answered a ranged read with the whole object; check any proxy in front of it")
+	}
+	length := response.ContentLength
+	if length < 0 && object.Size > 0 {
+		length = object.Size
+	}
+	if span.Length > 0 && (length < 0 || length > span.Length) {
+		return span.Length, nil
+	}
+	return length, nil
+}
+
+func partLength(contentRange string, span provider.Span) (int64, error) {
+	var first, last int64
+	var size string
+	_, err := fmt.Sscanf(contentRange, "bytes %d-%d/%s", &first, &last, &size)
+	length := last - first + 1
+	toTheEnd := size == strconv.FormatInt(last+1, 10) && (span.Length == 0 || length < span.Length)
+	if err != nil || first != span.Offset || length <= 0 || (length != span.Length && !toTheEnd) {
+		return 0, Errorf(provider.Transient, "the store sent the range %q in place of %q", Remark(contentRange), Range(span))
+	}
+	return length, nil
+}
+
+type content struct {
+	io.ReadCloser
+	left   int64
+	broken func(error) error
+}
+
+func (c *content) Read(buffer []byte) (int, error) {
+	if c.left == 0 {
+		return 0, io.EOF
+	}
+	if c.left > 0 && int64(len(buffer)) > c.left {
+		buffer = buffer[:c.left]
+	}
+	n, err := c.ReadCloser.Read(buffer)
+	if c.left > 0 {
+		c.left -= int64(n)
+	}
+	switch {
+	case err == nil:
+		return n, nil
+	case !errors.Is(err, io.EOF):
+		return n, c.broken(err)
+	case c.left > 0:
+		return n, c.broken(io.ErrUnexpectedEOF)
+	}
+	return n, io.EOF
+}
+
+// ContentType returns the type under which a report is stored.
+func ContentType(key string) string {
+	switch strings.ToLower(path.Ext(key)) {
+	case ".csv":
+		return "text/csv; charset=utf-8"
+	case ".jsonl":
+		return "application/x-ndjson"
+	}
+	return "application/octet-stream"
+}

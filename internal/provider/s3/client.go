@@ -1,0 +1,116 @@
+package s3
+
+import (
+	"context"
+	"io"
+	"net/http"
+
+	sdk "github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+	smithyhttp "github.com/aws/smithy-go/transport/http"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/provider/xmlapi"
+)
+
+// client implements xmlapi.Client.
+type client struct {
+	sdk     *sdk.Client
+	bucket  *string
+	catalog provider.Catalog
+	payer   types.RequestPayer
+	owner   *string
+}
+
+func (c *client) List(ctx context.Context, listing xmlapi.Listing) (io.ReadCloser, error) {
+	var attributes []types.OptionalObjectAttributes
+	if c.catalog.ListingShowsState {
+		attributes = append(attributes, types.OptionalObjectAttributesRestoreStatus)
+	}
+	prefix, delimiter := xmlapi.Optional(listing.Prefix), xmlapi.Optional(listing.Delimiter)
+	after, token := xmlapi.Optional(listing.After), xmlapi.Optional(listing.Token)
+	var response *http.Response
+	var err error
+	switch listing.Kind {
+	case xmlapi.ListV1:
+		response, err = undecoded(ctx, c.sdk.ListObjects, &sdk.ListObjectsInput{
+			Bucket: c.bucket, Prefix: prefix, Delimiter: delimiter, MaxKeys: &listing.Limit, Marker: after,
+			EncodingType: types.EncodingTypeUrl, OptionalObjectAttributes: attributes, RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+		})
+	case xmlapi.ListV2:
+		response, err = undecoded(ctx, c.sdk.ListObjectsV2, &sdk.ListObjectsV2Input{
+			Bucket: c.bucket, Prefix: prefix, Delimiter: delimiter, MaxKeys: &listing.Limit, StartAfter: after, ContinuationToken: token,
+			EncodingType: types.EncodingTypeUrl, OptionalObjectAttributes: attributes, RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+		})
+	case xmlapi.ListVersions:
+		response, err = undecoded(ctx, c.sdk.ListObjectVersions, &sdk.ListObjectVersionsInput{
+			Bucket: c.bucket, Prefix: prefix, Delimiter: delimiter, MaxKeys: &listing.Limit, KeyMarker: after, VersionIdMarker: token,
+			EncodingType: types.EncodingTypeUrl, OptionalObjectAttributes: attributes, RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+		})
+	}
+	if err != nil {
+		return nil, err
+	}
+	return response.Body, nil
+}
+
+func (c *client) Head(ctx context.Context, read xmlapi.Read) (http.Header, error) {
+	response, err := undecoded(ctx, c.sdk.HeadObject, &sdk.HeadObjectInput{
+		Bucket: c.bucket, Key: &read.Key, VersionId: xmlapi.Optional(read.Version),
+		PartNumber: xmlapi.Optional(read.Part), ChecksumMode: checksumMode(read),
+		RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return response.Header, response.Body.Close()
+}
+
+func (c *client) Get(ctx context.Context, read xmlapi.Read) (*http.Response, error) {
+	return undecoded(ctx, c.sdk.GetObject, &sdk.GetObjectInput{
+		Bucket: c.bucket, Key: &read.Key, VersionId: xmlapi.Optional(read.Version),
+		IfMatch: xmlapi.Optional(read.IfMatch), Range: xmlapi.Optional(read.Range), ChecksumMode: checksumMode(read),
+		RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+	})
+}
+
+func checksumMode(read xmlapi.Read) types.ChecksumMode {
+	if read.Checksums {
+		return types.ChecksumModeEnabled
+	}
+	return ""
+}
+
+func (c *client) Restore(ctx context.Context, ref provider.Ref, days int32, tier string) (int, error) {
+	request := &types.RestoreRequest{Days: xmlapi.Optional(days)}
+	if tier != "" {
+		request.GlacierJobParameters = &types.GlacierJobParameters{Tier: types.Tier(tier)}
+	}
+	var options []func(*sdk.Options)
+	if c.catalog.Wire.ContentMD5 {
+		options = append(options, withStep(smithyhttp.AddContentChecksumMiddleware))
+	}
+	response, err := undecoded(ctx, c.sdk.RestoreObject, &sdk.RestoreObjectInput{
+		Bucket: c.bucket, Key: &ref.Key, VersionId: xmlapi.Optional(ref.Version), RestoreRequest: request,
+		RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+	}, options...)
+	if err != nil {
+		return 0, err
+	}
+	if response.ContentLength == 0 {
+		return response.StatusCode, response.Body.Close()
+	}
+	if late := xmlapi.ReadRefusal(response); late.Code != "" {
+		return 0, late
+	}
+	return response.StatusCode, nil
+}
+
+func (c *client) Put(ctx context.Context, key, contentType string, content io.ReadSeeker) error {
+	// Buckets under Object Lock take no write without a checksum.
+	_, err := c.sdk.PutObject(ctx, &sdk.PutObjectInput{
+		Bucket: c.bucket, Key: &key, Body: content, ContentType: &contentType,
+		RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+	}, withStep(smithyhttp.AddContentChecksumMiddleware))
+	return err
+}

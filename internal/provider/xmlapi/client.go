@@ -1,0 +1,135 @@
+// Package xmlapi is the store behind the S3 and OSS adapters. The two protocols share their
+// shapes and differ in names and signatures, so each adapter only makes the calls, through its SDK,
+// and this package gives them their meaning.
+package xmlapi
+
+import (
+	"context"
+	"io"
+	"net/http"
+	"net/url"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/provider/rest"
+)
+
+// Protocol is what an adapter supplies.
+type Protocol struct {
+	// HeaderPrefix starts the protocol's own headers, in canonical form: "X-Amz-".
+	HeaderPrefix string
+	// EncodesTokens means that a listing's continuation token is URL-encoded as its keys are.
+	EncodesTokens bool
+	// Connect returns a client for one bucket, and makes no call.
+	Connect func(ctx context.Context, site rest.Site, bucket string) (Client, error)
+}
+
+// Client makes single calls to one bucket, through an Exchanger. It leaves the bucket of a Ref
+// unread, except in the source of a copy.
+type Client interface {
+	// List returns the listing's XML.
+	List(ctx context.Context, listing Listing) (io.ReadCloser, error)
+	Head(ctx context.Context, read Read) (http.Header, error)
+	Get(ctx context.Context, read Read) (*http.Response, error)
+	// Restore returns the status. It leaves out days that are 0 and a tier that is "".
+	Restore(ctx context.Context, ref provider.Ref, days int32, tier string) (int, error)
+	Put(ctx context.Context, key, contentType string, content io.ReadSeeker) error
+	Copier
+}
+
+// Copier makes the calls of a server-side copy.
+type Copier interface {
+	Tags(ctx context.Context, ref provider.Ref) (url.Values, error)
+	// CopyWhole and Complete return the new version, if there is one.
+	CopyWhole(ctx context.Context, from provider.Object, to Target) (string, error)
+	// Begin returns the id of a new upload.
+	Begin(ctx context.Context, to Target) (string, error)
+	// CopyPart returns the part's ETag.
+	CopyPart(ctx context.Context, from provider.Object, upload Upload, part Part) (string, error)
+	Complete(ctx context.Context, upload Upload, parts []Part, guard Guard) (string, error)
+	Abort(ctx context.Context, upload Upload) error
+	// Uploads returns the first page of unfinished uploads whose keys start with the prefix.
+	Uploads(ctx context.Context, prefix string) ([]Upload, error)
+	// Parts returns the first page of an upload's parts, with their numbers and lengths.
+	Parts(ctx context.Context, upload Upload) ([]Part, error)
+}
+
+// ListKind picks one of the three listing calls.
+type ListKind uint8
+
+// The kinds.
+const (
+	ListV2 ListKind = iota
+	ListV1
+	ListVersions
+)
+
+// Listing asks for a page, with URL-encoded keys.
+type Listing struct {
+	Kind      ListKind
+	Prefix    string
+	Delimiter string
+	Limit     int32
+	// After is start-after, marker or key-marker.
+	After string
+	// Token is continuation-token or version-id-marker.
+	Token string
+}
+
+// Read is a HEAD or a GET. IfMatch and Range are the headers' values.
+type Read struct {
+	provider.Ref
+	IfMatch   string
+	Range     string
+	Part      int32
+	Checksums bool
+}
+
+// Target describes the object that a copy makes.
+type Target struct {
+	Key   string
+	Class string
+	// Description holds the source's content headers and metadata, and Encryption its encryption.
+	Description http.Header
+	Encryption  http.Header
+	// Tags is URL-encoded, and set for uploads only: a whole copy inherits them.
+	Tags  string
+	Guard Guard
+}
+
+// Guard is the condition on a write, for stores that take one. The zero Guard replaces anything.
+type Guard struct {
+	Absent bool
+	ETag   string
+}
+
+// Upload is a multipart upload.
+type Upload struct {
+	Key string
+	ID  string
+	// Initiator is set by a listing, if the store shows it.
+	Initiator string
+}
+
+// Part is a part of an upload.
+type Part struct {
+	Number int32
+	provider.Span
+	ETag string
+}
+
+// Quote returns an ETag as conditional headers take it, or "" for none.
+func Quote(etag string) string {
+	if etag == "" {
+		return ""
+	}
+	return `"` + etag + `"`
+}
+
+// Optional returns nil for a zero value, which both SDKs then leave out of the request.
+func Optional[T comparable](value T) *T {
+	var zero T
+	if value == zero {
+		return nil
+	}
+	return &value
+}

@@ -1,0 +1,126 @@
+package xmlapi
+
+import (
+	"cmp"
+	"context"
+	"net/url"
+	"strings"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/provider/rest"
+)
+
+// List implements provider.Store.
+func (s *Store) List(ctx context.Context, query provider.Query) (provider.Page, error) {
+	listing, err := s.listingFor(query)
+	if err != nil {
+		return provider.Page{}, err
+	}
+	var doc *document
+	err = s.send(ctx, query.Bucket, func(client Client) error {
+		body, err := client.List(ctx, listing)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = body.Close() }()
+		doc, err = s.readDocument(body, query.Bucket)
+		return err
+	})
+	if err != nil {
+		return provider.Page{}, err
+	}
+	page := provider.Page{Objects: doc.objects, Folders: doc.folders}
+	if listing.Kind == ListVersions {
+		page.Objects = interleave(doc.objects)
+	} else {
+		for i := range page.Objects {
+			page.Objects[i].Version = ""
+		}
+	}
+	if doc.truncated {
+		if page.Next = s.next(listing.Kind, doc); page.Next == "" || page.Next == query.Token {
+			return provider.Page{}, rest.Errorf(provider.Rejected,
+				"the store cut a listing short and gave no way on; if it lacks ListObjectsV2, set list_v1 in the remote's wire table")
+		}
+	}
+	return page, nil
+}
+
+func (s *Store) listingFor(query provider.Query) (Listing, error) {
+	listing := Listing{Prefix: query.Prefix, After: query.After, Limit: provider.PageSize}
+	if query.Limit > 0 && query.Limit < provider.PageSize {
+		listing.Limit = int32(query.Limit)
+	}
+	if query.Shallow {
+		listing.Delimiter = "/"
+	}
+	switch {
+	case query.Scope == provider.Deleted:
+		return listing, rest.Errorf(provider.Rejected, "%s has no soft-deleted objects", s.catalog.Title)
+	case query.Scope == provider.Versions:
+		listing.Kind = ListVersions
+	case s.catalog.Wire.ListV1:
+		listing.Kind = ListV1
+	}
+	if query.Token == "" {
+		return listing, nil
+	}
+	after, token, _ := strings.Cut(query.Token, " ")
+	key, err := url.QueryUnescape(after)
+	if err != nil {
+		return listing, rest.Errorf(provider.Rejected, "the page token is not one of this store's")
+	}
+	listing.After, listing.Token = key, token
+	return listing, nil
+}
+
+// next packs the After and the Token of the following listing. The key is escaped so that the
+// result survives being stored as text.
+func (s *Store) next(kind ListKind, doc *document) string {
+	var after, token string
+	switch kind {
+	case ListV2:
+		token = doc.nextToken
+	case ListV1:
+		after = cmp.Or(doc.nextKey, doc.lastName())
+	case ListVersions:
+		after, token = doc.nextKey, doc.nextVersion
+	}
+	if after == "" && token == "" {
+		return ""
+	}
+	return url.QueryEscape(after) + " " + token
+}
+
+// interleave merges delete markers into the versions, for stores that list the two apart.
+func interleave(objects []provider.Object) []provider.Object {
+	split := 0
+	for i := 1; i < len(objects); i++ {
+		if objects[i].DeleteMarker != objects[i-1].DeleteMarker {
+			if split > 0 {
+				return objects // The store has interleaved them, and knows the order best.
+			}
+			split = i
+		}
+	}
+	first, second := objects[:split], objects[split:]
+	merged := make([]provider.Object, 0, len(objects))
+	for len(first) > 0 && len(second) > 0 {
+		if precedes(&second[0], &first[0]) {
+			merged, second = append(merged, second[0]), second[1:]
+		} else {
+			merged, first = append(merged, first[0]), first[1:]
+		}
+	}
+	return append(append(merged, first...), second...)
+}
+
+func precedes(a, b *provider.Object) bool {
+	switch {
+	case a.Key != b.Key:
+		return a.Key < b.Key
+	case a.Noncurrent != b.Noncurrent:
+		return b.Noncurrent
+	}
+	return a.Modified.After(b.Modified)
+}
