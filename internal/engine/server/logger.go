@@ -32,19 +32,24 @@ func (l logger) Panic(msg string, tags ...tag.Tag) {
 	panic(msg)
 }
 
-// Fatal must not return, but the process is not the server's to end. It ends
-// the goroutine, and tells the server's owner.
+// Fatal must not return, but the process is not the server's to end. It tells
+// the server's owner, and ends the goroutine.
 func (l logger) Fatal(msg string, tags ...tag.Tag) {
 	l.log(slog.LevelError, msg, tags)
-	cause := errors.New(msg)
 	if msg == listenFailure {
-		cause = errPortTaken
+		// This one comes from inside a sync.OnceValue, which Goexit cannot leave.
+		l.report(fmt.Errorf("%w %v", errPortTaken, attributes(tags)))
+		panic(errPortTaken)
 	}
+	l.report(fmt.Errorf("%s %v", msg, attributes(tags)))
+	runtime.Goexit()
+}
+
+func (l logger) report(fault error) {
 	select {
-	case l.fatal <- fmt.Errorf("%w %v", cause, attributes(tags)):
+	case l.fatal <- fault:
 	default:
 	}
-	runtime.Goexit()
 }
 
 func (l logger) log(level slog.Level, msg string, tags []tag.Tag) {

@@ -101,6 +101,11 @@ func (s *Server) guard(step func() error) error {
 	result, ended := make(chan error, 1), make(chan struct{})
 	go func() {
 		defer close(ended)
+		defer func() {
+			if cause := recover(); cause != nil && len(s.failed) == 0 {
+				panic(cause)
+			}
+		}()
 		result <- step()
 	}()
 	<-ended

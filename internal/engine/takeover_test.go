@@ -1,0 +1,152 @@
+package engine
+
+import (
+	"context"
+	"io"
+	"net"
+	"os"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/gofrs/flock"
+	"github.com/stretchr/testify/require"
+	"go.temporal.io/api/serviceerror"
+)
+
+func TestTakeover(t *testing.T) {
+	t.Parallel()
+	for name, end := range map[string]func(*child, testing.TB){"host leaves": (*child).leave, "host is killed": (*child).kill} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			dir := t.TempDir()
+			host := spawn(t, dir, idles, childPortVar+"="+strconv.Itoa(freePort(t))).ready(t)
+			e := open(t, testOptions(dir))
+			require.False(t, e.Hosting())
+			address := e.Address()
+			c := work(t, e)
+			run := start(t, c, "survivor", echoUpdate)
+
+			end(host, t)
+			requireEcho(t, c, run)
+			require.True(t, e.Hosting())
+			require.Equal(t, address, e.Address())
+		})
+	}
+}
+
+func TestNextProcessFinishesWhatAKilledOneBegan(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	spawn(t, dir, hangs).ready(t).kill(t)
+	c := work(t, open(t, testOptions(dir)))
+	require.NoError(t, c.GetWorkflow(t.Context(), "stuck", "").Get(within(t), nil))
+}
+
+func TestOneOfThoseWhoStandByTakesOver(t *testing.T) {
+	t.Parallel()
+	options := testOptions(t.TempDir())
+	first, second, third := open(t, options), open(t, options), open(t, options)
+	require.True(t, first.Hosting())
+
+	first.Close()
+	requireWorks(t, second)
+	select {
+	case <-first.Stopped():
+	default:
+		t.Fatal("the next host began before the first had stopped")
+	}
+	require.NotEqual(t, second.Hosting(), third.Hosting())
+}
+
+func TestClientFollowsItsEngineWhenAnotherTakesThePort(t *testing.T) {
+	t.Parallel()
+	options := Options{Dir: t.TempDir(), Port: freePort(t)}
+	host := open(t, options)
+	guest, err := Join(within(t), options)
+	require.NoError(t, err)
+	defer stop(guest)
+	c := connect(t, guest)
+	start(t, c, "ours", steps, 0, time.Hour)
+	address := guest.Address()
+
+	stop(host)
+	foreign := open(t, Options{Dir: t.TempDir(), Port: options.Port})
+	require.Equal(t, address, foreign.Address())
+	brief, cancel := context.WithTimeout(t.Context(), time.Second)
+	defer cancel()
+	_, err = c.DescribeWorkflowExecution(brief, "ours", "")
+	require.ErrorAs(t, err, new(*serviceerror.DeadlineExceeded), "the other engine would have said NotFound")
+
+	open(t, options)
+	_, err = c.DescribeWorkflowExecution(within(t), "ours", "")
+	require.NoError(t, err)
+	require.NotEqual(t, address, guest.Address())
+	require.False(t, guest.Hosting())
+}
+
+func TestStrangerOnTheRecordedPort(t *testing.T) {
+	t.Parallel()
+	options := testOptions(t.TempDir())
+	first := open(t, options)
+	stop(first)
+	silent, err := net.Listen("tcp", first.Address())
+	if err == nil { // or else something else is the stranger
+		defer silent.Close()
+	}
+	requireWorks(t, open(t, options))
+}
+
+func TestJoinNeedsAHost(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	_, err := Join(within(t), testOptions(dir))
+	require.ErrorIs(t, err, ErrNotRunning)
+	require.NoDirExists(t, dir+"/engine")
+
+	spawn(t, dir, idles).ready(t).kill(t)
+	_, err = Join(within(t), testOptions(dir))
+	require.ErrorIs(t, err, ErrNotRunning)
+}
+
+func TestCopyOfADirectoryDoesNotJoinTheOriginal(t *testing.T) {
+	t.Parallel()
+	original, copied := t.TempDir(), t.TempDir()
+	spawn(t, original, idles).ready(t)
+	require.NoError(t, os.CopyFS(copied, os.DirFS(original)))
+	starting := flock.New(directory(copied + "/engine").lockFile())
+	require.NoError(t, starting.Lock())
+	defer starting.Close()
+
+	brief, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
+	defer cancel()
+	_, err := Join(brief, testOptions(copied))
+	require.ErrorIs(t, err, context.DeadlineExceeded)
+}
+
+func TestClosingGatePassesRepliesOn(t *testing.T) {
+	t.Parallel()
+	listener, err := listenOnFirstFree()
+	require.NoError(t, err)
+	backend, near := net.Pipe()
+	g := newGate(listener, func(context.Context, net.Conn) (net.Conn, error) { return near, nil })
+	go g.serve()
+	caller, err := net.Dial("tcp", listener.Addr().String())
+	require.NoError(t, err)
+	defer caller.Close()
+	relayed := func(from, to net.Conn, text string) {
+		_, err := io.WriteString(from, text)
+		require.NoError(t, err)
+		got := make([]byte, len(text))
+		_, err = io.ReadFull(to, got)
+		require.NoError(t, err)
+		require.Equal(t, text, string(got))
+	}
+
+	relayed(caller, backend, "request")
+	g.stopAdmitting()
+	relayed(backend, caller, "reply")
+	g.close()
+	_, err = caller.Read(make([]byte, 1))
+	require.ErrorIs(t, err, io.EOF)
+}
