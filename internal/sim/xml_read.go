@@ -11,17 +11,18 @@ import (
 	"strings"
 )
 
-// lookup finds a version that is no delete marker. The caller holds the lock.
+// lookup finds a version. A delete marker comes back together with a refusal. The caller holds the lock.
 func (x xmlAPI) lookup(b *bucket, key, id string) (*version, *reply) {
 	v := b.find(key, id)
+	if v != nil && !v.marker {
+		return v, nil
+	}
 	missing := refuse(http.StatusNotFound, "NoSuchKey", "The specified key does not exist.")
 	switch {
 	case v == nil && id != "":
 		return nil, refuse(http.StatusNotFound, "NoSuchVersion", "The specified version does not exist.")
 	case v == nil:
 		return nil, missing
-	case !v.marker:
-		return v, nil
 	case id != "":
 		missing = methodNotAllowed()
 	}
