@@ -32,6 +32,16 @@ func (r *reader) isBatch(rows []record) bool {
 	return 2*alike > len(rows)
 }
 
+// batchStart finds the first row below any title, whose first cell is words and no bucket's name.
+func batchStart(rows []record) int64 {
+	for _, row := range rows {
+		if len(row.cells) == 0 || !strings.ContainsAny(strings.TrimSpace(row.cells[0]), " :#") {
+			return row.line
+		}
+	}
+	return rows[0].line
+}
+
 // readBatch reads the manifest of S3 Batch Operations: bucket, URL-encoded key and maybe version.
 func (r *reader) readBatch(in *lines, delimiter string) error {
 	const columns = `a list without a header is read as bucket,key[,version]`

@@ -23,7 +23,7 @@ var (
 // describe fills in what the cells say about the object.
 func (r *reader) describe(row *Row, l *layout, cells []string) error {
 	row.ETag = strings.Trim(l.trimmed(cells, etagField), `"`)
-	row.Class = classOf(l.trimmed(cells, classField), l.trimmed(cells, accessTierField))
+	row.Class = r.class(row.Line, l.trimmed(cells, classField), l.trimmed(cells, accessTierField))
 	row.Modified = r.modified(row.Line, l.trimmed(cells, modifiedField))
 	latest, err := r.truth(row.Line, l.trimmed(cells, latestField), true)
 	if err != nil {
@@ -46,42 +46,6 @@ func isMissing(text string) bool {
 		return true
 	}
 	return false
-}
-
-func classOf(class, accessTier string) string {
-	if isMissing(class) {
-		return ""
-	}
-	class = strings.ToUpper(class)
-	if strings.ContainsAny(class, " -") {
-		class = spelledClass(class)
-	}
-	if class == "INTELLIGENT_TIERING" {
-		switch tier := strings.TrimSuffix(strings.ToUpper(accessTier), "_ACCESS"); tier {
-		case "ARCHIVE", "DEEP_ARCHIVE":
-			return tier + "_ACCESS"
-		}
-	}
-	return class
-}
-
-// spelledClass turns a class as a console shows it into its name in the API. A wrong class could
-// make an archived object pass for a readable one, so any other phrase counts as none.
-func spelledClass(phrase string) string {
-	name := strings.TrimPrefix(strings.Join(strings.Fields(strings.ReplaceAll(phrase, "-", " ")), "_"), "S3_")
-	switch name {
-	case "GLACIER_FLEXIBLE_RETRIEVAL":
-		return "GLACIER"
-	case "GLACIER_DEEP_ARCHIVE":
-		return "DEEP_ARCHIVE"
-	case "GLACIER_INSTANT_RETRIEVAL":
-		return "GLACIER_IR"
-	case "COLD_ARCHIVE", "DEEP_COLD_ARCHIVE":
-		return strings.ReplaceAll(name, "_", "")
-	case "STANDARD", "STANDARD_IA", "GLACIER", "DEEP_ARCHIVE", "INTELLIGENT_TIERING":
-		return name
-	}
-	return ""
 }
 
 func (r *reader) truth(line int64, text string, missing bool) (bool, error) {

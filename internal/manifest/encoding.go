@@ -19,7 +19,9 @@ import (
 
 const (
 	byteOrderMark = "\ufeff"
-	encodingMend  = "save the list as UTF-8, or name its encoding with --encoding, such as windows-1252 or gb18030"
+	// reportStart begins the one kind of UTF-8 list that may hold NUL, inside a key.
+	reportStart  = "bucket,key,"
+	encodingMend = "save the list as UTF-8, or name its encoding with --encoding, such as windows-1252 or gb18030"
 )
 
 var (
@@ -86,7 +88,7 @@ func (r *reader) decode(in *bufio.Reader) (*decoder, error) {
 		if r.encoding == nil {
 			r.note("The list has no byte-order mark and was read as UTF-16; --encoding names another encoding.")
 		}
-	case bytes.IndexByte(head, 0) >= 0 && !bytes.HasPrefix(head, []byte("bucket,key,")):
+	case bytes.IndexByte(head, 0) >= 0 && !bytes.HasPrefix(head, []byte(reportStart)):
 		return nil, r.fault(0, "this is not text, or has NUL between its keys; write one key on each line")
 	}
 	return d, nil
@@ -157,7 +159,11 @@ func markedEncoding(head []byte) (marked encoding.Encoding, markSize int) {
 
 // unmarkedUTF16 looks for the zero halves of ASCII characters, line ends at the least.
 func unmarkedUTF16(head []byte) encoding.Encoding {
+	if bytes.HasPrefix(head, []byte(reportStart)) {
+		return nil
+	}
 	var zeros, lineEnds [2]int
+	allEnds := bytes.Count(head, []byte("\n")) + bytes.Count(head, []byte("\r"))
 	for i := 0; i+1 < len(head); i += 2 {
 		for side := range 2 {
 			if other := head[i+1-side]; head[i+side] == 0 && other != 0 {
@@ -169,7 +175,7 @@ func unmarkedUTF16(head []byte) encoding.Encoding {
 		}
 	}
 	for side, wide := range []encoding.Encoding{utf16BE, utf16LE} {
-		if zeros[side] > 2*zeros[1-side] && (lineEnds[side] > 0 || zeros[side] > len(head)/4) {
+		if zeros[side] > 2*zeros[1-side] && (2*lineEnds[side] > allEnds || zeros[side] > len(head)/4) {
 			return wide
 		}
 	}

@@ -76,7 +76,8 @@ func (r *reader) refuseKeylessHeader(rows []record) error {
 		if l.has(keyField) || slices.ContainsFunc(row.cells, fileLike.MatchString) {
 			continue
 		}
-		if l.known > 1 || l.known == 1 && i == 0 && row.filled() > 1 && len(rows) > 1 && len(rows[1].cells) == len(row.cells) {
+		heads := i == 0 && row.filled() > 1 && len(rows) > 1 && len(rows[1].cells) == len(row.cells) && rows[1].cells[0] != row.cells[0]
+		if l.known > 1 || l.known == 1 && heads {
 			return r.fault(row.line, "the header %s has no key column; call the column that holds the objects' names \"key\"",
 				excerpt(strings.Join(row.cells, ",")))
 		}

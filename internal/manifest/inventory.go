@@ -104,10 +104,12 @@ func (r *reader) parseInventory(in io.Reader) (inventory, error) {
 func (r *reader) dataReader(manifest inventory) (func(*bufio.Reader) error, error) {
 	switch strings.ToUpper(manifest.FileFormat) {
 	case "PARQUET":
+		r.keys = literalKeys
 		return func(in *bufio.Reader) error { return r.readParquet(in) }, nil
 	case "ORC":
 		return nil, r.fault(0, "the inventory is in ORC format; %s", orcMend)
 	case "CSV":
+		r.keys = urlKeys
 		l := layoutOf(strings.Split(manifest.FileSchema, ","))
 		if !l.has(bucketField) || !l.has(keyField) {
 			return nil, r.fault(0, "the inventory's fileSchema, %s, lacks Bucket or Key; copy the manifest again", excerpt(manifest.FileSchema))
@@ -168,7 +170,6 @@ func (r *reader) readDataFile(bucket string, file dataFile, readData func(*bufio
 }
 
 func (r *reader) readInventoryCSV(in io.Reader, l *layout) error {
-	r.keys = urlKeys
 	return r.eachRecord(r.newLines(in, &decoder{}), splitter{delimiter: ","}, func(row record) error {
 		if len(row.cells) != len(l.names) {
 			return r.fault(row.line, "the row has %d cells and the manifest's fileSchema has %d; use the manifest that came with this file",

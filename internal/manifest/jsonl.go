@@ -13,10 +13,23 @@ import (
 
 const jsonMend = `write one object such as {"key": "a.txt"} on each line; jq -c '.Contents[]' makes that of a listing, and jq -c '.[]' of an array`
 
-// jsonStart leaves out keys such as "{4F2A}/a.txt" and "[draft] b.txt".
-var jsonStart = regexp.MustCompile(`^\s*(?:\{\s*(?:["']|\}?\s*$)|\[\s*(?:\{\s*"|\{?\s*$|".*",?\s*\]?\s*$|\]\s*$))`)
+// jsonOpening leaves out keys such as "{4F2A}/a.txt" and "[draft] b.txt".
+var jsonOpening = regexp.MustCompile(`^\s*(?:\{\s*(?:["']|\}?\s*$)|\[\s*(?:\{\s*"|\{?\s*$|".*",?\s*\]?\s*$|\]\s*$))`)
 
-func looksLikeJSON(text string) bool { return jsonStart.MatchString(text) }
+// jsonStart finds the first line of JSON: at the top, or under a title if most lines are JSON.
+func jsonStart(sample []line) (number int64, ok bool) {
+	opening := slices.DeleteFunc(slices.Clone(sample), func(l line) bool { return !jsonOpening.MatchString(l.text) })
+	if len(opening) == 0 {
+		return 0, false
+	}
+	start := opening[0].number
+	for _, l := range sample {
+		if l.number < start && strings.Contains(l.text, "{") {
+			start = l.number // A damaged row is no title.
+		}
+	}
+	return start, opening[0] == sample[0] || 2*len(opening) > len(sample)
+}
 
 func (r *reader) readJSONLines(in *lines) error {
 	var names, cells []string

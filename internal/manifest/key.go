@@ -45,6 +45,9 @@ func isAddress(text string) bool {
 // name sets and checks what identifies the row's object, given the text in the key's place.
 func (r *reader) name(row *Row, text string) error {
 	row.Key = text
+	if form := r.summary.Form; form != Report && form != Inventory && strings.TrimSpace(text) != text {
+		r.note("Spaces at the start or end of a key, as on line %d, were kept as part of it.", row.Line)
+	}
 	if err := r.splitAddress(row); err != nil {
 		return err
 	}

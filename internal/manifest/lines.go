@@ -5,11 +5,14 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/thaw-restore/thaw/internal/human"
 )
+
+var fence = regexp.MustCompile("^```[a-z]*$")
 
 type line struct {
 	number int64
@@ -27,9 +30,11 @@ type lines struct {
 	scanner *bufio.Scanner
 	// endsAtCR is set by a first line that ends in a lone CR. Otherwise a CR within a line is data.
 	endsAtCR bool
-	count    int64
-	ahead    []line
-	err      error
+	// fenced is set for a list that was pasted with the marks of a Markdown code block.
+	fenced bool
+	count  int64
+	ahead  []line
+	err    error
 }
 
 func (r *reader) newLines(in io.Reader, from *decoder) *lines {
@@ -92,6 +97,9 @@ func (l *lines) scan() (line, bool) {
 	}
 	// Files that were joined keep their marks.
 	text := strings.TrimLeft(strings.TrimRight(raw, "\r\n"), byteOrderMark)
+	if l.count == 1 && fence.MatchString(text) || l.fenced && text == "```" {
+		text, l.fenced = "", true
+	}
 	if l.decoder.guess != "" && len(text) != utf8.RuneCountInString(text) {
 		l.list.note("The list is not UTF-8 and was read as %s, which makes line %d %s; --encoding names another encoding.",
 			l.decoder.guess, l.count, excerpt(text))

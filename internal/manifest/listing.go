@@ -29,11 +29,15 @@ func isListing(sample []line) bool {
 	return listed > 0 && 2*listed >= len(sample)
 }
 
+// startsAsListing keeps a listed key that holds commas and columns' names from passing for a header.
+func startsAsListing(sample []line, header int64) bool {
+	return slices.ContainsFunc(sample, func(l line) bool { return l.number <= header && isListed(l) }) && isListing(sample)
+}
+
 func (r *reader) readListing(in *lines, sample []line) error {
 	r.summary.Form = Listing
 	start := slices.IndexFunc(sample, func(l line) bool { return isListed(l) || l.text[0] >= '0' && l.text[0] <= '9' })
-	r.noteTitle(sample[0].number, sample[start].number, sample[0].text)
-	in.skipTo(sample[start].number)
+	r.skipTitle(in, sample, sample[start].number)
 	// Units are on every line or none, so a key that starts with "Bytes " is safe.
 	units := !slices.ContainsFunc(sample, func(l line) bool { return listedObject.MatchString(l.text) && !listedUnit.MatchString(l.text) })
 	shallow := false

@@ -34,7 +34,8 @@ type Row struct {
 	Modified time.Time
 	// ETag has no quotes.
 	ETag string
-	// Class is in upper case. Archived Intelligent-Tiering is ARCHIVE_ACCESS or DEEP_ARCHIVE_ACCESS.
+	// Class is in upper case, and empty unless a built-in cloud has it. Archived
+	// Intelligent-Tiering is ARCHIVE_ACCESS or DEEP_ARCHIVE_ACCESS.
 	Class        string
 	Noncurrent   bool
 	DeleteMarker bool

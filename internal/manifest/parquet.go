@@ -19,7 +19,6 @@ import (
 )
 
 func (r *reader) readParquet(in io.Reader) error {
-	r.keys = literalKeys
 	return r.spool(in, maxParquet, func(spooled *os.File, size int64) error {
 		var file *parquet.File
 		var names []string

@@ -21,9 +21,6 @@ func (r *reader) readPlain(in *lines, sample []line) error {
 			r.note("The quotes around line %d and others like it are not part of the key; --key-encoding literal keeps them.", l.number)
 			key = inner
 		}
-		if strings.HasPrefix(key, " ") || strings.HasSuffix(key, " ") {
-			r.note("Spaces at the start or end of a line, as on line %d, were kept as part of the key.", l.number)
-		}
 		if err := r.emitKey(Row{Line: l.number}, key); err != nil {
 			return err
 		}

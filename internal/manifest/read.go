@@ -53,7 +53,7 @@ func (r *reader) readUnpacked(in *bufio.Reader) error {
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
 		return r.readWorkbook(in)
 	case bytes.HasPrefix(head, []byte("PAR1\x15")):
-		r.summary.Form = Inventory
+		r.summary.Form = Table
 		return r.readParquet(in)
 	}
 	if what := unreadable(head); what != "" {
@@ -76,11 +76,9 @@ func (r *reader) readUnpacked(in *bufio.Reader) error {
 // readText recognises the form of a text by its first lines.
 func (r *reader) readText(in *lines) error {
 	sample := in.sample()
-	if len(sample) > 0 && looksLikeJSON(sample[0].text) {
+	start, isJSON := jsonStart(sample)
+	if isJSON && start == sample[0].number {
 		return r.readJSONLines(in)
-	}
-	if isListing(sample) {
-		return r.readListing(in, sample)
 	}
 	delimiters := []string{",", ";", "\t", "|"}
 	if len(sample) > 0 {
@@ -89,19 +87,40 @@ func (r *reader) readText(in *lines) error {
 			delimiters, sample = []string{declared}, sample[1:]
 		}
 	}
-	if header, delimiter, ok := findTextHeader(sample, delimiters); ok {
-		return r.readTable(in, sample, header, delimiter)
+	if header, delimiter, ok := findTextHeader(sample, delimiters); ok && !startsAsListing(sample, header.line) {
+		r.skipTitle(in, sample, header.line)
+		return r.readTable(in, header, delimiter)
+	}
+	if isJSON {
+		r.skipTitle(in, sample, start)
+		return r.readJSONLines(in)
+	}
+	if isListing(sample) {
+		return r.readListing(in, sample)
 	}
 	for _, delimiter := range delimiters {
 		rows := splitSample(sample, delimiter)
-		if r.isBatch(rows) {
-			return r.readBatch(in, delimiter)
-		}
 		if err := r.refuseKeylessHeader(rows); err != nil {
 			return err
 		}
+		if r.isBatch(rows) {
+			r.skipTitle(in, sample, batchStart(rows))
+			return r.readBatch(in, delimiter)
+		}
 	}
 	return r.readPlain(in, sample)
+}
+
+// skipTitle drops the lines above the one where the list starts.
+func (r *reader) skipTitle(in *lines, sample []line, start int64) {
+	r.noteTitle(sample[0].number, start, sample[0].text)
+	in.skipTo(start)
+}
+
+func (r *reader) noteTitle(first, start int64, text string) {
+	if first < start {
+		r.note("The list starts at line %d; what is above it, from %s on, was taken for a title.", start, excerpt(text))
+	}
 }
 
 // unreadable names a format that people may bring but that holds no list that Read knows.

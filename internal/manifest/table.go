@@ -7,21 +7,13 @@ import (
 	"github.com/thaw-restore/thaw/internal/report"
 )
 
-func (r *reader) readTable(in *lines, sample []line, header record, delimiter string) error {
+func (r *reader) readTable(in *lines, header record, delimiter string) error {
 	r.summary.Form = Table
-	r.noteTitle(sample[0].number, header.line, sample[0].text)
-	in.skipTo(header.line)
 	s := splitter{delimiter: delimiter, padded: isPadded(header)}
 	if s.padded {
 		r.note("The header has a space after each %q, so one such space is not part of a key either.", delimiter)
 	}
 	return r.eachRecord(in, s, r.tableRows())
-}
-
-func (r *reader) noteTitle(first, start int64, text string) {
-	if first < start {
-		r.note("The list starts at line %d; what is above it, from %s on, was taken for a title.", start, excerpt(text))
-	}
 }
 
 // tableRows returns a function that takes a header, and then each row below it.

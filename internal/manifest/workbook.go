@@ -127,7 +127,7 @@ func (r *reader) readSheets(book *excelize.File) error {
 		return r.readHeaderlessSheet(book, best)
 	}
 	r.noteTitle(best.sample[0].line, best.header.line, strings.TrimSpace(strings.Join(best.sample[0].cells, " ")))
-	use, columns := r.tableRows(), len(best.header.cells)
+	use, columns := r.tableRows(), best.header.width()
 	return r.eachSheetRow(book, best.name, func(row record) error {
 		if row.line < best.header.line {
 			return nil
