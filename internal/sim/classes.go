@@ -36,7 +36,7 @@ const (
 // archiveClasses gives the documented times. Where only "within" is documented, a thaw takes at
 // least three quarters of that.
 func archiveClasses(provider Provider) map[string]Tiers {
-	hours := func(from, to time.Duration) Range { return Range{from * time.Hour, to * time.Hour} }
+	hours := func(from, to int) Range { return Range{time.Duration(from) * time.Hour, time.Duration(to) * time.Hour} }
 	within := func(d time.Duration) Range { return Range{d * 3 / 4, d} }
 	glacier := Tiers{Expedited: {time.Minute, 5 * time.Minute}, Standard: hours(3, 5), Bulk: hours(5, 12)}
 	switch provider {

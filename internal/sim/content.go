@@ -1,8 +1,8 @@
 package sim
 
 import (
-	"crypto/md5"  //nolint:gosec // The protocols use it.
-	"crypto/sha1" //nolint:gosec // The protocols use it.
+	"crypto/md5"
+	"crypto/sha1"
 	"crypto/sha256"
 	"fmt"
 	"hash"
@@ -45,11 +45,11 @@ func (a Algorithm) hash() hash.Hash {
 	case crc64ECMA:
 		return crc64.New(crc64.MakeTable(crc64.ECMA))
 	case SHA1:
-		return sha1.New() //nolint:gosec // The protocols use it.
+		return sha1.New()
 	case SHA256:
 		return sha256.New()
 	default:
-		return md5.New() //nolint:gosec // The protocols use it.
+		return md5.New()
 	}
 }
 

@@ -1,7 +1,7 @@
 package sim_test
 
 import (
-	"crypto/md5" //nolint:gosec // An ETag is one.
+	"crypto/md5"
 	"fmt"
 	"net/url"
 	"strings"
@@ -83,7 +83,7 @@ func TestS3RangesAndChecksums(t *testing.T) {
 		require.ErrorContains(t, failure(w.get(in)), "checksum did not match", algorithm)
 	}
 	whole := w.stat("k").Bytes()
-	assert.Equal(t, fmt.Sprintf(`"%x"`, md5.Sum(whole)), *w.head("k").ETag) //nolint:gosec // An ETag is one.
+	assert.Equal(t, fmt.Sprintf(`"%x"`, md5.Sum(whole)), *w.head("k").ETag)
 	data, err := w.get(s3.GetObjectInput{Key: new("k"), Range: new("bytes=4199990-9999999"), IfMatch: w.head("k").ETag})
 	require.NoError(t, err)
 	assert.Equal(t, whole[4_199_990:], data)

@@ -119,7 +119,7 @@ func New(options Options) *Cloud {
 		buckets:   map[string]*bucket{},
 		uploads:   map[string]*upload{},
 		shared:    map[sharedContent]*content{},
-		dice:      rand.New(rand.NewPCG(options.Seed, 1)), //nolint:gosec // Faults must repeat with the seed.
+		dice:      rand.New(rand.NewPCG(options.Seed, 1)),
 		paidCalls: map[paidCall]int64{},
 		record:    Record{Calls: map[Op]map[int]int{}},
 	}
