@@ -1,0 +1,121 @@
+// Package cluster runs a Temporal server on PostgreSQL for tests, as a process
+// of its own. Its namespace "default" has no custom search attributes.
+package cluster
+
+import (
+	"bufio"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/gofrs/flock"
+	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/testenv/postgres"
+)
+
+// Cluster is a running Temporal server.
+type Cluster struct {
+	// Postgres holds the cluster's databases. A test may restart it, or keep a ledger on it too.
+	Postgres *postgres.Server
+
+	address string
+	log     string
+	process *exec.Cmd
+}
+
+// Start runs a new cluster, with a PostgreSQL of its own, until the test ends.
+// Like postgres.Start, it skips the test where PostgreSQL is not installed.
+func Start(t testing.TB) *Cluster {
+	t.Helper()
+	c := &Cluster{Postgres: postgres.Start(t), log: filepath.Join(t.TempDir(), "temporald.log")}
+	t.Cleanup(func() { c.Stop(t) })
+	c.launch(t, "-set-up")
+	return c
+}
+
+// Address is the frontend's host and port, for TEMPORAL_ADDRESS. It stays the same across restarts.
+func (c *Cluster) Address() string { return c.address }
+
+// Stop kills the server.
+func (c *Cluster) Stop(t testing.TB) {
+	t.Helper()
+	if c.process != nil {
+		_ = c.process.Process.Kill()
+		_ = c.process.Wait()
+		c.process = nil
+	}
+}
+
+// Resume starts a stopped server again, and returns once it takes calls.
+func (c *Cluster) Resume(t testing.TB) {
+	t.Helper()
+	_, port, err := net.SplitHostPort(c.address)
+	require.NoError(t, err)
+	c.launch(t, "-port="+port)
+}
+
+// Restart is Stop, then Resume.
+func (c *Cluster) Restart(t testing.TB) {
+	t.Helper()
+	c.Stop(t)
+	c.Resume(t)
+}
+
+func (c *Cluster) launch(t testing.TB, flag string) {
+	t.Helper()
+	program, err := build()
+	require.NoError(t, err)
+	log, err := os.Create(c.log)
+	require.NoError(t, err)
+	defer log.Close()
+
+	cmd := exec.Command(program, fmt.Sprintf("-postgres=127.0.0.1:%d", c.Postgres.Port()), "-user="+postgres.User, flag)
+	cmd.Env = []string{"HOME=" + filepath.Dir(c.log)}
+	cmd.Stderr = log
+	// The server exits when this pipe closes, so it cannot outlive the test binary.
+	_, err = cmd.StdinPipe()
+	require.NoError(t, err)
+	output, err := cmd.StdoutPipe()
+	require.NoError(t, err)
+	require.NoError(t, cmd.Start())
+	c.process = cmd
+
+	for lines := bufio.NewScanner(output); lines.Scan(); {
+		if address, ok := strings.CutPrefix(lines.Text(), "listening on "); ok {
+			c.address = address
+			return
+		}
+	}
+	text, _ := os.ReadFile(c.log)
+	t.Fatalf("the Temporal server did not start:\n%s", text)
+}
+
+// build keeps the program in the module's dist folder, where go build finds it
+// up to date and saves a slow link.
+var build = sync.OnceValues(func() (string, error) {
+	module, err := exec.Command("go", "env", "GOMOD").Output()
+	if err != nil {
+		return "", fmt.Errorf("find the module: %w", err)
+	}
+	dir := filepath.Join(filepath.Dir(strings.TrimSpace(string(module))), "dist", "testenv")
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return "", err
+	}
+	lock := flock.New(filepath.Join(dir, "lock"))
+	defer lock.Close()
+	if err := lock.Lock(); err != nil {
+		return "", err
+	}
+	program := filepath.Join(dir, "temporald")
+	const source = "github.com/thaw-restore/thaw/internal/testenv/cluster/temporald"
+	if output, err := exec.Command("go", "build", "-ldflags=-s -w", "-o", program, source).CombinedOutput(); err != nil {
+		return "", fmt.Errorf("build temporald: %w\n%s", err, output)
+	}
+	return program, nil
+})

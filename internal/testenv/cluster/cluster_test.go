@@ -1,0 +1,42 @@
+package cluster_test
+
+import (
+	"context"
+	"log/slog"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"go.temporal.io/api/operatorservice/v1"
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/log"
+	"go.temporal.io/sdk/worker"
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/thaw-restore/thaw/internal/testenv/cluster"
+)
+
+func nap(ctx workflow.Context) error { return workflow.Sleep(ctx, time.Millisecond) }
+
+func TestWorkflowOutlivesRestarts(t *testing.T) {
+	temporal := cluster.Start(t)
+	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+	defer cancel()
+	c, err := client.DialContext(ctx, client.Options{HostPort: temporal.Address(), Logger: log.NewStructuredLogger(slog.New(slog.DiscardHandler))})
+	require.NoError(t, err)
+	defer c.Close()
+	attributes, err := c.OperatorService().ListSearchAttributes(ctx, &operatorservice.ListSearchAttributesRequest{Namespace: "default"})
+	require.NoError(t, err)
+	require.Empty(t, attributes.GetCustomAttributes())
+	run, err := c.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "test"}, nap)
+	require.NoError(t, err)
+
+	temporal.Restart(t)
+	temporal.Postgres.Restart(t)
+
+	w := worker.New(c, "test", worker.Options{})
+	w.RegisterWorkflow(nap)
+	require.NoError(t, w.Start())
+	defer w.Stop()
+	require.NoError(t, run.Get(ctx, nil))
+}
