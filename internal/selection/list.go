@@ -26,15 +26,18 @@ const (
 func (s *selector) findListed(ctx context.Context, found *spool.Spool[candidate]) error {
 	reader := &listReader{selector: s, files: s.newListFiles(), rows: s.newSpool(), allowed: map[string]bool{}}
 	defer reader.rows.Close()
-	if err := reader.read(ctx); err != nil {
-		return reader.files.explainRead(err)
+	if err := reader.read(ctx); provider.KindOf(err) != "" {
+		return Explain(err, "files_from", reader.files.url)
+	} else if err != nil {
+		return err
 	}
 	if reader.rows.Len() == 0 {
 		return s.nothingSelected()
 	}
 	rows, count := perKey(reader.rows.All(), distinct), reader.rows.Len()
 	// Where a row is enough to tell that it is selected, only the sample needs looking up.
-	if s.Request.Sample > 0 && !s.byHistory() && !(reader.lacksFacts && s.filter.needsFacts()) && !s.filter.needsTier() {
+	undecided := s.byHistory() || s.filter.needsTier() || (reader.lacksFacts && s.filter.needsFacts())
+	if s.Request.Sample > 0 && !undecided {
 		var err error
 		if rows, err = s.sample(rows); err != nil {
 			return err

@@ -84,11 +84,31 @@ func (f *listFiles) openPart(ctx context.Context, bucket, key string) (io.ReadCl
 	return file, nil
 }
 
-func (f *listFiles) openLocal(path string) (io.ReadCloser, error) {
+func (f *listFiles) openLocal(path string) (file io.ReadCloser, err error) {
 	if f.OpenFile != nil {
-		return f.OpenFile(path)
+		file, err = f.OpenFile(path)
+	} else {
+		file, err = os.Open(path)
 	}
-	return os.Open(path)
+	if err != nil {
+		return nil, unreadable(err)
+	}
+	return localFile{file}, nil
+}
+
+// localFile tells a list that can't be read, such as a directory, from a fault in the temporary directory.
+type localFile struct{ io.ReadCloser }
+
+func (f localFile) Read(p []byte) (int, error) {
+	n, err := f.ReadCloser.Read(p)
+	return n, unreadable(err)
+}
+
+func unreadable(err error) error {
+	if failed, ok := errors.AsType[*fs.PathError](err); ok && !errors.Is(err, fs.ErrNotExist) {
+		return invalid("files_from", "can't read %s: %v; name a file that the worker may read", human.Safe(failed.Path), failed.Err)
+	}
+	return err
 }
 
 // openOptional takes a denial for absence, which is how S3 reports it to those who may not list.
@@ -120,18 +140,4 @@ func (f *listFiles) openObject(ctx context.Context, ref provider.Ref) (io.ReadCl
 		return nil, Explain(err, "files_from", at)
 	}
 	return body, nil
-}
-
-// explainRead says what a failure to open or read the list means.
-func (f *listFiles) explainRead(err error) error {
-	if _, explained := errors.AsType[*restore.Error](err); explained {
-		return err
-	}
-	if failed, ok := errors.AsType[*fs.PathError](err); ok && failed.Op != "write" {
-		return invalid("files_from", "can't read %s: %v; name a file that the worker may read", human.Safe(failed.Path), failed.Err)
-	}
-	if provider.KindOf(err) != "" {
-		return Explain(err, "files_from", f.url)
-	}
-	return err
 }

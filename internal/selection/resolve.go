@@ -36,8 +36,6 @@ type resolver struct {
 
 // resolve adds what the rows stand for to found. It takes a row's own facts on trust unless all is set.
 func (s *selector) resolve(ctx context.Context, rows candidates, all bool, found *spool.Spool[candidate]) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
 	singles, ctx := errgroup.WithContext(ctx)
 	singles.SetLimit(s.Jobs)
 	r := &resolver{selector: s, found: found, singles: singles, batches: &errgroup.Group{}}
@@ -244,6 +242,11 @@ func (r *resolver) lookUpEach(ctx context.Context, rows []candidate) {
 
 // settle records what a row stands for, or else that it failed.
 func (r *resolver) settle(row candidate, chosen []candidate, fault error) error {
+	if len(chosen) == 0 && fault == nil && !r.at.IsZero() && r.dataFiles[row.origin] != "" {
+		// An inventory stands for a listing, and nobody asked for its keys that did not exist then.
+		r.filteredOut.Add(1)
+		return nil
+	}
 	if len(chosen) == 0 {
 		reason := fmt.Sprintf("%s: no such object%s", provider.NotFound, r.conditions())
 		if fault != nil && !errors.Is(fault, provider.NotFound) {

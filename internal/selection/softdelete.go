@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
@@ -20,7 +21,9 @@ func (s *selector) readsContent() bool {
 
 // tolerate passes over a refusal to list soft-deleted objects, unless the request is about nothing else.
 func (s *selector) tolerate(err error, query provider.Query) error {
-	if query.Scope != provider.Deleted || !errors.Is(err, provider.Rejected) {
+	// Its status is 400 by one account, and 412 by another.
+	refused := errors.Is(err, provider.Rejected) || errors.Is(err, provider.Changed)
+	if query.Scope != provider.Deleted || !refused {
 		return err
 	}
 	refusal := fmt.Errorf("SoftDeletePolicyRequired: the bucket %s keeps no deleted objects without a soft delete policy, and answered: %w",
@@ -91,7 +94,8 @@ func (s *selector) chooseGeneration(history []candidate, version string) []candi
 			return (version == "" || c.Version == version) && (token == "" || c.RestoreToken == token)
 		})
 	case !s.at.IsZero():
-		return first(func(c candidate) bool { return !c.Modified.After(s.at) && (c.current || c.Deleted.After(s.at)) })
+		then := liveAt(history, s.at)
+		return first(func(c candidate) bool { return c.Version == then })
 	case s.Request.AllVersions:
 		var chosen []candidate
 		for _, c := range history {
@@ -111,10 +115,28 @@ func (s *selector) chooseGeneration(history []candidate, version string) []candi
 	return chosen
 }
 
+// liveAt returns the generation that was live at a time, or "". Only the last one made by then can
+// have been: an older one may show a later deletion, but spent the time until it as noncurrent.
+func liveAt(history []candidate, at time.Time) string {
+	var last *candidate
+	for i := range history {
+		c := &history[i]
+		if !c.Modified.After(at) && (last == nil || cmp.Or(c.Modified.Compare(last.Modified), compareGenerations(c.Version, last.Version)) > 0) {
+			last = c
+		}
+	}
+	if last == nil || (!last.current && !last.Deleted.After(at)) {
+		return ""
+	}
+	return last.Version
+}
+
 // latestFirst orders generations by when they were deleted, and then by their numbers.
 func latestFirst(a, b candidate) int {
-	return cmp.Or(b.Deleted.Compare(a.Deleted), len(b.Version)-len(a.Version), cmp.Compare(b.Version, a.Version))
+	return cmp.Or(b.Deleted.Compare(a.Deleted), compareGenerations(b.Version, a.Version))
 }
+
+func compareGenerations(a, b string) int { return cmp.Or(len(a)-len(b), cmp.Compare(a, b)) }
 
 // bringBack says what has to be done for a chosen generation, given its name's live one, if any.
 func (s *selector) bringBack(c candidate, live *candidate) candidate {

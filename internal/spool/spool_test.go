@@ -84,7 +84,8 @@ func TestItemsComeBackInOrderEveryTime(t *testing.T) {
 
 			assert.EqualValues(t, test.count, s.Len())
 			assert.Equal(t, entries, collect(t, s))
-			for range s.All() {
+			for _, err := range s.All() {
+				require.NoError(t, err)
 				assert.Equal(t, entries, collect(t, s), "inside another iteration")
 				break
 			}
