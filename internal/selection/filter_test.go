@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/restore"
@@ -65,6 +66,9 @@ func TestASeedRepeatsASampleHoweverObjectsAreFound(t *testing.T) {
 
 func TestASampleIsUniform(t *testing.T) {
 	w := newWorld(t, sim.Options{})
+	store, catalog, err := w.options.Connect(w.scheme)
+	require.NoError(t, err)
+	w.options.Connect = func(string) (provider.Store, provider.Catalog, error) { return store, catalog, nil }
 	for _, key := range numbered("%d", 10) {
 		w.Put(bucket, sim.Object{Key: key})
 	}

@@ -187,7 +187,8 @@ func TestCancellingGivesNoPartialSet(t *testing.T) {
 	}
 }
 
-// BenchmarkListingAgainstSerial lists 40 subfolders through the S3 adapter at 30 ms a call.
+// BenchmarkListingAgainstSerial selects 40 subfolders through the S3 adapter at 30 ms a call, and
+// compares that with only paging through them. It needs two idle cores.
 func BenchmarkListingAgainstSerial(b *testing.B) {
 	const count = 100_000
 	w := newWorld(b, sim.Options{Latency: 30 * time.Millisecond})
@@ -204,11 +205,14 @@ func BenchmarkListingAgainstSerial(b *testing.B) {
 		query.Token, more = page.Next, page.Next != ""
 	}
 	serial := time.Since(start)
-	var got result
+	pages := w.Record().Count(sim.OpList)
+	w.options.Request.Sources = w.urls("data/")
 	for b.Loop() {
-		got = w.from("data/")
-		require.Equal(b, count, len(got.items))
+		set, err := selection.Select(b.Context(), w.options)
+		require.NoError(b, err)
+		require.EqualValues(b, count, set.Len())
+		require.NoError(b, set.Close())
 	}
 	b.ReportMetric(serial.Seconds()*float64(b.N)/b.Elapsed().Seconds(), "x-serial")
-	b.ReportMetric(float64(got.lists), "listings")
+	b.ReportMetric(float64(w.Record().Count(sim.OpList)-pages)/float64(b.N*pages), "calls/page")
 }

@@ -48,7 +48,11 @@ type Spool[T any] struct {
 // extent is a record's place in memory, or a run's place in the file.
 type extent struct{ start, end int64 }
 
-const extentSize = 16
+const (
+	extentSize = 16
+	// usualRecord is more bytes than most records have.
+	usualRecord = 2048
+)
 
 // New returns an empty spool. What outgrows memory goes to one file in dir, or in the system's
 // temporary directory if dir is empty.
@@ -67,13 +71,21 @@ func (s *Spool[T]) Add(item T) error {
 		return errors.New("spool is already being read")
 	}
 	start := len(s.records)
-	s.records = s.codec.Append(s.records, item)
-	s.index = append(s.index, extent{int64(start), int64(len(s.records))})
+	s.records = s.codec.Append(withRoom(s.records, usualRecord), item)
+	s.index = append(withRoom(s.index, 1), extent{int64(start), int64(len(s.records))})
 	s.count++
 	if len(s.records)+extentSize*len(s.index) >= s.runSize {
 		s.err = s.spill()
 	}
 	return s.err
+}
+
+// withRoom doubles a slice that is nearly full. append grows a large one by less, and so copies more.
+func withRoom[E any](slice []E, room int) []E {
+	if cap(slice)-len(slice) >= room {
+		return slice
+	}
+	return append(make([]E, 0, max(2*cap(slice), 2*room)), slice...)
 }
 
 // Len returns the number of items.
