@@ -63,29 +63,6 @@ func (d download) readWhole(ctx context.Context, write sink) (Proof, error) {
 	return check.proof(), check.verify()
 }
 
-func (d download) rangeCount() int {
-	return int((d.object.Size + d.rangeSize - 1) / d.rangeSize)
-}
-
-func (d download) span(index int) provider.Span {
-	offset := int64(index) * d.rangeSize
-	return provider.Span{Offset: offset, Length: min(d.rangeSize, d.object.Size-offset)}
-}
-
-// readRange waits for a connection, and reads one range.
-func (d download) readRange(ctx context.Context, span provider.Span, write sink) error {
-	if err := d.ranges.Acquire(ctx, 1); err != nil {
-		return err
-	}
-	defer d.ranges.Release(1)
-	if err := d.connections.Acquire(ctx, 1); err != nil {
-		return err
-	}
-	defer d.connections.Release(1)
-	s := stream{download: d, at: span.Offset, end: span.Offset + span.Length, write: write}
-	return s.run(ctx)
-}
-
 // stream reads a run of bytes through as many bodies as it takes.
 type stream struct {
 	download

@@ -17,17 +17,18 @@ import (
 // Defaults for a delivery.
 const (
 	// DefaultConnections is also how many calls to Fetch are worth making at once.
-	DefaultConnections = 128
+	DefaultConnections = 256
 	// GroupSize is how many files are worth a Commit.
 	GroupSize = 512
 )
 
 const (
 	// rangeSize is the most that one call reads. A larger object is read in ranges.
-	rangeSize = 16 << 20
-	// rangesPerObject and rangesAtOnce leave connections for small objects.
+	rangeSize       = 16 << 20
 	rangesPerObject = 8
-	rangesAtOnce    = 32
+	// rangesInCache bounds what Fetch has written and not yet hashed. It also leaves connections
+	// for small objects.
+	rangesInCache = 32
 	// largeAtOnce bounds open files and hashing buffers.
 	largeAtOnce = 16
 	// rangesInMemory bounds what Check holds while it waits for an earlier range.
@@ -54,7 +55,7 @@ type Limits struct {
 // Fetcher downloads objects. Its limits, and its memory, hold across all concurrent calls.
 type Fetcher struct {
 	connections *semaphore.Weighted
-	ranges      *semaphore.Weighted
+	inCache     *semaphore.Weighted
 	large       *semaphore.Weighted
 	inMemory    *semaphore.Weighted
 	// bandwidth is nil if there is no limit. Its burst is the size of one read.
@@ -74,7 +75,7 @@ func NewFetcher(limits Limits) *Fetcher {
 	connections := int64(cmp.Or(max(limits.Connections, 0), DefaultConnections))
 	f := &Fetcher{
 		connections: semaphore.NewWeighted(connections),
-		ranges:      semaphore.NewWeighted(rangesAtOnce),
+		inCache:     semaphore.NewWeighted(rangesInCache),
 		large:       semaphore.NewWeighted(largeAtOnce),
 		inMemory:    semaphore.NewWeighted(rangesInMemory),
 		rangeSize:   rangeSize,

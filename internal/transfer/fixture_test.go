@@ -202,7 +202,7 @@ func syncedOffsets(path string) (offsets []int64) {
 	for _, journal := range journals {
 		marks, _ := os.ReadFile(journal)
 		for index, mark := range marks {
-			if mark == synced {
+			if mark == wholeRange {
 				offsets = append(offsets, int64(index)*testRange)
 			}
 		}

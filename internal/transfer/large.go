@@ -4,13 +4,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
-	"slices"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/thaw-restore/thaw/internal/provider"
 )
+
+// reportEvery bounds what a crash costs a slow download.
+const reportEvery = 500 * time.Millisecond
 
 // fetchLarge downloads the ranges that are missing, and commits the file while it holds its lock.
 func (d *delivery) fetchLarge(ctx context.Context) error {
@@ -55,70 +57,80 @@ func (d *delivery) complete(ctx context.Context, part *partial) error {
 	return d.file.Err
 }
 
-// fill downloads ranges side by side. Behind them one goroutine hashes the file in order, while
-// the system still has it in memory, and another syncs it and notes which ranges are safe.
+// fill downloads the missing ranges, and hashes all of them from the file, while the system still
+// has the new ones in memory. Beside that it syncs the file and notes which ranges are safe.
 func (d *delivery) fill(ctx context.Context, part *partial) error {
 	check, err := checkerFor(ctx, d.source, d.object)
 	if err != nil {
 		return err
 	}
-	had := slices.Clone(part.marks)
-	toHash, toKeep := make(chan int, len(had)), make(chan int, len(had))
+	written := make(chan progress, wholeRange*rangesPerObject)
+	work := func(ctx context.Context, index int, awaitTurn func() error) error {
+		span := d.span(index)
+		if err := d.writeRange(ctx, part, index, written); err != nil {
+			return err
+		}
+		if err := awaitTurn(); err != nil {
+			return err
+		}
+		if err := check.readFrom(ctx, part.content, span); err != nil {
+			return cmp.Or(ctx.Err(), diskError(d.dir.path, err))
+		}
+		uncache(part.content, span.Offset+span.Length)
+		return nil
+	}
 
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return diskError(d.dir.path, part.keep(toKeep)) })
-	group.Go(func() error { return d.hashInOrder(ctx, part, check, slices.Clone(had), toHash) })
-	slots := make(chan struct{}, rangesPerObject)
-	for index, mark := range had {
-		if mark == synced || ctx.Err() != nil {
-			continue
-		}
-		slots <- struct{}{}
-		group.Go(func() error {
-			defer func() { <-slots }()
-			err := d.writeRange(ctx, part, d.span(index))
-			if err == nil {
-				toHash <- index
-				toKeep <- index
-			}
-			return err
-		})
-	}
-	for range rangesPerObject {
-		slots <- struct{}{}
-	}
-	close(toKeep)
+	group.Go(func() error { return diskError(d.dir.path, part.keep(written)) })
+	group.Go(func() error {
+		defer close(written)
+		return d.eachRange(ctx, d.inCache, work)
+	})
 	if err := group.Wait(); err != nil {
 		return err
 	}
+	uncache(part.content, part.size)
 	d.file.Proof = check.proof()
 	return check.verify()
 }
 
-func (d *delivery) writeRange(ctx context.Context, part *partial, span provider.Span) error {
-	out := io.NewOffsetWriter(part.content, span.Offset)
-	return d.readRange(ctx, span, func(content []byte) error {
-		_, err := out.Write(content)
+// writeRange downloads what a range lacks. It reports its progress when it ends, in whatever way,
+// and on a slow line now and then.
+func (d *delivery) writeRange(ctx context.Context, part *partial, index int, written chan<- progress) error {
+	span, mark := d.span(index), part.marks[index]
+	sixteenth := (span.Length + wholeRange - 1) / wholeRange
+	have, reported := int64(mark)*sixteenth, time.Now()
+	if have >= span.Length {
+		return nil
+	}
+	report := func() {
+		reached := byte(wholeRange)
+		if have < span.Length {
+			reached = byte(have / sixteenth) //nolint:gosec // below wholeRange
+		}
+		if reached > mark {
+			mark, reported = reached, time.Now()
+			offer(ctx, written, progress{index, mark})
+		}
+	}
+	defer report()
+	return d.readRange(ctx, provider.Span{Offset: span.Offset + have, Length: span.Length - have}, func(content []byte) error {
+		n, err := part.content.WriteAt(content, span.Offset+have)
+		if have += int64(n); time.Since(reported) > reportEvery {
+			report()
+		}
 		return diskError(d.dir.path, err)
 	})
 }
 
-// hashInOrder returns nil only when every range is in the file.
-func (d *delivery) hashInOrder(ctx context.Context, part *partial, check *checker, have []byte, arrived <-chan int) error {
-	for next := 0; next < len(have); {
-		if have[next] == synced {
-			if err := check.readFrom(ctx, part.content, d.span(next)); err != nil {
-				return cmp.Or(ctx.Err(), diskError(d.dir.path, err))
-			}
-			next++
-			continue
-		}
+// offer sends even after ctx has ended if there is room, but does not wait for a reader that failed.
+func offer(ctx context.Context, written chan<- progress, step progress) {
+	select {
+	case written <- step:
+	default:
 		select {
-		case index := <-arrived:
-			have[index] = synced
+		case written <- step:
 		case <-ctx.Done():
-			return ctx.Err()
 		}
 	}
-	return nil
 }

@@ -35,6 +35,12 @@ func canSyncDisk(top *os.File) bool {
 
 func syncDisk(top *os.File) error { return unix.Syncfs(int(top.Fd())) }
 
+// uncache frees the memory that holds a file's start, as far as that is synced. Reusing it is
+// cheaper than filling all there is, and leaves other programs their cache.
+func uncache(file *os.File, length int64) {
+	_ = unix.Fadvise(int(file.Fd()), 0, length, unix.FADV_DONTNEED)
+}
+
 // mover renames files in one call each. The folders come from the root, and the call gets only
 // last names, so nothing can leave the root.
 type mover struct {

@@ -13,6 +13,8 @@ func canSyncDisk(*os.File) bool { return false }
 
 func syncDisk(*os.File) error { return errors.ErrUnsupported }
 
+func uncache(*os.File, int64) {}
+
 // mover renames files.
 type mover struct{ root *os.Root }
 

@@ -12,21 +12,22 @@ import (
 
 const (
 	journalSuffix = ".ranges"
-	// synced marks, in a journal, a range that is safely on the disk.
-	synced = 1
+	// wholeRange is the mark of a range that is all there. A lower one counts sixteenths from its start.
+	wholeRange = 16
 )
 
 var errLocked = errors.New("locked by another attempt")
 
-// partial is a large file on its way, with a journal of one byte for each range. Only the holder
-// of the journal's lock touches either.
+// partial is a large file on its way, with a journal: one mark for each range, which says how much
+// of it is safely on the disk. Only the holder of the journal's lock touches either.
 type partial struct {
 	root    *os.Root
 	name    string
 	size    int64
 	content *os.File
 	journal *os.File
-	marks   []byte
+	// marks are the journal as it was found.
+	marks []byte
 	// waited says that another attempt had the lock first.
 	waited bool
 	// private is a file that no later attempt will find.
@@ -121,20 +122,25 @@ func (p *partial) reset() (err error) {
 	return p.content.Truncate(p.size)
 }
 
-// keep marks written ranges, each after a sync that began when it was whole. The marks themselves
+// progress is a mark that may be kept after the next sync.
+type progress struct {
+	index int
+	mark  byte
+}
+
+// keep writes each mark after a sync that began when its bytes were written. The marks themselves
 // need no sync: a lost one costs only a download.
-func (p *partial) keep(written <-chan int) error {
+func (p *partial) keep(written <-chan progress) error {
 	for first := range written {
-		batch := []int{first}
+		batch := []progress{first}
 		for range len(written) {
 			batch = append(batch, <-written)
 		}
 		if err := p.content.Sync(); err != nil {
 			return err
 		}
-		for _, index := range batch {
-			p.marks[index] = synced
-			if _, err := p.journal.WriteAt(p.marks[index:index+1], int64(index)); err != nil {
+		for _, step := range batch {
+			if _, err := p.journal.WriteAt([]byte{step.mark}, int64(step.index)); err != nil {
 				return err
 			}
 		}

@@ -40,7 +40,7 @@ func halting() *memorySource {
 			return bytes.NewReader(right), nil
 		}
 		silence := readerFunc(func([]byte) (int, error) { <-ctx.Done(); return 0, ctx.Err() })
-		return io.MultiReader(damaged(right[:100]), silence), nil
+		return io.MultiReader(damaged(right[:50]), silence), nil
 	}
 	return source
 }
@@ -92,6 +92,27 @@ func TestAKilledDownloadGoesOnFromItsRanges(t *testing.T) {
 	assert.Equal(t, []string{"f"}, filesIn(t, dir.path))
 }
 
+func TestAStoppedDownloadKeepsTheStartOfARange(t *testing.T) {
+	const size, sent = 2 * testRange, 700
+	dir, source := newDir(t), newSource(size)
+	source.serve = func(_ context.Context, _ int, span provider.Span, right []byte) (io.Reader, error) {
+		switch span.Offset {
+		case 0:
+			return bytes.NewReader(right[:sent]), nil
+		case sent:
+			return nil, assert.AnError
+		}
+		return bytes.NewReader(right), nil
+	}
+	_, err := deliver(t.Context(), testFetcher(Limits{}), source, dir, source.job("f"))
+	require.ErrorIs(t, err, assert.AnError)
+
+	source = newSource(size)
+	source.sum = provider.Checksum{}
+	mustDeliver(t, source, dir, source.job("f"))
+	assert.InDelta(t, sent, source.offsets()[0], testRange/wholeRange)
+}
+
 func TestRangesThatCannotBeTrustedAreFetchedAgain(t *testing.T) {
 	for name, spoil := range map[string]func(content string) error{
 		"damaged":   func(content string) error { return os.WriteFile(content, make([]byte, largeSize), 0o600) },
@@ -128,8 +149,8 @@ func TestARangeIsNotMarkedUnlessItsSyncWorked(t *testing.T) {
 	defer part.close(true)
 	require.NoError(t, part.content.Close())
 
-	written := make(chan int, 1)
-	written <- 0
+	written := make(chan progress, 1)
+	written <- progress{0, wholeRange}
 	close(written)
 	require.Error(t, part.keep(written))
 	assert.Empty(t, syncedOffsets(dir.path))

@@ -9,6 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/provider/gcs"
+	"github.com/thaw-restore/thaw/internal/provider/oss"
 	"github.com/thaw-restore/thaw/internal/provider/s3"
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/sim/simtest"
@@ -23,7 +25,10 @@ type adapter struct {
 }
 
 var adapters = map[sim.Provider]adapter{
-	sim.S3: {"s3", s3.New, "md5"},
+	sim.S3:  {"s3", s3.New, "md5"},
+	sim.OBS: {"obs", s3.New, "md5"},
+	sim.OSS: {"oss", oss.New, "crc64ecma"},
+	sim.GCS: {"gcs", gcs.New, "crc32c"},
 }
 
 func startCloud(tb testing.TB, options sim.Options) (*sim.Cloud, provider.Store) {
