@@ -51,7 +51,8 @@ func (w *Writer[T]) appendRecord(line []byte, row T) []byte {
 		if w.terminal {
 			v.text = human.Safe(v.text)
 		}
-		line = appendField(line, Cell(v.text))
+		// One stray byte, in a provider's message say, would put the whole file's encoding in doubt.
+		line = appendField(line, Cell(strings.ToValidUTF8(v.text, "\ufffd")))
 	}
 	return append(line, '\n')
 }
