@@ -39,7 +39,7 @@ func New(ctx context.Context, conn provider.Connection) (provider.Store, error) 
 	if emulator != "" && !strings.Contains(emulator, "://") {
 		emulator = "http://" + emulator
 	}
-	asked.Endpoint = strings.TrimSuffix(strings.TrimRight(cmp.Or(asked.Endpoint, emulator), "/"), apiPath)
+	asked.Endpoint = cmp.Or(asked.Endpoint, emulator)
 	site, err := rest.Locate(conn, asked, provider.Settings{})
 	if err != nil {
 		return nil, err
@@ -47,6 +47,7 @@ func New(ctx context.Context, conn provider.Connection) (provider.Store, error) 
 	if site.URL == nil {
 		return nil, rest.Errorf(provider.Rejected, "the remote needs an endpoint")
 	}
+	site.URL.Path = strings.TrimSuffix(site.URL.Path, apiPath)
 	// A Google token opens the whole account, so only an explicit source sends one to another host.
 	if source == (rest.Source{}) && site.Endpoint() != "" {
 		source.Anonymous = true

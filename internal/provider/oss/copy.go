@@ -35,7 +35,7 @@ func (c *client) CopyWhole(ctx context.Context, from provider.Object, to xmlapi.
 	if err != nil {
 		return "", err
 	}
-	return sdk.ToString(result.VersionId), nil
+	return sdk.ToString(result.VersionId), confirmed(result.ETag)
 }
 
 func (c *client) Begin(ctx context.Context, to xmlapi.Target) (string, error) {
@@ -46,7 +46,7 @@ func (c *client) Begin(ctx context.Context, to xmlapi.Target) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return sdk.ToString(result.UploadId), nil
+	return sdk.ToString(result.UploadId), confirmed(result.UploadId)
 }
 
 func (c *client) CopyPart(ctx context.Context, from provider.Object, upload xmlapi.Upload, part xmlapi.Part) (string, error) {
@@ -58,7 +58,7 @@ func (c *client) CopyPart(ctx context.Context, from provider.Object, upload xmla
 	if err != nil {
 		return "", err
 	}
-	return sdk.ToString(result.ETag), nil
+	return sdk.ToString(result.ETag), confirmed(result.ETag)
 }
 
 func (c *client) Complete(ctx context.Context, upload xmlapi.Upload, parts []xmlapi.Part, guard xmlapi.Guard) (string, error) {
@@ -73,7 +73,7 @@ func (c *client) Complete(ctx context.Context, upload xmlapi.Upload, parts []xml
 	if err != nil {
 		return "", err
 	}
-	return sdk.ToString(result.VersionId), nil
+	return sdk.ToString(result.VersionId), confirmed(result.ETag)
 }
 
 func (c *client) Abort(ctx context.Context, upload xmlapi.Upload) error {
@@ -103,6 +103,14 @@ func (c *client) Parts(ctx context.Context, upload xmlapi.Upload) ([]xmlapi.Part
 		parts[i].Number, parts[i].Length = listed.PartNumber, listed.Size
 	}
 	return parts, nil
+}
+
+// confirmed checks a field that every success has: the SDK takes any document under a 200 for one.
+func confirmed(field *string) error {
+	if sdk.ToString(field) == "" {
+		return rest.Errorf(provider.Transient, "the store answered 200, but did not confirm the copy")
+	}
+	return nil
 }
 
 func forbidOverwrite(guard xmlapi.Guard) *string {

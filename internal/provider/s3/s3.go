@@ -3,6 +3,7 @@
 package s3
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"net/url"
@@ -39,13 +40,15 @@ func New(ctx context.Context, conn provider.Connection) (provider.Store, error) 
 	}
 	wire := conn.Catalog.Wire
 	r := &remote{conn: conn, anonymous: source.Anonymous, keys: rest.NewKeyring(loader(source, wire)), transport: rest.NewTransport()}
-	saved := source.Saved(wire)
+	asked, saved := rest.Asked(conn), source.Saved(wire)
 	if wire.AWSEndpoints {
 		if saved, err = r.adoptAWSSettings(ctx, source.Profile); err != nil {
 			return nil, err
 		}
+		// As in AWS's own tools, a region changes no endpoint that was set.
+		asked.Endpoint = cmp.Or(asked.Endpoint, saved.Endpoint)
 	}
-	site, err := rest.Locate(conn, rest.Asked(conn), saved)
+	site, err := rest.Locate(conn, asked, saved)
 	if err != nil {
 		return nil, err
 	}

@@ -3,11 +3,14 @@ package xmlapi
 import (
 	"context"
 	"errors"
+	"maps"
 	"math"
 	"net/http"
+	"slices"
 
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/provider/rest"
+	"github.com/thaw-restore/thaw/restore"
 )
 
 // slowerTierWhileThawing is OSS's detail code for a request that a running, faster one makes moot.
@@ -22,12 +25,9 @@ func (s *Store) Restore(ctx context.Context, call provider.Call) (reply provider
 		return reply, rest.Errorf(provider.Rejected, "%d is not a number of days", call.Days)
 	}
 	class, _ := s.catalog.Class(call.Object.Class)
-	days, tier := int32(call.Days), class.WireTier(call.Tier)
+	days, tier := int32(call.Days), s.wireTier(class, call.Tier)
 	if class.Window == provider.Permanent || call.Object.Class == provider.IntelligentTiering {
 		days = 0
-	}
-	if class.WireTier(class.Nearest(call.Tier)) == "" {
-		tier = ""
 	}
 	err = s.send(ctx, call.Object.Bucket, func(client Client) error {
 		status, err := client.Restore(ctx, call.Object.Ref, days, tier)
@@ -35,6 +35,15 @@ func (s *Store) Restore(ctx context.Context, call provider.Call) (reply provider
 		return err
 	})
 	return reply, err
+}
+
+// wireTier names no tier for a class that takes none, nor for an unknown one where no class does.
+func (s *Store) wireTier(class provider.Class, tier restore.Tier) string {
+	takesTier := func(class provider.Class) bool { return class.WireTier(class.Nearest(tier)) != "" }
+	if !takesTier(class) || (class.Name == "" && !slices.ContainsFunc(slices.Collect(maps.Values(s.catalog.Classes)), takesTier)) {
+		return ""
+	}
+	return class.WireTier(tier)
 }
 
 // answer tells the refusals that are news of the object from those that are failures.

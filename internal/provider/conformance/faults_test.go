@@ -1,0 +1,264 @@
+package conformance
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/sim"
+)
+
+// everyCall makes each of the store's single calls, and returns the outcomes by name.
+func everyCall(ctx context.Context, store provider.Store, object provider.Object) map[string]error {
+	outcomes := map[string]error{}
+	_, outcomes["list"] = store.List(ctx, provider.Query{Bucket: object.Bucket})
+	_, outcomes["list versions"] = store.List(ctx, provider.Query{Bucket: object.Bucket, Scope: provider.Versions})
+	_, outcomes["stat"] = store.Stat(ctx, object.Ref)
+	_, outcomes["checksum"] = store.Checksum(ctx, object)
+	_, outcomes["open"] = tryRead(ctx, store, object, provider.Span{})
+	_, outcomes["restore"] = store.Restore(ctx, provider.Call{Object: object, Days: 1})
+	outcomes["put"] = store.Put(ctx, provider.Ref{Bucket: object.Bucket, Key: "report"}, strings.NewReader("text"))
+	return outcomes
+}
+
+func assertEveryCall(t *testing.T, store provider.Store, object provider.Object, want error) {
+	t.Helper()
+	for name, err := range everyCall(t.Context(), store, object) {
+		assert.ErrorIs(t, err, want, name)
+	}
+}
+
+// front puts a handler between the adapter and the simulator.
+func (r *rig) front(t *testing.T, handler http.HandlerFunc) {
+	server := httptest.NewServer(handler)
+	t.Cleanup(server.Close)
+	r.url = server.URL
+	r.connect(t, provider.Connection{Endpoint: server.URL})
+}
+
+func TestFailuresHaveTheirKinds(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *rig) {
+		object := r.put(t, sim.Object{Key: "key", Size: 10})
+		for _, c := range []struct {
+			fault sim.Fault
+			want  provider.Kind
+		}{
+			{sim.Fault{Effect: sim.Throttle}, provider.Throttled},
+			{sim.Fault{Effect: sim.Deny}, provider.Denied},
+			{sim.Fault{Effect: sim.LoseReply}, provider.Transient},
+			{sim.Fault{Status: 500}, provider.Transient},
+			{sim.Fault{Status: 502, Code: "BadGateway"}, provider.Transient},
+			{sim.Fault{Status: 429, Code: "TooManyRequests"}, provider.Throttled},
+			{sim.Fault{Status: 400, Code: "InvalidRequest"}, provider.Rejected},
+			{sim.Fault{Status: 501, Code: "NotImplemented"}, provider.Rejected},
+		} {
+			rule := r.cloud.Inject(c.fault)
+			assertEveryCall(t, r, object, c.want)
+			rule.Remove()
+		}
+	})
+}
+
+func TestRestoreIsSentOnce(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *rig) {
+		for i, effect := range []sim.Effect{sim.LoseReply, sim.Fail, sim.Throttle} {
+			// The stat leaves a warm connection, on which net/http would be willing to replay.
+			object := stat(t, r, r.freeze(fmt.Sprint(i), []byte("content")))
+			rule := r.cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: effect})
+			for _, days := range []int{0, 1} {
+				_, err := r.Restore(t.Context(), provider.Call{Object: object, Days: days})
+				require.True(t, provider.KindOf(err).Passes(), err)
+			}
+			assert.Equal(t, 2, rule.Hits())
+			rule.Remove()
+		}
+	})
+}
+
+func TestHungCallEndsWithItsContext(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *rig) {
+		object := stat(t, r, r.freeze("key", []byte("content")))
+		ctx, cancel := context.WithCancel(t.Context())
+		r.cloud.Inject(sim.Fault{Effect: sim.HangBefore, Match: func(sim.Call) bool { cancel(); return true }})
+		_, err := r.Restore(ctx, provider.Call{Object: object, Days: 1})
+		require.ErrorIs(t, err, context.Canceled)
+		assert.Empty(t, provider.KindOf(err))
+	})
+}
+
+func TestUnreachable(t *testing.T) {
+	closed := httptest.NewServer(http.NotFoundHandler())
+	closed.Close()
+	plain := httptest.NewServer(http.NotFoundHandler())
+	defer plain.Close()
+	each(t, clouds, func(t *testing.T, r *rig) {
+		for _, endpoint := range []string{closed.URL, strings.Replace(plain.URL, "http:", "https:", 1)} {
+			r.connect(t, provider.Connection{Endpoint: endpoint})
+			assertEveryCall(t, r, provider.Object{Ref: provider.Ref{Bucket: bucket, Key: "key", Version: "1"}}, provider.Unreachable)
+		}
+	})
+}
+
+func TestCutBodyIsTransient(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *rig) {
+		object := r.put(t, sim.Object{Key: "key", Size: 1 << 20})
+		r.cloud.Inject(sim.Fault{Effect: sim.CutBody})
+		for _, span := range []provider.Span{{}, {Offset: 5, Length: 300_000}} {
+			_, err := tryRead(t.Context(), r, object, span)
+			require.ErrorIs(t, err, provider.Transient)
+		}
+		_, err := r.List(t.Context(), provider.Query{Bucket: bucket})
+		require.ErrorIs(t, err, provider.Transient, "half a listing is not a short one")
+	})
+}
+
+func TestReadsAreCheckedOnACarelessStore(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *rig) {
+		object := r.put(t, sim.Object{Key: "key", Data: []byte("0123456789")})
+		var status int
+		var header http.Header
+		var body string
+		r.front(t, func(w http.ResponseWriter, _ *http.Request) {
+			for name := range header {
+				w.Header().Set(name, header.Get(name))
+			}
+			w.WriteHeader(status)
+			w.(http.Flusher).Flush() // No Content-Length.
+			_, _ = io.WriteString(w, body)
+		})
+		try := func(span provider.Span) (string, error) { return tryRead(t.Context(), r, object, span) }
+
+		status, body = http.StatusOK, "0123456789"
+		_, err := try(provider.Span{Offset: 2, Length: 3})
+		require.ErrorIs(t, err, provider.Rejected, "the whole object in place of a range")
+		start, err := try(provider.Span{Length: 3})
+		require.NoError(t, err)
+		assert.Equal(t, "012", start)
+
+		body = "01234"
+		_, err = try(provider.Span{})
+		require.ErrorIs(t, err, provider.Transient, "a body that ends cleanly, but early")
+
+		status, header = http.StatusPartialContent, http.Header{"Content-Range": {"bytes 0-4/10"}}
+		for _, span := range []provider.Span{{Offset: 1, Length: 5}, {Length: 6}} {
+			_, err = try(span)
+			require.ErrorIs(t, err, provider.Transient, "another range")
+		}
+
+		status, header = http.StatusOK, http.Header{"Etag": {`"other"`}, "X-Goog-Hash": {"crc32c=AAAAAA=="}}
+		_, err = try(provider.Span{})
+		require.ErrorIs(t, err, provider.Changed, "If-Match ignored")
+	})
+}
+
+func TestStoredBytesAreNotDecoded(t *testing.T) {
+	const zipped = "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\x03\x4b\x04\x00\x43\xbe\xb7\xe8\x01\x00\x00\x00"
+	each(t, clouds, func(t *testing.T, r *rig) {
+		object := r.put(t, sim.Object{Key: "zipped", Data: []byte(zipped), Headers: sim.Headers{ContentEncoding: "gzip"}})
+		assert.Equal(t, zipped, read(t, r, object))
+		text := strings.Repeat("text ", 1000)
+		assert.Equal(t, text, read(t, r, r.put(t, sim.Object{Key: "text", Data: []byte(text), Headers: sim.Headers{ContentType: "text/plain"}})))
+	})
+}
+
+func TestEmptyAndShortPages(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *rig) {
+		quirks := r.options.Quirks
+		quirks.EmptyPages, quirks.PageSize = true, 2
+		r.cloud.SetQuirks(quirks)
+		keys := []string{"a", "b", "c", "d", "e"}
+		for _, key := range keys {
+			r.cloud.Put(bucket, sim.Object{Key: key})
+		}
+		for _, scope := range []provider.Scope{provider.Current, provider.Versions} {
+			assert.Equal(t, keys, keysOf(listAll(t, r, provider.Query{Bucket: bucket, Scope: scope})))
+		}
+	})
+}
+
+func TestListingThatCannotGoOnIsNotTakenForWhole(t *testing.T) {
+	r := amazon.start(t)
+	r.cloud.SetQuirks(sim.Quirks{NoListV2: true, PageSize: 1})
+	r.cloud.Put(bucket, sim.Object{Key: "a"})
+	r.cloud.Put(bucket, sim.Object{Key: "b"})
+	_, err := r.List(t.Context(), provider.Query{Bucket: bucket})
+	require.ErrorIs(t, err, provider.Rejected)
+	assert.ErrorContains(t, err, "list_v1")
+
+	r.front(t, func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<html>Sign in</html>") })
+	_, err = r.List(t.Context(), provider.Query{Bucket: bucket})
+	assert.ErrorContains(t, err, "check the endpoint")
+}
+
+func TestRegionIsFollowedAndRemembered(t *testing.T) {
+	wrong400 := amazon
+	wrong400.options.Quirks.WrongRegion400 = true
+	each(t, []play{amazon, wrong400, alibaba, huawei}, func(t *testing.T, r *rig) {
+		r.cloud.CreateBucket(sim.Bucket{Name: bucket, Region: "ap-southeast-1"})
+		object := provider.Object{Ref: r.freeze("key", []byte("content")), Class: r.class}
+		for name, first := range map[string]func(){
+			"stat":    func() { stat(t, r, object.Ref) },
+			"list":    func() { listAll(t, r, provider.Query{Bucket: bucket}) },
+			"restore": func() { ask(t, r, object, 1) },
+			"put":     func() { require.NoError(t, r.Put(t.Context(), at("report"), strings.NewReader("text"))) },
+		} {
+			r.connect(t, provider.Connection{})
+			assert.Equal(t, r.cloud.Options().Region, r.Region(bucket))
+			before := r.cloud.Record().Count()
+			first()
+			stat(t, r, object.Ref)
+			assert.Equal(t, "ap-southeast-1", r.Region(bucket), name)
+			assert.Equal(t, 3, r.cloud.Record().Count()-before, "%s: only the first call is sent twice", name)
+		}
+		assert.Equal(t, "text", read(t, r, stat(t, r, at("report"))))
+	})
+}
+
+func TestRequesterPaysOnEveryCall(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *rig) {
+		object := r.put(t, sim.Object{Key: "key", Size: 10})
+		large := r.put(t, sim.Object{Key: "large", Size: 2_000_000_000})
+		r.cloud.CreateBucket(sim.Bucket{Name: bucket, RequesterPays: true})
+		assertEveryCall(t, r, object, provider.Denied)
+
+		r.connect(t, provider.Connection{RequesterPays: true, BillingProject: "payer"})
+		r.cloud.SetHook(func(call sim.Call) {
+			payer := call.Header.Get("X-Amz-Request-Payer") + call.Header.Get("X-Oss-Request-Payer") + call.Query.Get("userProject")
+			assert.NotEmpty(t, payer, call.Op)
+		})
+		assertEveryCall(t, r, object, nil)
+		for _, from := range []provider.Object{object, large} {
+			_, err := r.Copy(t.Context(), provider.Copy{From: from, To: at(from.Key + "-copy")})
+			require.NoError(t, err)
+		}
+	})
+}
+
+func TestExpectedBucketOwner(t *testing.T) {
+	r := amazon.start(t)
+	object := r.put(t, sim.Object{Key: "key", Size: 10})
+	r.connect(t, provider.Connection{ExpectedBucketOwner: sim.DefaultOwner})
+	assertEveryCall(t, r, object, nil)
+	r.connect(t, provider.Connection{ExpectedBucketOwner: "999999999999"})
+	assertEveryCall(t, r, object, provider.Denied)
+}
+
+func TestMissingKeyCostsOneCallOnceTheBucketIsKnown(t *testing.T) {
+	each(t, xmlClouds, func(t *testing.T, r *rig) {
+		var calls []int
+		for range 2 {
+			_, err := r.Stat(t.Context(), at("absent"))
+			require.ErrorIs(t, err, provider.NotFound)
+			calls = append(calls, r.cloud.Record().Count())
+		}
+		assert.Equal(t, 1, calls[1]-calls[0])
+	})
+}

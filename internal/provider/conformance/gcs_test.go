@@ -1,0 +1,110 @@
+package conformance
+
+import (
+	"encoding/json"
+	"net/url"
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/sim"
+)
+
+func TestUndeleteSendsItsParameters(t *testing.T) {
+	r := google.start(t)
+	r.cloud.CreateBucket(sim.Bucket{Name: bucket, Hierarchical: true})
+	object := stat(t, r, r.freeze("a/b c", nil))
+	require.NotEmpty(t, object.RestoreToken)
+	queries := make(chan url.Values, 2)
+	r.cloud.SetHook(func(call sim.Call) {
+		if call.Op == sim.OpRestore && call.Done {
+			queries <- call.Query
+		}
+	})
+	reply := ask(t, r, object, 0)
+	assert.Equal(t, url.Values{
+		"alt": {"json"}, "prettyPrint": {"false"}, "projection": {"noAcl"}, "generation": {object.Version}, "restoreToken": {object.RestoreToken},
+	}, <-queries)
+	var resource struct{ Name, Size string }
+	require.NoError(t, json.Unmarshal(reply.Resource, &resource))
+	assert.Equal(t, struct{ Name, Size string }{"a/b c", "0"}, resource, "as it was sent, with its zeros")
+
+	live, err := strconv.ParseInt(reply.Live.Version, 10, 64)
+	require.NoError(t, err)
+	_, err = r.Restore(t.Context(), provider.Call{Object: object, Undelete: provider.Undelete{
+		CopySourceACL: true, Projection: "full",
+		IfGenerationMatch: &live, IfGenerationNotMatch: new(int64), IfMetagenerationMatch: new(int64(1)), IfMetagenerationNotMatch: new(int64(7)),
+	}})
+	require.NoError(t, err)
+	assert.Subset(t, <-queries, url.Values{
+		"copySourceAcl": {"true"}, "projection": {"full"}, "ifGenerationMatch": {reply.Live.Version},
+		"ifGenerationNotMatch": {"0"}, "ifMetagenerationMatch": {"1"}, "ifMetagenerationNotMatch": {"7"},
+	})
+}
+
+func TestUndeleteRefusalsInEveryForm(t *testing.T) {
+	for _, quirks := range []sim.Quirks{{}, {GCSNoPolicyInvalid: true, GCSLiveNotFound: true}, {GCSNoPolicy412: true}} {
+		r := google.start(t)
+		r.cloud.SetQuirks(quirks)
+		live := r.put(t, sim.Object{Key: "live"})
+		assert.Equal(t, provider.NotArchived, ask(t, r, live, 0).Answer)
+
+		lapsed := stat(t, r, r.freeze("lapsed", nil))
+		r.clock.Advance(8 * sim.Day)
+		_, err := r.Restore(t.Context(), provider.Call{Object: lapsed})
+		require.ErrorIs(t, err, provider.NotFound)
+
+		r.cloud.CreateBucket(sim.Bucket{Name: bucket, NoSoftDelete: true})
+		_, err = r.Restore(t.Context(), provider.Call{Object: lapsed})
+		require.ErrorIs(t, err, provider.Rejected)
+		_, err = r.Stat(t.Context(), lapsed.Ref)
+		require.ErrorIs(t, err, provider.NotFound)
+
+		for _, live.Version = range []string{"", "null"} {
+			_, err = r.Restore(t.Context(), provider.Call{Object: live})
+			require.ErrorIs(t, err, provider.Rejected)
+		}
+	}
+}
+
+func TestNoncurrentGenerationIsRewritten(t *testing.T) {
+	r := google.start(t)
+	r.cloud.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
+	old := r.put(t, sim.Object{Key: "key", Size: 3_000_000_000, Class: "COLDLINE", Metadata: map[string]string{"owner": "ops"}})
+	newer := r.put(t, sim.Object{Key: "key", Data: []byte("newer")})
+	old = stat(t, r, old.Ref)
+	assert.True(t, old.Noncurrent)
+	assert.Equal(t, provider.Readable, old.State)
+
+	old.Class = provider.Noncurrent
+	_, err := r.Restore(t.Context(), provider.Call{Object: old, Undelete: provider.Undelete{IfGenerationMatch: new(int64)}})
+	require.ErrorIs(t, err, provider.Changed)
+	generation, err := strconv.ParseInt(newer.Version, 10, 64)
+	require.NoError(t, err)
+	call := provider.Call{Object: old, Undelete: provider.Undelete{IfGenerationMatch: &generation}}
+	reply, err := r.Restore(t.Context(), call)
+	require.NoError(t, err)
+	assert.Equal(t, provider.Undeleted, reply.Answer)
+	assert.Equal(t, stat(t, r, at("key")), reply.Live)
+	assert.Equal(t, old.Size, reply.Live.Size)
+	assert.Contains(t, string(reply.Resource), `"storageClass":"COLDLINE"`)
+	assert.Contains(t, string(reply.Resource), `"owner":"ops"`)
+
+	_, err = r.Restore(t.Context(), call)
+	require.ErrorIs(t, err, provider.Changed)
+	assert.Len(t, r.cloud.Versions(bucket, "key"), 3)
+}
+
+func TestGenerationThatIsGone(t *testing.T) {
+	r := google.start(t)
+	object := r.put(t, sim.Object{Key: "key", Data: []byte("old")})
+	r.cloud.Put(bucket, sim.Object{Key: "key", Data: []byte("new")})
+	_, err := tryRead(t.Context(), r, object, provider.Span{})
+	require.ErrorIs(t, err, provider.Changed)
+	r.cloud.Delete(bucket, "key")
+	_, err = tryRead(t.Context(), r, object, provider.Span{})
+	require.ErrorIs(t, err, provider.NotFound)
+}
