@@ -187,7 +187,7 @@ linters:
         below-planner:
           list-mode: lax
           files:
-            - "${config-path}/internal/{config,ledger,manifest,metrics,pricing,report,selection,spool,transfer,webhook}/**"
+            - "${config-path}/internal/{config,ledger,lifecycle,manifest,metrics,pricing,remote,report,selection,spool,transfer,webhook}/**"
             - "!$test"
           deny:
             - { pkg: github.com/thaw-restore/thaw/internal/planner, desc: imports point down only }
@@ -198,6 +198,7 @@ linters:
             - "${config-path}/internal/**"
             - "!$test"
             - "!${config-path}/internal/cli/**"
+            - "!${config-path}/internal/engine/**"
             - "!${config-path}/internal/testenv/**"
           deny:
             - { pkg: github.com/thaw-restore/thaw/activities, desc: imports point down only }

@@ -65,6 +65,7 @@ func (e *Engine) dial(ctx context.Context) (net.Conn, error) {
 					conn.Close()
 					return nil, err
 				}
+				e.lastHost.Store(&host)
 				return conn, nil
 			}
 		}

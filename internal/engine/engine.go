@@ -59,9 +59,10 @@ type Engine struct {
 	life context.Context
 	end  context.CancelCauseFunc
 
-	reached atomic.Bool
-	gate    atomic.Pointer[gate]
-	stopped chan struct{}
+	// lastHost is nil until a host has answered.
+	lastHost atomic.Pointer[record]
+	gate     atomic.Pointer[gate]
+	stopped  chan struct{}
 }
 
 // Open hosts the directory's engine, or joins the process that does and stands
@@ -117,7 +118,6 @@ func (e *Engine) ready(ctx context.Context) (*Engine, error) {
 	conn, err := e.dial(ctx)
 	if err == nil {
 		conn.Close()
-		e.reached.Store(true)
 		err = e.addSearchAttributes(ctx)
 	}
 	if err != nil {
@@ -130,9 +130,14 @@ func (e *Engine) ready(ctx context.Context) (*Engine, error) {
 // Address is where the engine listens now, as 127.0.0.1:PORT. It changes only
 // when something else takes the port between two hosts.
 func (e *Engine) Address() string {
-	host, _ := e.dir.readRecord()
+	host, err := e.dir.readRecord()
+	if err != nil {
+		host = *e.lastHost.Load()
+	}
 	return loopbackAddress(host.Port)
 }
+
+func (e *Engine) reached() bool { return e.lastHost.Load() != nil }
 
 // Hosting reports whether the engine runs in this process.
 func (e *Engine) Hosting() bool { return e.gate.Load() != nil }

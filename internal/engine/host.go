@@ -26,7 +26,7 @@ func (e *Engine) standBy() {
 		if e.life.Err() != nil {
 			return
 		}
-		if !e.reached.Load() {
+		if !e.reached() {
 			e.end(err)
 			return
 		}
@@ -38,7 +38,7 @@ func (e *Engine) standBy() {
 // watchHost ends a Join whose host leaves before it has answered.
 func (e *Engine) watchHost() {
 	defer close(e.stopped)
-	for pause(e.life, lockPoll) && !e.reached.Load() {
+	for pause(e.life, lockPoll) && !e.reached() {
 		if err := e.dir.checkHosted(); err != nil {
 			e.end(err)
 		}
@@ -89,7 +89,7 @@ func (e *Engine) hostOnce() error {
 // that know only the address.
 func (e *Engine) portsToTry() []int {
 	last, _ := e.dir.readRecord()
-	if e.reached.Load() {
+	if e.reached() {
 		return []int{last.Port, e.options.Port}
 	}
 	return []int{e.options.Port, last.Port}

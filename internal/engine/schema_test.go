@@ -48,12 +48,12 @@ func TestWritesAreDurable(t *testing.T) {
 
 func TestKillDuringFirstSetUp(t *testing.T) {
 	t.Parallel()
-	for _, delay := range []time.Duration{0, 10, 40, 200} {
+	for _, delay := range []int{0, 10, 40, 200} {
 		t.Run(fmt.Sprintf("after %d ms", delay), func(t *testing.T) {
 			dir := t.TempDir()
 			first := spawn(t, dir, idles)
 			require.Eventually(t, func() bool { _, err := os.Stat(databaseIn(dir)); return err == nil }, patience, time.Millisecond)
-			time.Sleep(delay * time.Millisecond)
+			time.Sleep(time.Duration(delay) * time.Millisecond)
 			first.kill(t)
 			requireWorks(t, open(t, testOptions(dir)))
 		})

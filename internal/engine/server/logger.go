@@ -6,14 +6,19 @@ import (
 	"fmt"
 	"log/slog"
 	"runtime"
+	"strings"
 
 	"go.temporal.io/server/common/log/tag"
 )
 
 var errPortTaken = errors.New("a service's port was taken")
 
-// listenFailure is what the server says when it cannot bind a port.
-const listenFailure = "Failed to start gRPC listener"
+const (
+	// listenFailure is what the server says when it cannot bind a port.
+	listenFailure = "Failed to start gRPC listener"
+	// noHTTPAPI begins a warning, at every start, about a port that is closed on purpose.
+	noHTTPAPI = "HTTP API port has not been set"
+)
 
 // logger hands the server's log to slog.
 type logger struct {
@@ -53,7 +58,7 @@ func (l logger) report(fault error) {
 }
 
 func (l logger) log(level slog.Level, msg string, tags []tag.Tag) {
-	if ctx := context.Background(); l.out.Enabled(ctx, level) {
+	if ctx := context.Background(); l.out.Enabled(ctx, level) && !strings.HasPrefix(msg, noHTTPAPI) {
 		l.out.LogAttrs(ctx, level, msg, attributes(tags)...)
 	}
 }

@@ -1,0 +1,16 @@
+package server
+
+import (
+	"runtime/debug"
+	_ "time/tzdata" // Schedules name time zones, which Windows and small images lack.
+
+	"go.temporal.io/sdk/worker"
+)
+
+// The SDK labels each workflow task with the build that ran it. Left alone, it
+// would hash the whole executable for that, when the first worker starts.
+func init() {
+	if build, ok := debug.ReadBuildInfo(); ok {
+		worker.SetBinaryChecksum("thaw " + build.Main.Version)
+	}
+}
