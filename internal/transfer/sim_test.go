@@ -3,6 +3,7 @@ package transfer
 import (
 	"context"
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -34,17 +35,21 @@ var adapters = map[sim.Provider]adapter{
 func startCloud(tb testing.TB, options sim.Options) (*sim.Cloud, provider.Store) {
 	tb.Helper()
 	cloud, url := simtest.Start(tb, options)
-	for _, name := range []string{"HOME", "USERPROFILE"} {
-		tb.Setenv(name, tb.TempDir())
+	return cloud, connect(tb, adapters[options.Provider], url, cloud.Env(url))
+}
+
+func connect(tb testing.TB, to adapter, url string, env []string) provider.Store {
+	tb.Helper()
+	home := tb.TempDir()
+	for _, variable := range append(env, "HOME="+home, "USERPROFILE="+home, "AWS_EC2_METADATA_DISABLED=true") {
+		name, value, _ := strings.Cut(variable, "=")
+		tb.Setenv(name, value)
 	}
-	tb.Setenv("AWS_EC2_METADATA_DISABLED", "true")
-	simtest.Setenv(tb, cloud, url)
-	adapter := adapters[options.Provider]
-	catalog, err := provider.Dialect(adapter.dialect)
+	catalog, err := provider.Dialect(to.dialect)
 	require.NoError(tb, err)
-	store, err := adapter.connect(tb.Context(), provider.Connection{Catalog: catalog, Endpoint: url})
+	store, err := to.connect(tb.Context(), provider.Connection{Catalog: catalog, Endpoint: url})
 	require.NoError(tb, err)
-	return cloud, store
+	return store
 }
 
 // upload stores an object, and returns the job that delivers it under its key.
