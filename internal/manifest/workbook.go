@@ -180,7 +180,7 @@ func padded(rows []record) []record {
 		width = max(width, len(row.cells))
 	}
 	for i, row := range rows {
-		rows[i].cells = append(row.cells, make([]string, width-len(row.cells))...)
+		rows[i].cells = append(rows[i].cells, make([]string, width-len(row.cells))...)
 	}
 	return rows
 }

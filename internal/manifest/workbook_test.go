@@ -88,7 +88,7 @@ func TestWorkbookWithoutAHeader(t *testing.T) {
 
 func TestAHarmfulWorkbookIsRefused(t *testing.T) {
 	opts, book := Options{TempDir: t.TempDir()}, workbook(t, grid{{"key"}, {"a"}, {"b"}})
-	requireRefused(t, withSheet(t, book, func(xml string) string { return xml[:strings.Index(xml, `<row r="3"`)] }), opts, "cut short")
+	requireRefused(t, withSheet(t, book, func(xml string) string { return strings.Split(xml, `<row r="3"`)[0] }), opts, "cut short")
 	requireRefused(t, withSheet(t, book, func(xml string) string { return xml + strings.Repeat(" ", ratioFloor) }), opts, "500 times")
 	requireRefused(t, withSheet(t, book, func(xml string) string {
 		return strings.Replace(xml, "<v>", "<v>"+strings.Repeat("0", 2*maxLine), 1)

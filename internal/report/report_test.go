@@ -66,7 +66,7 @@ func TestControlsCannotReachATerminal(t *testing.T) {
 
 func TestCell(t *testing.T) {
 	for text, want := range map[string]string{
-		"=1": "'=1", "+1": "'+1", "-1": "'-1", "@a": "'@a", "\ta": "'\ta", "\ra": "'\ra", " =1": "' =1", "＝1": "'＝1",
+		"=1": "'=1", "+1": "'+1", "-1": "'-1", "@a": "'@a", "\ta": "'\ta", "\ra": "'\ra", "  =1": "'  =1", "＝1": "'＝1",
 		"'=1": "''=1", "'a": "'a", "'": "'", "a=1": "a=1", "": "",
 	} {
 		assert.Equal(t, want, Cell(text))
