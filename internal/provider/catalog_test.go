@@ -33,6 +33,7 @@ func TestValidateNamesTheKey(t *testing.T) {
 	const tier = "tiers.standard = { latest = '1h' }\n"
 	for override, want := range map[string]string{
 		"api = 'azure'":                 "api is",
+		"wire.restored_class = 'TAPE'":  "wire.restored_class",
 		"rate = 0":                      "rate is 0",
 		"[classes.TAPE]\n" + tier:       "classes.TAPE.window",
 		tape:                            "classes.TAPE.tiers is empty",

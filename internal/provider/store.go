@@ -103,6 +103,8 @@ type Object struct {
 	Deleted      time.Time
 	HardDelete   time.Time
 	RestoreToken string
+	// Resource is the JSON with which GCS answered a Stat.
+	Resource string
 }
 
 // Scope says which objects a listing shows.

@@ -20,6 +20,8 @@ func (c Catalog) Validate() error {
 	faults.unless(c.Rate > 0, "rate", "is %d; give the restore requests allowed each second, at least 1", c.Rate)
 	faults.unless(len(c.Classes) > 0, "classes", "is empty; describe at least one class that needs a restore")
 	c.Wire.validate(&faults)
+	_, known := c.Class(c.Wire.RestoredClass)
+	faults.unless(known || c.Wire.RestoredClass == "", "wire.restored_class", "is %q, which is not among the classes", c.Wire.RestoredClass)
 	owners := map[string]string{}
 	for _, readable := range append([]string{c.Wire.StandardClass()}, c.Wire.ReadableClasses...) {
 		owners[strings.ToLower(readable)] = "wire.readable_classes"

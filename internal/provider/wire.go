@@ -18,6 +18,8 @@ type Wire struct {
 	ReadableClasses []string `toml:"readable_classes"`
 	// ListingHidesClass means that a listing may show an archived object in a readable class.
 	ListingHidesClass bool `toml:"listing_hides_class"`
+	// RestoredClass is the real class of an object that shows a readable one together with an expiry.
+	RestoredClass string `toml:"restored_class"`
 	// HeaderPrefix starts the store's own names for headers, which are read where the usual are absent.
 	HeaderPrefix string `toml:"header_prefix"`
 	// ReadStartsRestore means that reading a frozen object may thaw it, so no read serves as a probe.

@@ -100,6 +100,20 @@ func TestVendorsOwnHeaderNames(t *testing.T) {
 	assert.Equal(t, provider.Thawing, object.State)
 }
 
+func TestExpiryOnAStandardObject(t *testing.T) {
+	each(t, vendors, func(t *testing.T, r *rig) {
+		r.front(t, func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("X-Amz-Storage-Class", "STANDARD")
+			w.Header().Set("X-Amz-Restore", `ongoing-request="false", expiry-date="Fri, 2 Dec 2050 00:00:00 GMT"`)
+		})
+		want := provider.Object{Ref: at("key"), Class: "STANDARD", State: provider.Readable}
+		if r.dialect == "scaleway" {
+			want.Class, want.Expires = "GLACIER", time.Date(2050, 12, 2, 0, 0, 0, 0, time.UTC)
+		}
+		assert.Equal(t, want, stat(t, r, at("key")))
+	})
+}
+
 func TestIntelligentTiering(t *testing.T) {
 	r := amazon.start(t)
 	r.cloud.SetQuirks(sim.Quirks{HeaderLingers: true})

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -80,6 +81,29 @@ func TestRestoreIsSentOnce(t *testing.T) {
 			assert.Equal(t, 2, rule.Hits())
 			rule.Remove()
 		}
+	})
+}
+
+func TestEveryCallFreesItsConnection(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *rig) {
+		object := r.put(t, sim.Object{Key: "key", Size: 100_000})
+		var callers sync.Map
+		r.front(t, func(w http.ResponseWriter, request *http.Request) {
+			callers.Store(request.RemoteAddr, true)
+			r.cloud.ServeHTTP(w, request)
+		})
+		const rounds = 30
+		for round := range rounds {
+			assertEveryCall(t, r, object, nil)
+			ask(t, r, stat(t, r, r.freeze(fmt.Sprint(round), nil)), 1)
+			_, err := tryRead(t.Context(), r, object, provider.Span{Length: 1})
+			require.NoError(t, err)
+		}
+		connections := 0
+		for range callers.Range {
+			connections++
+		}
+		assert.Less(t, connections, rounds/2)
 	})
 }
 

@@ -78,7 +78,7 @@ func (c *client) read(ctx context.Context, method string, read xmlapi.Read) (res
 		input.Parameters = map[string]string{"versionId": read.Version}
 	}
 	_, err = c.sdk.InvokeOperation(ctx, input, func(options *sdk.Options) {
-		options.ResponseHandlers = append(options.ResponseHandlers, func(got *http.Response) error {
+		options.ResponseHandlers = append(options.ResponseHandlers, func(got *http.Response) error { //nolint:bodyclose // The caller closes it.
 			response = got
 			return nil
 		})

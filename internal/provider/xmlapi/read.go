@@ -32,6 +32,9 @@ func (s *Store) Stat(ctx context.Context, ref provider.Ref) (provider.Object, er
 			status = thaw{}
 		}
 	}
+	if restored := s.catalog.Wire.RestoredClass; restored != "" && class.readable && !status.expires.IsZero() {
+		class = s.classNamed(restored)
+	}
 	describe(&object, class, status)
 	if object.State == provider.Unknown {
 		object.State, err = s.stateWithoutStatus(ctx, ref, class)
