@@ -26,6 +26,18 @@ const (
 	ErrWrongWorker ErrorKind = "WrongWorker"
 )
 
+// The kinds that only the Go client returns.
+const (
+	// ErrIDInUse means that another request has the same id.
+	ErrIDInUse ErrorKind = "IDInUse"
+	// ErrNotFound means that no restore has the id.
+	ErrNotFound ErrorKind = "NotFound"
+	// ErrPartial comes with the result of a restore in which some objects failed.
+	ErrPartial ErrorKind = "Partial"
+	// ErrCancelled comes with the result of a restore that was cancelled or terminated.
+	ErrCancelled ErrorKind = "Cancelled"
+)
+
 func (k ErrorKind) Error() string { return string(k) }
 
 // Errorf returns an *Error of this kind about a request field, which may be empty.

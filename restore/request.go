@@ -35,6 +35,8 @@ type Request struct {
 
 	// FilesFrom is a list or an inventory manifest: a path on the worker, or a bucket URL.
 	FilesFrom string `json:"files_from,omitempty"`
+	// RetryOf selects the objects that failed in that restore, in place of the sources' objects.
+	RetryOf string `json:"retry_of,omitempty"`
 	// Encoding names the list's character encoding where its bytes do not settle it.
 	Encoding string `json:"encoding,omitempty"`
 	// KeyEncoding is "url" or "literal", where the list's form does not settle it.

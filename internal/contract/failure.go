@@ -1,0 +1,35 @@
+package contract
+
+import (
+	"errors"
+
+	"go.temporal.io/sdk/temporal"
+
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// ToTemporal turns a *restore.Error into a failure that is not retried, whose type is the error's
+// kind and whose details are the error. It leaves any other error as it is.
+func ToTemporal(err error) error {
+	failure, ok := errors.AsType[*restore.Error](err)
+	if !ok {
+		return err
+	}
+	return temporal.NewNonRetryableApplicationError(failure.Error(), string(failure.Kind), nil, *failure)
+}
+
+// FromTemporal finds the *restore.Error that ToTemporal wrapped, or returns nil.
+func FromTemporal(err error) *restore.Error {
+	if failure, ok := errors.AsType[*restore.Error](err); ok {
+		return failure
+	}
+	applied, ok := errors.AsType[*temporal.ApplicationError](err)
+	var failure restore.Error
+	if !ok || !applied.HasDetails() {
+		return nil
+	}
+	if applied.Details(&failure) != nil || failure.Kind == "" {
+		return nil
+	}
+	return &failure
+}

@@ -1,0 +1,190 @@
+// Package contract holds what workflows, activities and clients must agree on. Its types are
+// stored in workflow histories: add fields, and never rename or remove one.
+package contract
+
+import (
+	"time"
+
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Step names an activity that works on one part, takes a PartRef and returns an Outlook.
+type Step string
+
+// The steps.
+const (
+	Request Step = "Request"
+	Verify  Step = "Verify"
+	Deliver Step = "Deliver"
+	Renew   Step = "Renew"
+	// Review only looks at the ledger again, after something outside the part has changed.
+	Review Step = "Review"
+)
+
+// The activities that work on a whole restore.
+const (
+	PlanActivity   = "Plan"
+	QuoteActivity  = "Quote"
+	AmendActivity  = "Amend"
+	SettleActivity = "Settle"
+	NotifyActivity = "Notify"
+)
+
+// Run identifies a restore by its workflow execution.
+type Run struct {
+	Workflow string `json:"workflow"`
+	// ID is the run id that survives a reset.
+	ID string `json:"run"`
+	// Ledger is the identity of the ledger that planned it, once one has.
+	Ledger string `json:"ledger,omitempty"`
+}
+
+// PlanInput asks for a restore to be planned.
+type PlanInput struct {
+	Run     Run             `json:"run"`
+	Request restore.Request `json:"request"`
+	// Round counts the plans of this restore, from 1. A repeat of a round returns the same plan.
+	Round int `json:"round"`
+}
+
+// Planned is a restore that is ready to start, or to be approved.
+type Planned struct {
+	Ledger   string   `json:"ledger"`
+	Parts    []Part   `json:"parts"`
+	Snapshot Snapshot `json:"snapshot"`
+	// StaleAt is when the plan is too old to start from.
+	StaleAt time.Time `json:"stale_at"`
+	// HoldFor is the real time after which a hold ends by itself; 0 without a hold.
+	HoldFor restore.Duration `json:"hold_for,omitempty"`
+
+	Remote  string   `json:"remote"`
+	Buckets []string `json:"buckets"`
+	// Searchable says that the cluster has thaw's search attributes.
+	Searchable bool     `json:"searchable,omitempty"`
+	Webhooks   []string `json:"webhooks,omitempty"`
+}
+
+// Part is a run of objects of one class and tier.
+type Part struct {
+	Number  int          `json:"number"`
+	Class   string       `json:"class"`
+	Tier    restore.Tier `json:"tier"`
+	Objects int64        `json:"objects"`
+	// First is the step that the part starts with.
+	First Step `json:"first"`
+}
+
+// PartRef is the input of every Step.
+type PartRef struct {
+	Run  Run `json:"run"`
+	Part int `json:"part"`
+}
+
+// Snapshot is a restore's status at one revision of its ledger entry. Steps run side by side,
+// so of two snapshots the higher revision is the truth.
+type Snapshot struct {
+	Revision int64          `json:"revision"`
+	Status   restore.Status `json:"status"`
+}
+
+// Outlook says what a part needs next, and when.
+type Outlook struct {
+	Snapshot
+	// AsOf is the worker's clock, by which the times below are given.
+	AsOf    time.Time `json:"as_of,omitzero"`
+	Request Due       `json:"request,omitzero"`
+	Verify  Due       `json:"verify,omitzero"`
+	Deliver Due       `json:"deliver,omitzero"`
+	Renew   Due       `json:"renew,omitzero"`
+}
+
+// Due is work that waits. With no objects there is none.
+type Due struct {
+	Objects int64     `json:"objects"`
+	At      time.Time `json:"at,omitzero"`
+	// Why names the wait, for the timer that sleeps through it.
+	Why string `json:"why,omitempty"`
+}
+
+// For returns the work that waits for a step.
+func (o *Outlook) For(step Step) *Due {
+	switch step {
+	case Request:
+		return &o.Request
+	case Verify:
+		return &o.Verify
+	case Deliver:
+		return &o.Deliver
+	case Renew:
+		return &o.Renew
+	}
+	return &Due{}
+}
+
+// Finished reports whether the part needs nothing more.
+func (o *Outlook) Finished() bool {
+	return o.Request.Objects+o.Verify.Objects+o.Deliver.Objects+o.Renew.Objects == 0
+}
+
+// Amendment is a decision from outside. The Amend activity records it and returns a Snapshot.
+type Amendment struct {
+	Run     Run               `json:"run"`
+	Approve *restore.Approval `json:"approve,omitempty"`
+	Release bool              `json:"release,omitempty"`
+	// Halt stops all new spending.
+	Halt bool `json:"halt,omitempty"`
+}
+
+// Ending asks for a restore to be closed.
+type Ending struct {
+	Run       Run            `json:"run"`
+	Cancelled bool           `json:"cancelled,omitempty"`
+	Failure   *restore.Error `json:"failure,omitempty"`
+}
+
+// Settled is a closed restore.
+type Settled struct {
+	Result restore.Result `json:"result"`
+	// Failure is why the restore failed, which may be that its report could not be written.
+	Failure  *restore.Error `json:"failure,omitempty"`
+	Webhooks []string       `json:"webhooks,omitempty"`
+}
+
+// EventType says what a webhook is about.
+type EventType string
+
+// The events.
+const (
+	EventReady          EventType = "restore.ready"
+	EventApprovalNeeded EventType = "restore.approval_needed"
+	EventOverdue        EventType = "restore.overdue"
+	EventFinished       EventType = "restore.finished"
+	EventFees           EventType = "restore.fees"
+)
+
+// Event is one webhook for one endpoint. Run, Type and Sequence make its id.
+type Event struct {
+	Run      Run            `json:"run"`
+	Endpoint string         `json:"endpoint"`
+	Type     EventType      `json:"type"`
+	Sequence int            `json:"sequence"`
+	Time     time.Time      `json:"time"`
+	Status   restore.Status `json:"status"`
+}
+
+// ApprovalLimit is how long a restore waits for approval before it ends.
+const ApprovalLimit = 7 * 24 * time.Hour
+
+// The search attributes.
+const (
+	AttributeRemote = "ThawRemote"
+	AttributeTier   = "ThawTier"
+	AttributePhase  = "ThawPhase"
+	AttributeBucket = "ThawBucket"
+	AttributeLabels = "ThawLabels"
+)
+
+// SearchAttributes returns their names by type.
+func SearchAttributes() (keywords, keywordLists []string) {
+	return []string{AttributeRemote, AttributeTier, AttributePhase}, []string{AttributeBucket, AttributeLabels}
+}

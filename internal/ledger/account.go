@@ -1,0 +1,66 @@
+package ledger
+
+import (
+	"github.com/shopspring/decimal"
+)
+
+// Account is a restore's money. The cap holds because nothing is spent that was not first
+// committed, and nothing is committed past the cap.
+type Account struct {
+	Cap   *decimal.Decimal `json:"cap,omitempty"`
+	Spent decimal.Decimal  `json:"spent"`
+	// Unpriced means that Spent leaves out a fee whose price is unknown.
+	Unpriced bool `json:"unpriced,omitempty"`
+	// Reserved is the sum set aside for objects and for claims.
+	Reserved decimal.Decimal `json:"reserved"`
+	// Allowance is what is left of the quote's API calls.
+	Allowance decimal.Decimal `json:"allowance"`
+	// Credits are the sums that running steps may spend on API calls before they report again.
+	// A step's next attempt replaces its credit, so a crash leaks nothing.
+	Credits map[string]decimal.Decimal `json:"credits,omitempty"`
+}
+
+// Committed is what the restore has spent, and expects to.
+func (a *Account) Committed() decimal.Decimal {
+	return a.Spent.Add(a.Reserved).Add(decimal.Max(a.Allowance, a.credited()))
+}
+
+func (a *Account) credited() decimal.Decimal {
+	var sum decimal.Decimal
+	for _, credit := range a.Credits {
+		sum = sum.Add(credit)
+	}
+	return sum
+}
+
+// Fits reports whether a further sum can be committed.
+func (a *Account) Fits(extra decimal.Decimal) bool {
+	return a.Cap == nil || a.Committed().Add(extra).LessThanOrEqual(*a.Cap)
+}
+
+// Credit replaces a step's credit by at least need and up to wish, and reports whether the cap let it.
+func (a *Account) Credit(step string, need, wish decimal.Decimal) (decimal.Decimal, bool) {
+	delete(a.Credits, step)
+	if a.Cap == nil || !wish.IsPositive() {
+		return wish, true
+	}
+	// A share of what is free, so that one step's credit does not stop the others.
+	free := a.Cap.Sub(a.Spent).Sub(a.Reserved).Sub(a.credited())
+	credit := decimal.Max(need, decimal.Min(wish, free.Shift(-2).Mul(decimal.NewFromInt(2))))
+	if credit.GreaterThan(free) || !a.Fits(decimal.Zero) {
+		return decimal.Zero, false
+	}
+	if a.Credits == nil {
+		a.Credits = map[string]decimal.Decimal{}
+	}
+	a.Credits[step] = credit
+	return credit, true
+}
+
+func (a *Account) spend(amount *decimal.Decimal) {
+	if amount == nil {
+		a.Unpriced = true
+		return
+	}
+	a.Spent = a.Spent.Add(*amount)
+}

@@ -1,0 +1,197 @@
+package ledger
+
+import (
+	"context"
+	"database/sql"
+	"iter"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Phase says which step an object waits for.
+type Phase uint8
+
+// The phases. Their numbers are stored.
+const (
+	// Queued objects wait to be requested.
+	Queued Phase = iota
+	// Thawing objects wait to be verified.
+	Thawing
+	// Delivering objects are readable, and wait to be fetched, copied or checked.
+	Delivering
+	// Kept objects are readable, and are renewed for as long as they are needed.
+	Kept
+	Done
+)
+
+// Object is one selected object in one restore.
+type Object struct {
+	// N numbers a restore's objects from 1, in key order.
+	N int64
+	// Part is 0 for an object that planning settled.
+	Part int
+	// Object is what the provider last said, at Observed.
+	provider.Object
+	Observed time.Time
+	// Name is the path below the destination.
+	Name string
+	// LiveVersion is the GCS generation that a restore is to replace.
+	LiveVersion string
+
+	Tier    restore.Tier
+	Phase   Phase
+	Outcome restore.Outcome
+	Reason  string
+
+	// Requested is when the current thaw was started or joined.
+	Requested time.Time
+	// Days is the time that this restore has asked for in the current thaw; 0 if it only joined.
+	Days int
+	// Maxed means that the provider will not extend this window further.
+	Maxed bool
+	// WantedUntil is the least that the window must reach, and RenewAt when to see to it.
+	WantedUntil time.Time
+	RenewAt     time.Time
+
+	// Reserved is the part of the cap that is set aside for this object.
+	Reserved decimal.Decimal
+	// Billings counts the times that fees were recorded for the object, and names their events.
+	Billings int
+	// Strikes counts passing faults in a row.
+	Strikes int
+	// Fetched counts the bytes that have been billed as read.
+	Fetched   int64
+	CopyBegun time.Time
+
+	RestoredVersion string
+	Checksum        string
+}
+
+// Current names the bytes to read, which a GCS restore moves to a new generation.
+func (o *Object) Current() provider.Object {
+	current := o.Object
+	if o.RestoredVersion != "" {
+		current.Version, current.RestoreToken = o.RestoredVersion, ""
+	}
+	return current
+}
+
+// Finish settles the object for good, and frees what was reserved for it.
+func (o *Object) Finish(outcome restore.Outcome, reason string) {
+	o.Phase, o.Outcome, o.Reason, o.Reserved = Done, outcome, reason, decimal.Zero
+}
+
+var objects = table{name: "objects", keys: 2, fixed: 9, columns: strings.Fields(`restore n part bucket object_key version name
+	live_version restore_token size modified_at etag class tier state phase outcome reason observed_at requested_at
+	expires_at wanted_until renew_at copy_begun_at days maxed billings strikes fetched reserved restored_version checksum`)}
+
+func objectValues(number int64) func(*Object) []any {
+	return func(o *Object) []any {
+		return []any{
+			number, o.N, int64(o.Part), o.Bucket, []byte(o.Key), []byte(o.Version), []byte(o.Name),
+			o.LiveVersion, o.RestoreToken, o.Size, micros(o.Modified), o.ETag, o.Class, string(o.Tier), int64(o.State),
+			int64(o.Phase), string(o.Outcome), []byte(o.Reason), micros(o.Observed), micros(o.Requested),
+			micros(o.Expires), micros(o.WantedUntil), micros(o.RenewAt), micros(o.CopyBegun), int64(o.Days), flag(o.Maxed),
+			int64(o.Billings), int64(o.Strikes), o.Fetched, o.Reserved.String(), o.RestoredVersion, o.Checksum,
+		}
+	}
+}
+
+func scanObject(rows *sql.Rows) (*Object, error) {
+	var o Object
+	var number, state, phase int64
+	err := rows.Scan(
+		&number, &o.N, &o.Part, &o.Bucket, text{&o.Key}, text{&o.Version}, text{&o.Name},
+		&o.LiveVersion, &o.RestoreToken, &o.Size, instant{&o.Modified}, &o.ETag, &o.Class, &o.Tier, &state,
+		&phase, &o.Outcome, text{&o.Reason}, instant{&o.Observed}, instant{&o.Requested},
+		instant{&o.Expires}, instant{&o.WantedUntil}, instant{&o.RenewAt}, instant{&o.CopyBegun}, &o.Days, &o.Maxed,
+		&o.Billings, &o.Strikes, &o.Fetched, &o.Reserved, &o.RestoredVersion, &o.Checksum,
+	)
+	o.State, o.Phase = provider.State(state), Phase(phase)
+	return &o, err
+}
+
+// Filter picks some of a restore's objects.
+type Filter struct {
+	condition string
+	args      []any
+}
+
+// All picks every object.
+func All() Filter { return Filter{condition: "TRUE"} }
+
+// Failed picks the objects that failed.
+func Failed() Filter { return Filter{"outcome = ?", []any{string(restore.OutcomeFailed)}} }
+
+// InPhase picks a part's objects that wait for one step.
+func InPhase(part int, phase Phase) Filter {
+	return Filter{"part = ? AND phase = ?", []any{part, int64(phase)}}
+}
+
+// DueForRenewal picks a part's needed windows that must be seen to by a time. Kept objects are
+// needed until they are covered for as long as they are wanted, or else if keepAll is set.
+func DueForRenewal(part int, by time.Time, keepAll bool) Filter {
+	return Filter{
+		"part = ? AND expires_at > 0 AND renew_at <= ? AND (phase = ? OR phase = ? AND (? = 1 OR expires_at < wanted_until))",
+		[]any{part, micros(by), int64(Delivering), int64(Kept), flag(keepAll)},
+	}
+}
+
+// Numbered picks the objects of claims.
+func Numbered(of Claims) Filter {
+	list := []string{"0"}
+	for n := range of {
+		list = append(list, strconv.FormatInt(n, 10))
+	}
+	return Filter{condition: "n IN (" + strings.Join(list, ",") + ")"}
+}
+
+// Between narrows a filter to the objects numbered above after, up to and including last.
+func (f Filter) Between(after, last int64) Filter {
+	return Filter{f.condition + " AND n > ? AND n <= ?", append(f.args[:len(f.args):len(f.args)], after, last)}
+}
+
+// Pages reads objects in order, a page at a time, and holds no lock between pages.
+func (l *Ledger) Pages(ctx context.Context, number int64, filter Filter, size int) iter.Seq2[[]*Object, error] {
+	query := "SELECT " + objects.list() + " FROM objects WHERE restore = ? AND n > ? AND " + filter.condition + " ORDER BY n LIMIT ?"
+	return func(yield func([]*Object, error) bool) {
+		for after := int64(0); ; {
+			args := append(append([]any{number, after}, filter.args...), size)
+			page, err := collect(ctx, l.read(), scanObject, query, args...)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			if len(page) == 0 {
+				return
+			}
+			after = page[len(page)-1].N
+			if !yield(page, nil) || len(page) < size {
+				return
+			}
+		}
+	}
+}
+
+// Items reads the rows of a restore's report.
+func (l *Ledger) Items(ctx context.Context, r *Restore, filter Filter) iter.Seq2[restore.Item, error] {
+	return func(yield func(restore.Item, error) bool) {
+		for page, err := range l.Pages(ctx, r.Number, filter, 1000) {
+			if err != nil {
+				yield(restore.Item{}, err)
+				return
+			}
+			for _, object := range page {
+				if !yield(object.Item(r.Request, r.Plan.Remote), nil) {
+					return
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,93 @@
+package ledger
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Status says how a restore stands, if it has a worker. Attended says whether it has.
+func (l *Ledger) Status(ctx context.Context, r *Restore) (restore.Status, error) {
+	paces, err := l.read().paces(ctx, "restore = ?", r.Number)
+	return r.status(paces), err
+}
+
+// Snapshot says how the restore stands with the changes made so far.
+func (tx *Tx) Snapshot() (contract.Snapshot, error) {
+	paces, err := tx.session.paces(tx.ctx, "restore = ?", tx.Number)
+	return contract.Snapshot{Revision: tx.Revision, Status: tx.status(paces)}, err
+}
+
+func (r *Restore) status(paces []Pace) restore.Status {
+	status := restore.Status{
+		ID: r.ID, State: r.Stage, Message: r.Message, Notes: r.Notes,
+		Objects: r.Tally.Objects, Bytes: r.Tally.Bytes, DeliveredBytes: r.Tally.DeliveredBytes,
+		Unrequested: r.Tally.Queued, Thawing: r.Tally.Thawing,
+		Cost: restore.Cost{Currency: r.Plan.Quote.Currency, Quoted: r.Plan.Quote.Chosen.Cost, Cap: r.Account.Cap},
+	}
+	if !r.Account.Unpriced {
+		status.Cost.Spent = new(r.Account.Spent)
+	}
+	for _, pace := range paces {
+		status.ExpiresAt = Earlier(status.ExpiresAt, pace.Expires)
+	}
+	switch {
+	case r.Stage == restore.NeedsApproval && !r.Account.Fits(decimal.Zero):
+		status.Cost.Needed = r.capFor(decimal.Zero)
+	case r.Stage == restore.Restoring:
+		status.State = r.activity()
+		r.addWaits(&status, paces)
+	}
+	return status
+}
+
+func (r *Restore) activity() restore.State {
+	switch {
+	case r.Tally.Queued+r.Tally.Thawing > 0:
+		return restore.Restoring
+	case r.Tally.Delivering > 0:
+		return restore.Delivering
+	case r.Request.Hold && !r.Released || r.Request.Keep > 0:
+		return restore.Holding
+	case r.Tally.Objects.Delivered > 0:
+		return restore.Delivering
+	}
+	return restore.Restoring
+}
+
+func (r *Restore) addWaits(status *restore.Status, paces []Pace) {
+	var shortfall decimal.Decimal
+	for _, pace := range paces {
+		status.NextCheck = Earlier(status.NextCheck, pace.NextCheck)
+		status.ReadyBy = slices.MaxFunc([]time.Time{status.ReadyBy, pace.ReadyBy}, time.Time.Compare)
+		status.Overdue = status.Overdue || pace.Overdue
+		for _, step := range []contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew} {
+			setback := pace.Setbacks[step]
+			shortfall = shortfall.Add(setback.Shortfall)
+			if setback.State != "" && status.State != restore.NeedsApproval {
+				status.State, status.Message = setback.State, setback.Message
+			}
+		}
+	}
+	if status.State == restore.NeedsApproval {
+		status.Cost.Needed = r.capFor(shortfall)
+	}
+}
+
+// capFor is the cap that would cover a further sum, with a little room, as a round figure.
+func (r *Restore) capFor(extra decimal.Decimal) *decimal.Decimal {
+	return new(r.Account.Committed().Add(extra).Mul(decimal.New(101, -2)).RoundCeil(2))
+}
+
+// Earlier returns the earlier of two times, where zero means never.
+func Earlier(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}

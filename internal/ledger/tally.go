@@ -1,0 +1,42 @@
+package ledger
+
+import "github.com/thaw-restore/thaw/restore"
+
+// Tally counts a restore's objects, so that its status needs no scan.
+type Tally struct {
+	Objects        restore.Counts `json:"objects"`
+	Bytes          int64          `json:"bytes"`
+	DeliveredBytes int64          `json:"delivered_bytes"`
+	Queued         int64          `json:"queued"`
+	Thawing        int64          `json:"thawing"`
+	Delivering     int64          `json:"delivering"`
+}
+
+// Add counts an object in.
+func (t *Tally) Add(o *Object) { t.count(o, 1) }
+
+func (t *Tally) count(o *Object, sign int64) {
+	t.Objects.Total += sign
+	t.Bytes += sign * o.Size
+	switch o.Outcome {
+	case restore.OutcomeReady:
+		t.Objects.Ready += sign
+	case restore.OutcomeDelivered:
+		t.Objects.Delivered += sign
+		t.DeliveredBytes += sign * o.Size
+	case restore.OutcomeSkipped:
+		t.Objects.Skipped += sign
+	case restore.OutcomeFailed:
+		t.Objects.Failed += sign
+	default:
+		t.Objects.Pending += sign
+	}
+	switch o.Phase {
+	case Queued:
+		t.Queued += sign
+	case Thawing:
+		t.Thawing += sign
+	case Delivering:
+		t.Delivering += sign
+	}
+}

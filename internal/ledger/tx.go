@@ -1,0 +1,123 @@
+package ledger
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"strings"
+)
+
+// Tx changes one restore. Transactions on a restore run one at a time, across all processes.
+// Changes to the Restore are written when the transaction ends.
+type Tx struct {
+	*Restore
+	ctx      context.Context
+	session  session
+	identity string
+
+	fees   []feeRow
+	claims []*Claim
+}
+
+// Update runs change in a transaction.
+func (l *Ledger) Update(ctx context.Context, number int64, change func(*Tx) error) error {
+	return l.update(ctx, number, false, change)
+}
+
+// UpdateClaims is Update for a change that reads other restores' claims. Such transactions run
+// one at a time across all restores.
+func (l *Ledger) UpdateClaims(ctx context.Context, number int64, change func(*Tx) error) error {
+	return l.update(ctx, number, true, change)
+}
+
+func (l *Ledger) update(ctx context.Context, number int64, exclusive bool, change func(*Tx) error) error {
+	return l.transact(ctx, func(ctx context.Context, s session) error {
+		// SQLite's transactions are exclusive as they are.
+		condition := "number = ?"
+		if s.postgres {
+			condition += " FOR UPDATE"
+			if exclusive {
+				if _, err := s.takeTurn(ctx); err != nil {
+					return err
+				}
+			}
+		}
+		r, err := s.restore(ctx, condition, number)
+		if err != nil {
+			return err
+		}
+		r.Revision++
+		tx := &Tx{Restore: r, ctx: ctx, session: s, identity: l.identity}
+		if err := change(tx); err != nil {
+			return err
+		}
+		return tx.flush()
+	})
+}
+
+func (tx *Tx) flush() error {
+	if err := upsert(tx.ctx, tx.session, fees, tx.fees, feeValues(tx.Number)); err != nil {
+		return err
+	}
+	if err := upsert(tx.ctx, tx.session, claims, tx.claims, claimValues); err != nil {
+		return err
+	}
+	return tx.session.exec(tx.ctx, "UPDATE restores SET revision = ?, closed_at = ?, progress = ? WHERE number = ?",
+		tx.Revision, micros(tx.Closed), document(tx.Progress), tx.Number)
+}
+
+// SaveSetup writes the request, the settings and the plan, which most transactions leave alone.
+func (tx *Tx) SaveSetup() error {
+	return tx.session.exec(tx.ctx, "UPDATE restores SET request = ?, settings = ?, plan = ? WHERE number = ?",
+		document(tx.Request), document(tx.Settings), document(tx.Plan), tx.Number)
+}
+
+// ClearPlan forgets the objects and the parts, before they are planned anew.
+func (tx *Tx) ClearPlan() error {
+	tx.Plan, tx.Tally, tx.Notes = Plan{}, Tally{}, nil
+	tx.Account = Account{Cap: tx.Account.Cap, Spent: tx.Account.Spent, Unpriced: tx.Account.Unpriced}
+	return errors.Join(tx.session.deleteRows(tx.ctx, tx.Number, "objects", "parts"), tx.SaveSetup())
+}
+
+// Add enters planned objects.
+func (tx *Tx) Add(planned []*Object) error {
+	for _, object := range planned {
+		tx.Tally.Add(object)
+		tx.Account.Reserved = tx.Account.Reserved.Add(object.Reserved)
+	}
+	return upsert(tx.ctx, tx.session, objects, planned, objectValues(tx.Number))
+}
+
+// Change reads the given objects afresh, lets change alter each, in order, and writes them back.
+// The tally and the account follow. It returns the objects as they now are.
+func (tx *Tx) Change(known []*Object, change func(*Object)) ([]*Object, error) {
+	if len(known) == 0 {
+		return nil, nil
+	}
+	current, err := collect(tx.ctx, tx.session, scanObject,
+		"SELECT "+objects.list()+" FROM objects WHERE restore = ? AND n IN ("+numbers(known)+") ORDER BY n", tx.Number)
+	if err != nil {
+		return nil, err
+	}
+	var changed []*Object
+	for _, object := range current {
+		before := *object
+		change(object)
+		if *object == before {
+			continue
+		}
+		tx.Tally.count(&before, -1)
+		tx.Tally.count(object, 1)
+		tx.Account.Reserved = tx.Account.Reserved.Add(object.Reserved).Sub(before.Reserved)
+		changed = append(changed, object)
+	}
+	return current, upsert(tx.ctx, tx.session, objects, changed, objectValues(tx.Number))
+}
+
+func numbers(objects []*Object) string {
+	list := make([]string, len(objects))
+	for i, object := range objects {
+		list[i] = strconv.FormatInt(object.N, 10)
+	}
+	return strings.Join(list, ",")
+}

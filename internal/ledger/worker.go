@@ -1,0 +1,70 @@
+package ledger
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"os"
+	"syscall"
+	"time"
+)
+
+// AttendEvery is how often a worker must call Attend to be counted as present.
+const AttendEvery = 10 * time.Second
+
+// Attend records that this process serves a queue.
+func (l *Ledger) Attend(ctx context.Context, worker, queue string) error {
+	host, _ := os.Hostname() // Without a name, only the time tells that the worker is gone.
+	now := time.Now()
+	return l.transact(ctx, func(ctx context.Context, s session) error {
+		return errors.Join(
+			s.exec(ctx, "DELETE FROM workers WHERE id = ? OR seen_at < ?", worker, micros(now.Add(-time.Hour))),
+			s.exec(ctx, "INSERT INTO workers VALUES (?, ?, ?, ?, ?)", worker, queue, host, os.Getpid(), micros(now)))
+	})
+}
+
+// Leave records that a worker has stopped.
+func (l *Ledger) Leave(ctx context.Context, worker string) error {
+	return l.transact(ctx, func(ctx context.Context, s session) error {
+		return s.exec(ctx, "DELETE FROM workers WHERE id = ?", worker)
+	})
+}
+
+// Attended returns the queues that have a worker.
+func (l *Ledger) Attended(ctx context.Context) (map[string]bool, error) {
+	here, _ := os.Hostname()
+	queues := map[string]bool{}
+	err := l.read().each(ctx, func(rows *sql.Rows) error {
+		var queue, host string
+		var pid int
+		err := rows.Scan(&queue, &host, &pid)
+		if err == nil && (host != here || running(pid)) {
+			queues[queue] = true
+		}
+		return err
+	}, "SELECT queue, host, pid FROM workers WHERE seen_at > ?", micros(time.Now().Add(-3*AttendEvery)))
+	return queues, err
+}
+
+func running(pid int) bool {
+	process, err := os.FindProcess(pid)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = process.Release() }()
+	return !errors.Is(process.Signal(syscall.Signal(0)), os.ErrProcessDone)
+}
+
+// Storage returns the identity that a queue's workers agree on for a directory. The first to ask sets it.
+func (l *Ledger) Storage(ctx context.Context, queue, path, identity string) (agreed string, err error) {
+	err = l.transact(ctx, func(ctx context.Context, s session) error {
+		found, err := collect(ctx, s, scanValue[string],
+			"INSERT INTO storages VALUES (?, ?, ?) ON CONFLICT (queue, path) DO UPDATE SET queue = excluded.queue RETURNING identity",
+			queue, path, identity)
+		if err == nil {
+			agreed = found[0]
+		}
+		return err
+	})
+	return agreed, err
+}

@@ -1,0 +1,110 @@
+package lifecycle
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+const (
+	// SampleSize is how many objects a check asks about before it takes the rest for still thawing.
+	SampleSize = 4
+	// ReadsPerListing is about how many objects can be looked at one by one for the price of a listing.
+	ReadsPerListing = 12
+
+	// checksPerRange is how often a part is checked in the time that its tier may take.
+	checksPerRange = 50
+	// Early probes start after firstProbe of real time, and each waits probeGrowth times the time so far.
+	firstProbe  = 2 * time.Second
+	probeGrowth = 7
+	// probeAllowance is more early probes than the longest tier has.
+	probeAllowance = 8
+	leastInterval  = 100 * time.Millisecond
+)
+
+// Timing returns how long a tier takes.
+func (t *Terms) Timing(class string, tier restore.Tier) provider.Timing {
+	return t.Class(class).Tiers[tier]
+}
+
+func (t *Terms) interval(timing provider.Timing) time.Duration {
+	return max(t.Real(timing.Latest)/checksPerRange, leastInterval)
+}
+
+// TooEarly reports whether the catalog gives no hope yet, so that one object is worth a probe at most.
+func (t *Terms) TooEarly(o *ledger.Object, now time.Time) bool {
+	timing := t.Timing(o.Class, o.Tier)
+	return now.Sub(o.Requested) < max(t.Real(timing.Earliest), t.interval(timing))
+}
+
+// Deadline is when a thaw that was requested at a time has taken too long.
+func (t *Terms) Deadline(timing provider.Timing, requested time.Time) time.Time {
+	timeout := t.Request.Timeout
+	if timeout == 0 {
+		timeout = max(3*timing.Latest, restore.Duration(6*time.Hour))
+	}
+	return requested.Add(t.Real(timeout))
+}
+
+// Overdue reports whether a check has found a cohort thawing past its tier's time.
+func (t *Terms) Overdue(c ledger.Cohort, checks ledger.Checks) bool {
+	timing := t.Timing(c.Class, c.Tier)
+	return checks.Last.Sub(c.LastRequested) > t.Real(timing.Latest)+t.interval(timing)
+}
+
+// NextCheck is when to ask again about a thawing cohort.
+func (t *Terms) NextCheck(c ledger.Cohort, checks ledger.Checks) time.Time {
+	timing := t.Timing(c.Class, c.Tier)
+	last := later(checks.Last, c.FirstRequested)
+	waited := last.Sub(c.FirstRequested)
+
+	overdue := last.Sub(c.LastRequested) - t.Real(timing.Latest)
+	pause := max(t.interval(timing), t.Real(timing.Earliest)-waited, min(overdue/10, t.Scaled(time.Hour, 0)))
+	probe := probeGrowth * waited
+	if checks.Early {
+		probe = waited / 2
+	}
+	next := last.Add(min(pause, max(firstProbe, probe)))
+	// Objects that time out moments apart share a check.
+	return ledger.Earlier(next, later(t.Deadline(timing, c.FirstRequested), last.Add(min(t.interval(timing), time.Minute))))
+}
+
+// SweepDue reports whether every object must be checked, lest a window open and close unseen.
+func (t *Terms) SweepDue(o *ledger.Object, checks ledger.Checks, now time.Time) bool {
+	unseen := now.Sub(later(checks.LastSweep, o.Requested.Add(t.Real(t.Timing(o.Class, o.Tier).Earliest))))
+	return t.Class(o.Class).Window != provider.Permanent && unseen > t.days(float64(max(o.Days, 1))/2)
+}
+
+// ExpectedChecks is the most checks that a part takes if its tier keeps its time.
+func ExpectedChecks(timing provider.Timing) int64 {
+	if timing.Latest == 0 {
+		return 1
+	}
+	return probeAllowance + int64(checksPerRange*float64(timing.Latest-timing.Earliest)/float64(timing.Latest))
+}
+
+// DescribeWait names a tier's wait, as in "Bulk: ready in 5-12 h".
+func DescribeWait(tier restore.Tier, timing provider.Timing) string {
+	name := provider.Class{}.WireTier(tier)
+	earliest, latest := span(timing.Earliest), span(timing.Latest)
+	if timing.Earliest == 0 {
+		return fmt.Sprintf("%s: ready within %s", name, latest)
+	}
+	if count, unit, _ := strings.Cut(earliest, " "); strings.HasSuffix(latest, " "+unit) {
+		earliest = count
+	}
+	return fmt.Sprintf("%s: ready in %s-%s", name, earliest, latest)
+}
+
+// span keeps to hours, as the providers' own tables do.
+func span(d restore.Duration) string {
+	if hours := time.Duration(d) / time.Hour; hours > 0 && time.Duration(d)%time.Hour == 0 {
+		return fmt.Sprintf("%d h", hours)
+	}
+	return human.Span(time.Duration(d))
+}

@@ -1,0 +1,174 @@
+package lifecycle
+
+import (
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Observe moves an object on by what the provider said of it.
+func (t *Terms) Observe(o *ledger.Object, seen provider.Object, at time.Time) {
+	if o.Phase == ledger.Done {
+		return
+	}
+	replaced := o.ETag != "" && seen.ETag != "" && seen.ETag != o.ETag
+	if replaced && !o.CopyBegun.IsZero() && t.Request.Permanent {
+		// It may be our own copy, which is for the delivery to find out.
+		o.Observed, o.Expires = at, time.Time{}
+		return
+	}
+	if replaced && t.Consumes() && !delivered(o) {
+		o.Finish(restore.OutcomeFailed, "it was replaced after the plan was made; retry to get the new content")
+		return
+	}
+	t.adopt(o, seen, at)
+	switch seen.State {
+	case provider.Frozen:
+		t.foundFrozen(o, at)
+	case provider.Thawing:
+		t.Joined(o, at)
+	case provider.Readable:
+		t.foundReadable(o, seen.Expires, at)
+	}
+}
+
+// adopt lets the provider's facts replace those of a list or an inventory.
+func (t *Terms) adopt(o *ledger.Object, seen provider.Object, at time.Time) {
+	o.Observed, o.Size, o.Modified, o.ETag = at, seen.Size, seen.Modified, seen.ETag
+	class, archived := t.Catalog.Class(seen.Class)
+	switch {
+	case archived && (class.Name != o.Class || o.Tier == ""):
+		o.Class, o.Tier = class.Name, t.TierOf(class)
+	case !archived && o.Phase == ledger.Queued && o.Billings == 0 && seen.State != provider.Thawing:
+		o.Class, o.Tier = seen.Class, ""
+	}
+}
+
+func (t *Terms) foundFrozen(o *ledger.Object, at time.Time) {
+	// No window is shorter than a day, so this store is slow to show the thaw that it accepted.
+	if o.Phase == ledger.Thawing && o.Days > 0 && at.Sub(o.Requested) < t.days(1) {
+		o.State = provider.Thawing
+		return
+	}
+	Requeue(o)
+	o.State, o.Observed = provider.Frozen, at
+	if t.Class(o.Class).Name == "" {
+		o.Finish(restore.OutcomeFailed, "it is archived in the class "+o.Class+", which this remote's catalog lacks; describe the class in thaw.toml")
+	}
+}
+
+func (t *Terms) foundReadable(o *ledger.Object, expires, at time.Time) {
+	o.State, o.Expires = provider.Readable, expires
+	switch {
+	case o.Phase == ledger.Delivering || o.Phase == ledger.Kept:
+		t.schedule(o, at)
+		t.releaseIfCovered(o)
+	case t.Consumes():
+		// The delivery is the proof.
+		t.Ready(o, at)
+	default:
+		o.Phase = ledger.Thawing
+	}
+}
+
+// Requeue sends an object back to be looked at, and requested if it is frozen.
+func Requeue(o *ledger.Object) {
+	o.Phase, o.State, o.Days, o.Maxed = ledger.Queued, provider.Unknown, 0, false
+	o.Observed, o.Requested, o.Expires, o.RenewAt = time.Time{}, time.Time{}, time.Time{}, time.Time{}
+	unready(o)
+}
+
+func unready(o *ledger.Object) {
+	if !delivered(o) {
+		o.Outcome = restore.OutcomePending
+	}
+}
+
+func delivered(o *ledger.Object) bool {
+	return o.Outcome == restore.OutcomeDelivered || o.Checksum != ""
+}
+
+// Joined records that the object is thawing. Unless it was known to be, the thaw is someone else's.
+func (t *Terms) Joined(o *ledger.Object, at time.Time) {
+	if o.Phase != ledger.Thawing || o.Requested.IsZero() {
+		o.Requested, o.Days, o.Maxed = at, 0, false
+	}
+	o.Phase, o.State, o.Expires = ledger.Thawing, provider.Thawing, time.Time{}
+	unready(o)
+}
+
+// Started records a thaw of our own.
+func (t *Terms) Started(o *ledger.Object, claim *ledger.Claim) {
+	if o.Phase == ledger.Done {
+		return
+	}
+	t.Joined(o, claim.Sent)
+	o.Requested, o.Observed, o.Tier, o.Days, o.Strikes = claim.Sent, claim.Sent, claim.Tier, max(claim.Days, 1), 0
+}
+
+// Undeleted records the generation that brought an object back.
+func (t *Terms) Undeleted(o *ledger.Object, live provider.Object, at time.Time) {
+	if o.Phase == ledger.Done {
+		return
+	}
+	o.RestoredVersion, o.Observed, o.Strikes = live.Version, at, 0
+	t.foundReadable(o, time.Time{}, at)
+}
+
+// Ready records that the object can be read.
+func (t *Terms) Ready(o *ledger.Object, at time.Time) {
+	class := t.Class(o.Class)
+	if o.WantedUntil.IsZero() && !o.Expires.IsZero() {
+		o.WantedUntil = t.wantedUntil(o, class, at)
+	}
+	t.schedule(o, at)
+	// An object without a window is as permanent as a copy would make it.
+	needsDelivery := t.Consumes() && !delivered(o) && (!t.Request.Permanent || !o.Expires.IsZero())
+	switch {
+	case needsDelivery && t.Request.Verify == restore.VerifyContent:
+		o.Phase = ledger.Delivering
+	case needsDelivery:
+		o.Phase, o.Outcome = ledger.Delivering, restore.OutcomeReady
+	default:
+		if o.Outcome == restore.OutcomePending {
+			o.Outcome = restore.OutcomeReady
+		}
+		o.Phase, o.Strikes = ledger.Kept, 0
+		t.releaseIfCovered(o)
+	}
+}
+
+// Delivered records that the object was fetched, copied or checked against a checksum.
+func (t *Terms) Delivered(o *ledger.Object, checksum string) {
+	o.Outcome, o.Checksum, o.Reason, o.Strikes = restore.OutcomeDelivered, checksum, "", 0
+	if t.Request.Verify == restore.VerifyContent {
+		o.Outcome = restore.OutcomeReady
+	}
+	if t.Request.Permanent {
+		o.Expires = time.Time{}
+	}
+	o.Phase = ledger.Kept
+	t.releaseIfCovered(o)
+}
+
+// releaseIfCovered frees a kept object's reserve once its window lasts as long as it is wanted.
+func (t *Terms) releaseIfCovered(o *ledger.Object) {
+	switch {
+	case o.Phase != ledger.Kept:
+	case o.Expires.IsZero():
+		o.Finish(o.Outcome, o.Reason)
+	case !o.Expires.Before(o.WantedUntil):
+		o.Reserved = decimal.Zero
+	}
+}
+
+// Maxed records that the provider will not extend the window. Once it has closed, the object is
+// thawed again if it is still needed.
+func (t *Terms) Maxed(o *ledger.Object, at time.Time) {
+	o.Maxed = true
+	t.schedule(o, at)
+}

@@ -1,0 +1,218 @@
+package planner
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
+	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/selection"
+	"github.com/thaw-restore/thaw/internal/transfer"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+const (
+	batchSize = 2000
+	// Parts hold leastPartSize objects until there would be over mostFullParts, and then grow.
+	leastPartSize = 1000
+	mostFullParts = 64
+	// ShownFailures is how many failed objects a plan or a result names.
+	ShownFailures = 20
+)
+
+// book numbers the objects, deals them into parts, and sums them up for the quote.
+type book struct {
+	*planning
+	partSize int64
+	tally    ledger.Tally
+	failures []restore.Item
+	groups   map[lifecycle.Case]*group
+	// filling is the part that takes each class's next object. Classes that need no restore share "".
+	filling map[string]int
+
+	toDeliver     int64
+	earlyDeletion pricing.Charges
+	// unlooked objects come from a list, and nobody has asked the provider about them.
+	unlooked int64
+	// deliveryCalls are those that the deliveries will take.
+	deliveryCalls map[pricing.Call]int64
+}
+
+// group is the objects of one case. Each is expected to cost fixed, and perByte for each byte.
+type group struct {
+	volume         restore.Volume
+	fixed, perByte decimal.Decimal
+}
+
+func newBook(p *planning, objects int64) *book {
+	return &book{
+		planning: p, partSize: max(leastPartSize, (objects+mostFullParts-1)/mostFullParts),
+		groups: map[lifecycle.Case]*group{}, filling: map[string]int{}, deliveryCalls: map[pricing.Call]int64{},
+	}
+}
+
+func (b *book) enterAll(ctx context.Context, items iter.Seq2[selection.Item, error], to destination) error {
+	var batch []*ledger.Object
+	for item, err := range items {
+		if err != nil {
+			return err
+		}
+		if batch = append(batch, objectOf(item)); len(batch) == batchSize {
+			if err := b.enterBatch(ctx, batch, to); err != nil {
+				return err
+			}
+			batch = nil
+		}
+	}
+	return b.enterBatch(ctx, batch, to)
+}
+
+func objectOf(item selection.Item) *ledger.Object {
+	o := &ledger.Object{Object: item.Object, Observed: item.Observed, Name: item.Name, LiveVersion: item.LiveVersion, Outcome: item.Outcome}
+	if o.Observed.IsZero() {
+		// A list may be stale, and the provider's answer wins.
+		o.State, o.ETag = provider.Unknown, ""
+	}
+	if item.Outcome != restore.OutcomePending {
+		o.Finish(item.Outcome, item.Reason)
+	}
+	return o
+}
+
+func (b *book) enterBatch(ctx context.Context, batch []*ledger.Object, to destination) error {
+	pending := slices.DeleteFunc(slices.Clone(batch), func(o *ledger.Object) bool { return o.Phase == ledger.Done })
+	if err := cmp.Or(ctx.Err(), to.screen(ctx, pending)); err != nil {
+		return err
+	}
+	now := b.Now()
+	for _, o := range batch {
+		b.enter(o, now)
+		b.tally.Add(o)
+		o.N = b.tally.Objects.Total
+		if o.Outcome == restore.OutcomeFailed && len(b.failures) < ShownFailures {
+			b.failures = append(b.failures, o.Item(b.Request, b.terms.Plan.Remote))
+		}
+	}
+	if b.Store == nil || len(batch) == 0 {
+		return nil
+	}
+	return b.Store(batch)
+}
+
+func (b *book) enter(o *ledger.Object, now time.Time) {
+	if o.Phase == ledger.Done {
+		return
+	}
+	class := b.terms.Class(o.Class)
+	if class.Name != "" {
+		o.Class, o.Tier = class.Name, b.terms.TierOf(class)
+	}
+	if o.State == provider.Unknown && o.Observed.IsZero() {
+		b.unlooked++
+	}
+	if !o.Observed.IsZero() {
+		// The plan's own clock, so that all later times compare with it.
+		o.Observed = ledger.Earlier(o.Observed, now)
+	}
+	expected := b.groupOf(b.terms.CaseOf(o, now))
+	if o.State != provider.Unknown {
+		b.terms.Observe(o, o.Object, o.Observed)
+	}
+	if o.Outcome == restore.OutcomeFailed {
+		return
+	}
+	expected.volume = grown(expected.volume, restore.Volume{Objects: 1, Bytes: o.Size})
+	if o.Phase == ledger.Done {
+		return
+	}
+	if b.Store != nil {
+		o.Reserved = expected.fixed.Add(expected.perByte.Mul(decimal.NewFromInt(o.Size)))
+	}
+	b.expectDelivery(o, now)
+	b.deal(o, class)
+}
+
+func (b *book) groupOf(c lifecycle.Case) *group {
+	if b.groups[c] == nil {
+		tier := b.terms.Plan.Tiers[c.Class]
+		b.groups[c] = &group{
+			fixed:   b.terms.Foresee(c, tier, restore.Volume{Objects: 1}).Charges.Known(),
+			perByte: b.terms.Foresee(c, tier, restore.Volume{Bytes: 1}).Charges.Known(),
+		}
+	}
+	return b.groups[c]
+}
+
+func (b *book) expectDelivery(o *ledger.Object, now time.Time) {
+	switch {
+	case b.terms.Downloads():
+		b.toDeliver += o.Size
+		b.deliveryCalls[pricing.ReadCall] += transfer.Reads(o.Size)
+	case b.terms.Copies():
+		reads, writes := lifecycle.CopyCalls(o.Size)
+		b.deliveryCalls[pricing.ReadCall] += reads
+		b.deliveryCalls[pricing.WriteCall] += writes
+		fees := b.terms.EarlyDeletionFees(o, now)
+		o.Reserved = o.Reserved.Add(fees.Known())
+		b.earlyDeletion = b.earlyDeletion.Merge(fees)
+	}
+}
+
+func (b *book) deal(o *ledger.Object, class provider.Class) {
+	parts := &b.terms.Plan.Parts
+	if number := b.filling[class.Name]; number == 0 || (*parts)[number-1].Objects == b.partSize {
+		*parts = append(*parts, contract.Part{Number: len(*parts) + 1, Class: class.Name, Tier: o.Tier, First: b.firstStep(class)})
+		b.filling[class.Name] = len(*parts)
+	}
+	o.Part = b.filling[class.Name]
+	part := &(*parts)[o.Part-1]
+	part.Objects++
+	if o.Phase == ledger.Queued {
+		part.First = contract.Request
+	}
+}
+
+// firstStep is that of a part with nothing to request. One with windows must see to those first.
+func (b *book) firstStep(class provider.Class) contract.Step {
+	switch {
+	case class.Name != "":
+		return contract.Review
+	case b.terms.Consumes():
+		return contract.Deliver
+	}
+	return contract.Verify
+}
+
+func (b *book) classes() []restore.ClassSummary {
+	byName := map[string]*restore.ClassSummary{}
+	for c, g := range b.groups {
+		if g.volume.Objects == 0 {
+			continue
+		}
+		if byName[c.Class] == nil {
+			byName[c.Class] = &restore.ClassSummary{Class: c.Class, Tier: b.terms.Plan.Tiers[c.Class]}
+		}
+		volume := &byName[c.Class].Readable
+		switch c.State {
+		case provider.Frozen:
+			volume = &byName[c.Class].Frozen
+		case provider.Thawing:
+			volume = &byName[c.Class].Thawing
+		}
+		*volume = grown(*volume, g.volume)
+	}
+	summaries := []restore.ClassSummary{}
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		summaries = append(summaries, *byName[name])
+	}
+	return summaries
+}

@@ -1,0 +1,151 @@
+package planner
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/report"
+	"github.com/thaw-restore/thaw/internal/selection"
+	"github.com/thaw-restore/thaw/internal/transfer"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+func (p *planning) note(format string, args ...any) {
+	if remark := fmt.Sprintf(format, args...); !slices.Contains(p.notes, remark) {
+		p.notes = append(p.notes, remark)
+	}
+}
+
+// checkRequest finds all that can be found wrong without a call.
+func (p *planning) checkRequest() error {
+	if err := contract.Validate(p.Request); err != nil {
+		return err
+	}
+	if p.Request.RetryOf == "" {
+		if err := selection.Check(p.Request, p.Started.Local()); err != nil {
+			return err
+		}
+	}
+	if _, err := p.timeToBy(); err != nil {
+		return err
+	}
+	if len(p.Request.Sources) > 0 {
+		source, err := provider.ParseURL(p.Request.Sources[0])
+		if err != nil {
+			return restore.ErrInvalidRequest.Errorf("sources", "%v", err)
+		}
+		catalog, _, err := p.Access.Describe(source.Scheme)
+		if err != nil {
+			return err
+		}
+		if err := p.checkRemote(source.Scheme, catalog); err != nil {
+			return err
+		}
+	}
+	if list, err := provider.ParseURL(p.Request.FilesFrom); err == nil && p.Request.RetryOf == "" {
+		if err := p.Access.AllowRead("files_from", list); err != nil {
+			return err
+		}
+	}
+	return p.checkReport()
+}
+
+// checkRemote checks the request against the remote that holds the objects.
+func (p *planning) checkRemote(scheme string, catalog provider.Catalog) error {
+	r := p.Request
+	// Standard stands for the default, and suits every remote.
+	if tiers := catalog.Tiers(); r.Tier != "" && r.Tier != restore.Standard && !slices.Contains(tiers, r.Tier) {
+		return restore.ErrInvalidRequest.Errorf("tier", "%s has no tier %q; use %s", catalog.Title, r.Tier, listTiers(tiers))
+	}
+	longest, unlimited := 0, false
+	for _, class := range catalog.Classes {
+		longest, unlimited = max(longest, class.MaxDays), unlimited || class.MaxDays == 0
+	}
+	if !unlimited && longest > 0 && r.Days > longest {
+		return restore.ErrInvalidRequest.Errorf("days", "%s takes from 1 to %d days, not %d; use --keep to renew past that", catalog.Title, longest, r.Days)
+	}
+	if !provider.IsURL(r.Destination) {
+		return nil
+	}
+	target, err := provider.ParseURL(r.Destination)
+	if err != nil {
+		return restore.ErrInvalidRequest.Errorf("destination", "%v", err)
+	}
+	if target.Scheme != scheme {
+		return restore.ErrInvalidRequest.Errorf("destination",
+			"a copy from %s:// to another remote, %s://, is not supported; get to a directory and upload that, or restore with --keep and copy with rclone", scheme, target.Scheme)
+	}
+	return p.Access.AllowWrite("destination", target)
+}
+
+func listTiers(tiers []restore.Tier) string {
+	names := make([]string, len(tiers))
+	for i, tier := range tiers {
+		names[i] = string(tier)
+	}
+	return cmp.Or(strings.Join(names, ", "), "none")
+}
+
+func (p *planning) checkScale() error {
+	if p.terms.Plan.Scale != 1 && p.store.Endpoint() == "" {
+		return restore.ErrInvalidRequest.Errorf("time_scale",
+			"is for simulators, and this is the endpoint of %s itself; leave it out, and unset THAW_TIME_SCALE", p.terms.Catalog.Title)
+	}
+	return nil
+}
+
+func (p *planning) checkReport() error {
+	name := p.Request.Report
+	if name == "" {
+		return nil
+	}
+	if _, err := report.FormatOf(name); err != nil {
+		return restore.ErrInvalidRequest.Errorf("report", "%v", err)
+	}
+	if provider.IsURL(name) {
+		target, err := provider.ParseURL(name)
+		if err != nil {
+			return restore.ErrInvalidRequest.Errorf("report", "%v", err)
+		}
+		if _, _, err := p.Access.Describe(target.Scheme); err != nil {
+			return err
+		}
+		return p.Access.AllowWrite("report", target)
+	}
+	if err := p.Access.AllowPath("report", name); err != nil || p.ID == "" {
+		return err
+	}
+	if err := transfer.ProbeFile(name); err != nil {
+		return restore.ErrDestination.Errorf("report", "%v", err)
+	}
+	return nil
+}
+
+// checkClasses checks the request against the classes that have objects to thaw or to renew.
+func (p *planning) checkClasses(b *book) error {
+	within, _ := p.timeToBy() // checkRequest has seen its error.
+	for _, summary := range b.classes() {
+		class := p.terms.Class(summary.Class)
+		if class.MaxDays > 0 && p.Request.Days > class.MaxDays {
+			return restore.ErrInvalidRequest.Errorf("days", "%s takes from 1 to %d days, not %d; use --keep to renew past that", class.Name, class.MaxDays, p.Request.Days)
+		}
+		if summary.Frozen.Objects == 0 {
+			continue
+		}
+		takes := class.Tiers[summary.Tier].Latest
+		if p.Request.By != "" && takes > within {
+			return restore.ErrInvalidRequest.Errorf("by", "no tier of %s is ready within %s; its fastest, %s, takes up to %s. Allow more time, or name a tier",
+				class.Name, human.Span(time.Duration(within)), summary.Tier, human.Span(time.Duration(takes)))
+		}
+		if p.Request.Tier != "" && summary.Tier != p.Request.Tier {
+			p.note("%s has no %s tier, so it gets %s, ready within %s.", class.Name, p.Request.Tier, summary.Tier, human.Span(time.Duration(takes)))
+		}
+	}
+	return nil
+}

@@ -1,0 +1,186 @@
+// Package planner turns a request into objects, parts and a quote. It changes nothing in the cloud.
+package planner
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"hash/fnv"
+	"io"
+	"iter"
+	"os"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
+	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/remote"
+	"github.com/thaw-restore/thaw/internal/selection"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// patience is how often a call is tried before the plan gives up: for over a minute.
+const patience = 16
+
+// Job is one request to plan.
+type Job struct {
+	Request restore.Request
+	// ID is the restore's; empty for a quote alone, which writes nothing.
+	ID string
+	// Started is what the request's durations count from.
+	Started time.Time
+	Now     func() time.Time
+	Access  remote.Access
+	// Ledger is needed only for a retry.
+	Ledger  *ledger.Ledger
+	TempDir string
+	// TimeScale applies unless the request has its own.
+	TimeScale float64
+	// Found, if set, is told how many objects have been seen.
+	Found func(int64)
+	// Store, if set, takes the planned objects in order.
+	Store func([]*ledger.Object) error
+}
+
+// Outcome is a finished plan.
+type Outcome struct {
+	Plan ledger.Plan
+	// Allowance is the quote's sum for the API calls that are still to come.
+	Allowance decimal.Decimal
+	// Calls are those that planning made. They are known even if it failed.
+	Calls    pricing.Charges
+	Currency string
+}
+
+type planning struct {
+	Job
+	terms lifecycle.Terms
+	store remote.Careful
+	notes []string
+	// earlier is the restore whose failures are retried.
+	earlier *ledger.Restore
+}
+
+// Plan plans a job. A failure that the user can mend is a *restore.Error.
+func Plan(ctx context.Context, job Job) (outcome Outcome, err error) {
+	p := &planning{Job: job, terms: lifecycle.Terms{Request: job.Request}}
+	p.terms.Plan.Scale = cmp.Or(job.Request.TimeScale, job.TimeScale, 1)
+	if outcome, err = p.run(ctx); err != nil {
+		outcome.Calls = append(outcome.Calls, p.callsMade()...)
+	}
+	outcome.Currency = p.terms.Prices.Currency
+	if provider.KindOf(err).Passes() {
+		err = restore.ErrUnavailable.Errorf("", "the provider kept failing (%v); nothing was requested, so run it again later", err)
+	}
+	return outcome, err
+}
+
+func (p *planning) run(ctx context.Context) (_ Outcome, err error) {
+	if err := p.checkRequest(); err != nil {
+		return Outcome{}, err
+	}
+	destination, err := p.openDestination()
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer func() { destination.close(err != nil) }()
+
+	items, err := p.selectItems(ctx)
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer func() { err = errors.Join(err, items.Close()) }()
+
+	census, err := p.takeCensus(items.All())
+	if err != nil {
+		return Outcome{}, err
+	}
+	if err := errors.Join(p.chooseTiers(census), destination.prepare(ctx)); err != nil {
+		return Outcome{}, err
+	}
+	book := newBook(p, census.objects)
+	if err := book.enterAll(ctx, items.All(), destination); err != nil {
+		return Outcome{}, err
+	}
+	if err := cmp.Or(p.checkClasses(book), destination.checkSpace(book.toDeliver)); err != nil {
+		return Outcome{}, err
+	}
+	return p.quote(book)
+}
+
+// itemSource is a selection that can be read more than once.
+type itemSource interface {
+	All() iter.Seq2[selection.Item, error]
+	Close() error
+}
+
+func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
+	if p.Request.RetryOf != "" {
+		return p.earlierFailures(ctx)
+	}
+	request := p.Request
+	if request.Sample > 0 && request.Seed == nil && p.ID != "" {
+		// A plan that is made again must choose the same objects.
+		hash := fnv.New32a()
+		_, _ = hash.Write([]byte(p.ID))
+		request.Seed = new(int64(hash.Sum32()))
+		p.note("The sample's seed is %d.", *request.Seed)
+	}
+	set, err := selection.Select(ctx, selection.Options{
+		Request: request, Now: p.Started.Local(), TempDir: p.TempDir, Progress: p.Found, Jobs: cap(remote.NewSlots(request.Jobs)),
+		Connect: func(scheme string) (provider.Store, provider.Catalog, error) {
+			err := p.connect(ctx, scheme)
+			return p.store, p.terms.Catalog, err
+		},
+		AllowBucket: func(bucket string) error {
+			return p.Access.AllowRead("sources", provider.URL{Scheme: p.terms.Plan.Remote, Bucket: bucket})
+		},
+		OpenFile: func(path string) (io.ReadCloser, error) {
+			if err := p.Access.AllowPath("files_from", path); err != nil {
+				return nil, err
+			}
+			return os.Open(path)
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	p.notes = append(p.notes, set.Notes...)
+	if err := cmp.Or(p.connect(ctx, set.Scheme), p.checkRemote(set.Scheme, p.terms.Catalog), p.checkScale()); err != nil {
+		return nil, errors.Join(err, set.Close())
+	}
+	if _, undeletes := p.terms.Catalog.Class(provider.SoftDeleted); undeletes {
+		return mostUrgentFirst(set, p.TempDir)
+	}
+	return set, nil
+}
+
+// connect makes a remote the plan's own. A list may be read from another one first.
+func (p *planning) connect(ctx context.Context, scheme string) error {
+	if scheme == p.terms.Plan.Remote {
+		return nil
+	}
+	catalog, prices, err := p.Access.Describe(scheme)
+	if err != nil {
+		return err
+	}
+	store, err := p.Access.Connect(ctx, scheme, p.Request)
+	if err != nil {
+		return err
+	}
+	p.terms.Catalog, p.terms.Prices = catalog, prices
+	p.terms.Plan.Remote, p.terms.Plan.Service = scheme, store.Identity()
+	p.store = remote.Careful{Store: store, Slots: remote.NewSlots(p.Request.Jobs), Meter: remote.NewMeter(prices, nil), Attempts: patience}
+	return p.checkScale()
+}
+
+// callsMade empties the meter.
+func (p *planning) callsMade() (calls pricing.Charges) {
+	if p.store.Meter != nil {
+		_ = p.store.Meter.Report(func(made pricing.Charges) error { calls = made; return nil })
+	}
+	return calls
+}

@@ -1,0 +1,132 @@
+package pricing
+
+import (
+	"fmt"
+	"math/big"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Charge is a quantity at a price.
+type Charge struct {
+	Kind     restore.FeeKind
+	Tier     restore.Tier
+	Quantity decimal.Decimal
+	Unit     string
+	// UnitPrice is nil if it is unknown; Setting then names the key in thaw.toml that would give it.
+	UnitPrice *decimal.Decimal
+	Setting   string
+}
+
+// Amount is nil if the price is unknown.
+func (c Charge) Amount() *decimal.Decimal {
+	if c.UnitPrice == nil {
+		return nil
+	}
+	return new(c.Quantity.Mul(*c.UnitPrice))
+}
+
+// Call is a kind of cheap API call. Its value is the unit of its fee event.
+type Call string
+
+// The kinds of call.
+const (
+	ReadCall  Call = "read_call"
+	ListCall  Call = "list_call"
+	WriteCall Call = "write_call"
+)
+
+// gbPerByte is 2^-30, which is 5^30 / 10^30 exactly.
+var gbPerByte = decimal.NewFromBigInt(new(big.Int).Exp(big.NewInt(5), big.NewInt(30), nil), -30)
+
+func gigabytes(bytes int64) decimal.Decimal { return decimal.NewFromInt(bytes).Mul(gbPerByte) }
+
+// gbMonths rounds the months down before it multiplies, so that the quantities of many objects
+// add up to exactly that of their sum.
+func gbMonths(bytes int64, days float64) decimal.Decimal {
+	months, _ := decimal.NewFromFloat(days).QuoRem(decimal.NewFromInt(30), 12)
+	return gigabytes(bytes).Mul(months)
+}
+
+func each(per1000 *decimal.Decimal) *decimal.Decimal {
+	if per1000 == nil {
+		return nil
+	}
+	return new(per1000.Shift(-3))
+}
+
+// charge returns nothing for a quantity of zero, which costs nothing at any price.
+func (l List) charge(c Charge, setting ...string) Charges {
+	if !c.Quantity.IsPositive() {
+		return nil
+	}
+	if c.UnitPrice == nil {
+		c.Setting = fmt.Sprintf("remotes.%s.prices", l.Remote)
+		for _, key := range setting {
+			c.Setting += "." + key
+		}
+	}
+	return Charges{c}
+}
+
+// Retrieval is the fee for thawing: the bytes and the requests.
+func (l List) Retrieval(class string, tier restore.Tier, volume restore.Volume) Charges {
+	prices := l.Classes[class].Tiers[tier]
+	var charges Charges
+	if !prices.NoRetrievalFee && volume.Objects+volume.Bytes > 0 {
+		// An empty object keeps its event, so that the ledger has one for every thaw.
+		bytes := Charge{Kind: restore.FeeRetrieval, Tier: tier, Quantity: gigabytes(volume.Bytes), Unit: "GB", UnitPrice: prices.PerGB}
+		if charges = l.charge(bytes, "classes", class, "tiers", string(tier), "per_gb"); charges == nil {
+			charges = Charges{bytes}
+		}
+	}
+	requests := Charge{Kind: restore.FeeRestoreRequest, Tier: tier, Quantity: decimal.NewFromInt(volume.Objects), Unit: "request", UnitPrice: each(prices.Per1000)}
+	return append(charges, l.charge(requests, "classes", class, "tiers", string(tier), "per_1000")...)
+}
+
+// Renewals is the fee for requests that extend a window.
+func (l List) Renewals(tier restore.Tier, count int64) Charges {
+	return l.charge(Charge{Kind: restore.FeeRenewal, Tier: tier, Quantity: decimal.NewFromInt(count), Unit: "request", UnitPrice: each(l.RenewalsPer1000)}, "renewals_per_1000")
+}
+
+// TemporaryCopy is the fee for keeping restored bytes.
+func (l List) TemporaryCopy(class string, tier restore.Tier, bytes int64, days float64) Charges {
+	if l.Classes[class].NoCopyFee {
+		return nil
+	}
+	return l.charge(Charge{Kind: restore.FeeTemporaryCopy, Tier: tier, Quantity: gbMonths(bytes, days), Unit: "GB-month", UnitPrice: l.CopyPerGBMonth}, "copy_per_gb_month")
+}
+
+// Read is the retrieval fee of a class that needs no restore.
+func (l List) Read(class string, bytes int64) Charges {
+	price := l.Classes[class].ReadPerGB
+	if price == nil {
+		return nil
+	}
+	return l.charge(Charge{Kind: restore.FeeRetrieval, Quantity: gigabytes(bytes), Unit: "GB", UnitPrice: price})
+}
+
+// Egress is the fee for bytes that leave the cloud.
+func (l List) Egress(bytes int64) Charges {
+	return l.charge(Charge{Kind: restore.FeeEgress, Quantity: gigabytes(bytes), Unit: "GB", UnitPrice: l.EgressPerGB}, "egress_per_gb")
+}
+
+// EarlyDeletion is the fee for the rest of a class's minimum stay.
+func (l List) EarlyDeletion(class string, bytes int64, daysLeft float64) Charges {
+	charge := Charge{Kind: restore.FeeEarlyDeletion, Quantity: gbMonths(bytes, daysLeft), Unit: "GB-month", UnitPrice: l.Classes[class].StoragePerGBMonth}
+	return l.charge(charge, "classes", class, "storage_per_gb_month")
+}
+
+// Calls is the fee for cheap API calls.
+func (l List) Calls(call Call, count int64) Charges {
+	price, setting := l.ReadsPer1000, "reads_per_1000"
+	switch call {
+	case ListCall:
+		price, setting = l.ListsPer1000, "lists_per_1000"
+	case WriteCall:
+		price, setting = l.WritesPer1000, "writes_per_1000"
+	}
+	return l.charge(Charge{Kind: restore.FeeAPICalls, Quantity: decimal.NewFromInt(count), Unit: string(call), UnitPrice: each(price)}, setting)
+}

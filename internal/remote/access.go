@@ -1,0 +1,25 @@
+// Package remote is how the steps of a restore reach a store: what a worker permits, and calls
+// that are bounded, timed, retried, paced and counted.
+package remote
+
+import (
+	"context"
+
+	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Access is a worker's configuration, as a restore sees it. Errors that a user can mend are
+// *restore.Error.
+type Access interface {
+	// Describe returns a remote's rules and prices. It needs no credentials.
+	Describe(scheme string) (provider.Catalog, pricing.List, error)
+	// Connect returns a remote's store, with the request's options for payer and owner.
+	Connect(ctx context.Context, scheme string, request restore.Request) (provider.Store, error)
+	// AllowPath checks a local path that a request's field names.
+	AllowPath(field, path string) error
+	// AllowRead and AllowWrite check a bucket that a request's field names.
+	AllowRead(field string, bucket provider.URL) error
+	AllowWrite(field string, bucket provider.URL) error
+}

@@ -1,0 +1,167 @@
+package remote
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/provider"
+)
+
+// DefaultJobs is enough calls in flight for 1,000 a second at a quarter of a second each.
+const DefaultJobs = 256
+
+const (
+	callTimeout  = 8 * time.Second
+	firstBackoff = 100 * time.Millisecond
+	lastBackoff  = 8 * time.Second
+)
+
+// Slots bound the calls in flight.
+type Slots chan struct{}
+
+// NewSlots returns that many slots; DefaultJobs for 0.
+func NewSlots(jobs int) Slots {
+	if jobs == 0 {
+		jobs = DefaultJobs
+	}
+	return make(Slots, jobs)
+}
+
+// Take waits for a slot.
+func (s Slots) Take(ctx context.Context) error {
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	select {
+	case s <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+// Free gives a slot back.
+func (s Slots) Free() { <-s }
+
+// Careful is a store whose reads are bounded, timed, retried and counted. Restore and Copy are not
+// safe to repeat, and pass through untouched.
+type Careful struct {
+	provider.Store
+	Slots Slots
+	Meter *Meter
+	// Attempts is how often a call is sent while its failure may pass.
+	Attempts int
+}
+
+// List implements provider.Store.
+func (c Careful) List(ctx context.Context, query provider.Query) (provider.Page, error) {
+	return bounded(ctx, c, pricing.ListCall, 3*callTimeout, func(ctx context.Context) (provider.Page, error) { return c.Store.List(ctx, query) })
+}
+
+// Stat implements provider.Store.
+func (c Careful) Stat(ctx context.Context, ref provider.Ref) (provider.Object, error) {
+	return bounded(ctx, c, pricing.ReadCall, callTimeout, func(ctx context.Context) (provider.Object, error) { return c.Store.Stat(ctx, ref) })
+}
+
+// Checksum implements provider.Store.
+func (c Careful) Checksum(ctx context.Context, object provider.Object) (provider.Checksum, error) {
+	return bounded(ctx, c, pricing.ReadCall, callTimeout, func(ctx context.Context) (provider.Checksum, error) { return c.Store.Checksum(ctx, object) })
+}
+
+// Put implements provider.Store.
+func (c Careful) Put(ctx context.Context, to provider.Ref, content io.ReadSeeker) error {
+	_, err := bounded(ctx, c, pricing.WriteCall, time.Hour, func(ctx context.Context) (int64, error) {
+		if _, err := content.Seek(0, io.SeekStart); err != nil {
+			return 0, err
+		}
+		return 0, c.Store.Put(ctx, to, content)
+	})
+	return err
+}
+
+// Open implements provider.Store. It takes no slot and times only the wait for the reply: whoever
+// reads the body bounds and watches that.
+func (c Careful) Open(ctx context.Context, object provider.Object, span provider.Span) (provider.Body, error) {
+	return retried(ctx, c, pricing.ReadCall, func(attempt int) (provider.Body, error) {
+		callCtx, cancel := context.WithCancel(ctx)
+		timer := time.AfterFunc(time.Duration(attempt)*callTimeout, cancel)
+		body, err := c.Store.Open(callCtx, object, span)
+		timedOut := !timer.Stop()
+		if err == nil && !timedOut {
+			body.ReadCloser = cancelOnClose{body.ReadCloser, cancel}
+			return body, nil
+		}
+		cancel()
+		if err == nil {
+			_ = body.Close()
+		}
+		if timedOut {
+			err = ErrNoReply
+		}
+		return provider.Body{}, err
+	})
+}
+
+type cancelOnClose struct {
+	io.ReadCloser
+	cancel context.CancelFunc
+}
+
+func (c cancelOnClose) Close() error {
+	defer c.cancel()
+	return c.ReadCloser.Close()
+}
+
+// ErrNoReply is a call that timed out. It may still take effect.
+var ErrNoReply = &provider.Error{Kind: provider.Transient, Message: "the provider did not answer in time"}
+
+func bounded[T any](ctx context.Context, c Careful, kind pricing.Call, timeout time.Duration, call func(context.Context) (T, error)) (T, error) {
+	return retried(ctx, c, kind, func(attempt int) (result T, err error) {
+		if err := c.Slots.Take(ctx); err != nil {
+			return result, err
+		}
+		defer c.Slots.Free()
+		callCtx, cancel := context.WithTimeout(ctx, time.Duration(min(attempt, 3))*timeout)
+		defer cancel()
+		if result, err = call(callCtx); err != nil && callCtx.Err() != nil {
+			err = ErrNoReply
+		}
+		return result, err
+	})
+}
+
+func retried[T any](ctx context.Context, c Careful, kind pricing.Call, call func(attempt int) (T, error)) (result T, err error) {
+	for attempt := 1; ; attempt++ {
+		if err := c.Meter.Fund(ctx, kind, 1); err != nil {
+			return result, err
+		}
+		if result, err = call(attempt); err == nil {
+			c.Meter.Count(kind, 1)
+			return result, nil
+		}
+		c.Meter.Refund(kind, 1)
+		again := provider.KindOf(err).Passes() && attempt < c.Attempts || errors.Is(err, provider.Unreachable) && attempt < 3
+		if !again || ctx.Err() != nil {
+			return result, cmp.Or(context.Cause(ctx), err)
+		}
+		backoff := min(firstBackoff<<min(attempt-1, 10), lastBackoff)
+		if err := Sleep(ctx, backoff/2+rand.N(backoff)); err != nil {
+			return result, err
+		}
+	}
+}
+
+// Sleep waits, unless the context ends first.
+func Sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}

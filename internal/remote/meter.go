@@ -1,0 +1,94 @@
+package remote
+
+import (
+	"context"
+	"sync"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/pricing"
+)
+
+// callsPerCredit is how many calls a meter makes between two visits to its bank.
+const callsPerCredit = 2000
+
+// Bank records the calls made so far, and gives a credit of at least need in place of the last.
+type Bank func(ctx context.Context, made pricing.Charges, need, wish decimal.Decimal) (decimal.Decimal, error)
+
+// Meter counts the cheap calls that succeed. With a bank, it lets none be sent without credit.
+type Meter struct {
+	mu     sync.Mutex
+	prices pricing.List
+	bank   Bank
+	made   map[pricing.Call]int64
+	// credit covers used: the price of the calls in flight, and of those made since it was given.
+	credit, used decimal.Decimal
+}
+
+// NewMeter returns a meter. The bank may be nil.
+func NewMeter(prices pricing.List, bank Bank) *Meter {
+	return &Meter{prices: prices, bank: bank, made: map[pricing.Call]int64{}}
+}
+
+// Fund must precede calls, and be followed by Count or Refund.
+func (m *Meter) Fund(ctx context.Context, kind pricing.Call, count int64) error {
+	if m.bank == nil {
+		return nil
+	}
+	price := m.prices.Calls(kind, count).Known()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.used.Add(price).GreaterThan(m.credit) {
+		made := m.charges()
+		inFlight := decimal.Max(decimal.Zero, m.used.Sub(made.Known()))
+		need := inFlight.Add(price)
+		credit, err := m.bank(ctx, made, need, need.Add(m.prices.Calls(pricing.ReadCall, callsPerCredit).Known()))
+		if err != nil {
+			return err
+		}
+		clear(m.made)
+		m.credit, m.used = credit, inFlight
+	}
+	m.used = m.used.Add(price)
+	return nil
+}
+
+// Count records calls that succeeded.
+func (m *Meter) Count(kind pricing.Call, count int64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.made[kind] += count
+}
+
+// Refund returns the credit of calls that failed, which are not billed, or were never sent.
+func (m *Meter) Refund(kind pricing.Call, count int64) {
+	if m.bank == nil {
+		return
+	}
+	price := m.prices.Calls(kind, count).Known()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.used = m.used.Sub(price)
+}
+
+// Report hands the calls that are not yet recorded to record, and forgets them if it succeeds.
+// Its credit is void afterwards.
+func (m *Meter) Report(record func(made pricing.Charges) error) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	made := m.charges()
+	if err := record(made); err != nil {
+		return err
+	}
+	clear(m.made)
+	m.credit, m.used = decimal.Zero, decimal.Max(decimal.Zero, m.used.Sub(made.Known()))
+	return nil
+}
+
+func (m *Meter) charges() pricing.Charges {
+	var charges pricing.Charges
+	for kind, count := range m.made {
+		charges = append(charges, m.prices.Calls(kind, count)...)
+	}
+	return charges
+}

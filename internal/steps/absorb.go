@@ -1,0 +1,131 @@
+package steps
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// refresh looks at those of the objects that are picked, and returns them all as they now are.
+func (p *pass) refresh(ctx context.Context, objects []*ledger.Object, pick func(*ledger.Object) bool) ([]*ledger.Object, error) {
+	seen, err := p.look(ctx, where(objects, pick))
+	if err != nil {
+		return nil, err
+	}
+	return p.absorb(ctx, objects, seen, nil)
+}
+
+// absorb writes sightings into the ledger, settles the calls in doubt that they speak of, and
+// returns the objects as they now are. If then is set, it is applied to each sighted object too.
+func (p *pass) absorb(ctx context.Context, objects []*ledger.Object, seen sightings, then func(*ledger.Object)) ([]*ledger.Object, error) {
+	before := map[int64]*ledger.Object{}
+	var sighted []*ledger.Object
+	faults := 0
+	for _, o := range objects {
+		if s, ok := seen[o.N]; ok {
+			before[o.N], sighted = o, append(sighted, o)
+			if provider.KindOf(s.err).Passes() {
+				faults++
+			}
+		}
+	}
+	if len(sighted) == 0 {
+		return objects, nil
+	}
+	outage := isOutage(faults, len(sighted))
+	var changed []*ledger.Object
+	err := p.runner.Ledger.UpdateClaims(ctx, p.entry.Number, func(tx *ledger.Tx) error {
+		doubts, err := tx.Unresolved(sighted)
+		if err != nil {
+			return err
+		}
+		changed, err = tx.Change(sighted, func(o *ledger.Object) {
+			if o.Billings != before[o.N].Billings || o.Phase != before[o.N].Phase {
+				// Another attempt has moved it on since it was read, and knows better.
+				p.waitFor(p.now())
+			} else if p.absorbOne(tx, o, seen[o.N], doubts[o.N], outage) && then != nil {
+				then(o)
+			}
+		})
+		return err
+	})
+	return merged(objects, changed), err
+}
+
+// absorbOne reports whether the sighting was taken.
+func (p *pass) absorbOne(tx *ledger.Tx, o *ledger.Object, s sighting, doubt *ledger.Claim, outage bool) bool {
+	if provider.KindOf(s.err).Passes() {
+		p.strike(o, s.err, outage)
+		return false
+	}
+	if doubt != nil && doubt.Standing == ledger.InDoubt && !s.at.After(doubt.Until) {
+		p.waitFor(doubt.Until)
+		return false
+	}
+	if doubt != nil {
+		p.settleDoubt(tx, o, doubt, s)
+	}
+	switch {
+	case o.Phase == ledger.Done:
+	case s.err != nil:
+		o.Finish(restore.OutcomeFailed, reasonOf(s.err))
+	case lifecycle.Undeletes(o.Class) && s.State == provider.Readable:
+		p.terms.Undeleted(o, s.Object, s.at)
+		keepResource(tx, s.Resource)
+	default:
+		p.terms.Observe(o, s.Object, s.at)
+	}
+	return true
+}
+
+// settleDoubt decides from the object's state whether a call that got no reply took effect.
+func (p *pass) settleDoubt(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim, s sighting) {
+	missed := claim.Standing == ledger.Missed || s.err != nil
+	wasFrozen, mayHaveFrozen := claim.Expiry.IsZero(), claim.Until.After(claim.Expiry)
+	tx.Resolve(o, claim, claim.Until)
+	switch {
+	case missed:
+	case wasFrozen && s.State != provider.Frozen || mayHaveFrozen && s.State == provider.Thawing:
+		tx.Bill(o, p.terms.ThawFees(o, claim), claim.Sent, true)
+		p.terms.Started(o, claim)
+	case wasFrozen:
+		// It may yet turn up as the thaw that a later request finds in progress.
+		o.Strikes = max(o.Strikes, 1)
+	case s.State == provider.Readable && s.Expires.After(claim.Expiry):
+		tx.Bill(o, p.terms.RenewalFees(o, claim), claim.Sent, true)
+	}
+}
+
+func reasonOf(err error) string {
+	if errors.Is(err, provider.Changed) {
+		return "it was replaced after the plan was made (" + err.Error() + ")"
+	}
+	return err.Error()
+}
+
+// merged returns objects with some of them replaced by their newer selves.
+func merged(objects, newer []*ledger.Object) []*ledger.Object {
+	byNumber := make(map[int64]*ledger.Object, len(newer))
+	for _, o := range newer {
+		byNumber[o.N] = o
+	}
+	objects = slices.Clone(objects)
+	for i, o := range objects {
+		if replacement, ok := byNumber[o.N]; ok {
+			objects[i] = replacement
+		}
+	}
+	return objects
+}
+
+// keepResource stores the description of the object that a restore of one object has brought back.
+func keepResource(tx *ledger.Tx, resource string) {
+	if resource != "" && tx.Tally.Objects.Total == 1 {
+		tx.Resource = []byte(resource)
+	}
+}

@@ -1,0 +1,176 @@
+package steps
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/transfer"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// recordEvery is the longest that a finished delivery waits for others to be recorded with.
+const recordEvery = 500 * time.Millisecond
+
+// delivery is what came of fetching, copying or checking one object.
+type delivery struct {
+	object   *ledger.Object
+	err      error
+	checksum string
+	// read counts the bytes that this attempt is billed for.
+	read int64
+	// inferred means that an attempt that crashed had done the work.
+	inferred bool
+
+	// file waits for its group's commit.
+	file *transfer.File
+	// copied is the copy's version, and earlyDeletion what replacing the original cost.
+	copied        string
+	earlyDeletion pricing.Charges
+}
+
+// courier delivers objects to one kind of destination.
+type courier interface {
+	// prepare is called with each page before any of it is carried.
+	prepare(ctx context.Context, page []*ledger.Object) error
+	carry(ctx context.Context, o *ledger.Object) *delivery
+	// commit makes a group durable, and sets the error of each delivery that it could not.
+	commit(group []*delivery)
+	close()
+}
+
+// deliver hands over the part's readable objects, many at a time, and records them in groups.
+func (p *pass) deliver(ctx context.Context) error {
+	courier, err := p.newCourier()
+	if err != nil {
+		return err
+	}
+	defer courier.close()
+
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	finished := make(chan *delivery, transfer.GroupSize)
+	go func() {
+		defer close(finished)
+		var carriers sync.WaitGroup
+		defer carriers.Wait()
+		if err := p.dispatch(ctx, courier, &carriers, finished); err != nil {
+			stop(err)
+		}
+	}()
+	for group := nextGroup(finished); len(group) > 0; group = nextGroup(finished) {
+		courier.commit(group)
+		if err := p.recordDeliveries(ctx, group); err != nil {
+			stop(err)
+		}
+	}
+	return context.Cause(ctx)
+}
+
+func (p *pass) newCourier() (courier, error) {
+	if p.terms.Copies() {
+		return p.newCopier()
+	}
+	return p.newDownloader()
+}
+
+func (p *pass) dispatch(ctx context.Context, courier courier, carriers *sync.WaitGroup, finished chan<- *delivery) error {
+	for page, err := range p.pages(ctx, ledger.InPhase(p.pace.Part, ledger.Delivering)) {
+		if err == nil {
+			err = courier.prepare(ctx, page)
+		}
+		if err != nil {
+			return err
+		}
+		for _, o := range page {
+			if err := p.limits.deliveries.Take(ctx); err != nil {
+				return err
+			}
+			carriers.Go(func() {
+				defer p.limits.deliveries.Free()
+				finished <- courier.carry(ctx, o)
+			})
+		}
+	}
+	return nil
+}
+
+// nextGroup waits for a delivery, and takes those that follow it soon. It is empty at the end.
+func nextGroup(finished <-chan *delivery) []*delivery {
+	var group []*delivery
+	var timeUp <-chan time.Time
+	for len(group) < transfer.GroupSize {
+		select {
+		case d, more := <-finished:
+			if !more {
+				return group
+			}
+			if group = append(group, d); timeUp == nil {
+				timeUp = time.After(recordEvery)
+			}
+		case <-timeUp:
+			return group
+		}
+	}
+	return group
+}
+
+// recordDeliveries writes a group's outcomes and fees, and returns any failure that stops the pass.
+func (p *pass) recordDeliveries(ctx context.Context, group []*delivery) (stop error) {
+	byObject := make(map[int64]*delivery, len(group))
+	objects, faults := make([]*ledger.Object, len(group)), 0
+	for i, d := range group {
+		byObject[d.object.N], objects[i] = d, d.object
+		if provider.KindOf(d.err).Passes() {
+			faults++
+		}
+	}
+	err := p.runner.Ledger.Update(ctx, p.entry.Number, func(tx *ledger.Tx) error {
+		if stopped(tx.Restore) {
+			stop = errHalted
+		}
+		_, err := tx.Change(objects, func(o *ledger.Object) {
+			stop = cmp.Or(stop, p.recordDelivery(tx, o, byObject[o.N], isOutage(faults, len(group))))
+		})
+		return err
+	})
+	return cmp.Or(err, stop)
+}
+
+func (p *pass) recordDelivery(tx *ledger.Tx, o *ledger.Object, d *delivery, outage bool) error {
+	// Its window may have closed meanwhile, and what was delivered before that still counts.
+	awaited := o.Phase != ledger.Done && o.Phase != ledger.Kept && o.Outcome != restore.OutcomeDelivered
+	read := d.read
+	if d.err == nil && awaited {
+		// An attempt that crashed was billed for its share too.
+		read = max(read, o.Size-o.Fetched)
+	}
+	o.Fetched += read
+	tx.Bill(o, append(p.terms.ReadFees(o.Class, read), d.earlyDeletion...), p.now(), d.inferred || read > d.read)
+
+	switch kind := provider.KindOf(d.err); {
+	case !awaited:
+	case d.err == nil:
+		p.progressed()
+		p.terms.Delivered(o, d.checksum)
+		o.RestoredVersion = cmp.Or(o.RestoredVersion, d.copied)
+	case kind.OfObject() || transfer.OfFile(d.err):
+		p.progressed()
+		o.Finish(restore.OutcomeFailed, reasonOf(d.err))
+	case errors.Is(d.err, errNoRoom):
+	case kind == provider.NotReadable:
+		if o.Phase == ledger.Delivering {
+			p.notReadable(o, d.err)
+		}
+	case kind.Passes():
+		p.strike(o, d.err, outage)
+	default:
+		return d.err
+	}
+	return nil
+}

@@ -1,0 +1,162 @@
+package steps
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/transfer"
+)
+
+// errNoRoom puts off one object for the cap's sake. The pass has noted how much is lacking.
+var errNoRoom = errors.New("the cap has no room for this object")
+
+// downloader fetches objects into a directory or, without one, only checks their content.
+type downloader struct {
+	*pass
+	dir *transfer.Dir
+}
+
+func (p *pass) newDownloader() (courier, error) {
+	d := &downloader{pass: p}
+	if !p.terms.ToDirectory() {
+		return d, nil
+	}
+	err := p.runner.Access.AllowPath("destination", p.terms.Request.Destination)
+	if err == nil {
+		d.dir, err = transfer.OpenDir(p.terms.Request.Destination, p.entry.ID)
+	}
+	return d, err
+}
+
+func (d *downloader) prepare(context.Context, []*ledger.Object) error { return nil }
+
+func (d *downloader) carry(ctx context.Context, o *ledger.Object) *delivery {
+	source := &billedSource{Source: d.store, pass: d.pass, object: o}
+	result := &delivery{object: o}
+	if d.dir == nil {
+		var proof transfer.Proof
+		proof, result.err = d.limits.fetcher.Check(ctx, source, o.Current())
+		result.checksum = string(cmp.Or(proof, transfer.BySize))
+	} else {
+		job := transfer.Job{Object: o.Current(), Name: o.Name, Overwrite: d.terms.Request.Overwrite}
+		if result.file, result.err = d.limits.fetcher.Fetch(ctx, source, d.dir, job); result.err == nil {
+			result.checksum = string(result.file.Proof)
+		}
+	}
+	result.read = source.read.Load()
+	return result
+}
+
+func (d *downloader) commit(group []*delivery) {
+	var files []*transfer.File
+	for _, result := range group {
+		if result.file != nil {
+			files = append(files, result.file)
+		}
+	}
+	if len(files) == 0 {
+		return
+	}
+	_ = d.dir.Commit(files) // Each file that it stopped carries the error.
+	for _, result := range group {
+		if result.file != nil {
+			result.err = result.file.Err
+		}
+	}
+}
+
+func (d *downloader) close() {
+	if d.dir != nil {
+		_ = d.dir.Close()
+	}
+}
+
+// billedSource counts one object's bytes, and asks for no more than the object has money reserved for.
+type billedSource struct {
+	transfer.Source
+	pass *pass
+	read atomic.Int64
+
+	mu     sync.Mutex
+	object *ledger.Object
+	// asked counts the bytes that were read, and those that open bodies may yet give.
+	asked int64
+}
+
+func (s *billedSource) Open(ctx context.Context, object provider.Object, span provider.Span) (provider.Body, error) {
+	length := cmp.Or(span.Length, object.Size-span.Offset)
+	if err := s.ask(ctx, length); err != nil {
+		return provider.Body{}, err
+	}
+	body, err := s.Source.Open(ctx, object, span)
+	if err != nil {
+		s.giveBack(length)
+		return body, err
+	}
+	counted := &countedBody{ReadCloser: body.ReadCloser, source: s}
+	counted.unread.Store(length)
+	body.ReadCloser = counted
+	return body, nil
+}
+
+func (s *billedSource) ask(ctx context.Context, length int64) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.pass.entry.Account.Cap != nil {
+		var err error
+		cost := s.pass.terms.ReadFees(s.object.Class, s.asked+length)
+		if s.object, err = s.pass.cover(ctx, s.object, cost, "fetching an object again"); err != nil {
+			return err
+		}
+	}
+	s.asked += length
+	return nil
+}
+
+func (s *billedSource) giveBack(length int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.asked -= max(0, length)
+}
+
+// cover makes an object's reserve cover a cost, and returns the object as it then is.
+func (p *pass) cover(ctx context.Context, o *ledger.Object, cost pricing.Charges, what string) (*ledger.Object, error) {
+	if total := cost.Total(); total != nil && total.LessThanOrEqual(o.Reserved) {
+		return o, nil
+	}
+	refusal := errNoRoom
+	err := p.runner.Ledger.Update(ctx, p.entry.Number, func(tx *ledger.Tx) error {
+		_, err := tx.Change([]*ledger.Object{o}, func(current *ledger.Object) {
+			if p.reserve(tx, current, cost, what) {
+				o, refusal = current, nil
+			}
+		})
+		return err
+	})
+	return o, cmp.Or(err, refusal)
+}
+
+type countedBody struct {
+	io.ReadCloser
+	source *billedSource
+	unread atomic.Int64
+}
+
+func (b *countedBody) Read(buffer []byte) (int, error) {
+	n, err := b.ReadCloser.Read(buffer)
+	b.source.read.Add(int64(n))
+	b.unread.Add(-int64(n))
+	return n, err
+}
+
+func (b *countedBody) Close() error {
+	b.source.giveBack(b.unread.Swap(0))
+	return b.ReadCloser.Close()
+}

@@ -1,0 +1,132 @@
+package steps
+
+import (
+	"context"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// conclude writes what the pass has learnt, and works out what the part needs next.
+func (p *pass) conclude(ctx context.Context) (outlook contract.Outlook, err error) {
+	err = p.recordCalls(ctx, func(tx *ledger.Tx) error {
+		pace, err := tx.Pace(p.pace.Part)
+		if err != nil {
+			return err
+		}
+		cohorts, err := tx.Cohorts(pace.Part)
+		if err != nil {
+			return err
+		}
+		now := p.now()
+		p.remember(&pace, &tx.Account, now)
+		if !stopped(tx.Restore) {
+			outlook = p.outlookOf(cohorts, &pace, p.terms.KeepsAll(&tx.Progress), now)
+			holdBack(&outlook, &pace)
+		}
+		outlook.AsOf = now
+		if err := tx.SavePace(pace); err != nil {
+			return err
+		}
+		outlook.Snapshot, err = tx.Snapshot()
+		return err
+	})
+	return outlook, err
+}
+
+// remember merges this step's memory into the part's, which other steps write too.
+func (p *pass) remember(pace *ledger.Pace, account *ledger.Account, now time.Time) {
+	if p.pace.Listing != "" && pace.Listing != ledger.ListingUseless {
+		pace.Listing = p.pace.Listing
+	}
+	switch p.step {
+	case contract.Review:
+		return
+	case contract.Request:
+		pace.Crowded = p.pace.Crowded
+	case contract.Verify:
+		pace.Checks = p.pace.Checks
+	}
+	setback, held := p.setback(pace.Setbacks[p.step], account, now)
+	delete(pace.Setbacks, p.step)
+	if held {
+		if pace.Setbacks == nil {
+			pace.Setbacks = map[contract.Step]ledger.Setback{}
+		}
+		pace.Setbacks[p.step] = setback
+	}
+}
+
+func (p *pass) outlookOf(cohorts []ledger.Cohort, pace *ledger.Pace, keepAll bool, now time.Time) contract.Outlook {
+	var outlook contract.Outlook
+	pace.ReadyBy, pace.Overdue, pace.Expires = time.Time{}, false, time.Time{}
+	expect := func(requested time.Time, timing provider.Timing) {
+		if by := requested.Add(p.terms.Real(timing.Latest)); by.After(pace.ReadyBy) {
+			pace.ReadyBy = by
+		}
+	}
+	for _, c := range cohorts {
+		timing := p.terms.Timing(c.Class, c.Tier)
+		switch {
+		case c.Phase == ledger.Queued:
+			add(&outlook.Request, c, now, "")
+			expect(now, timing)
+		case c.Phase == ledger.Thawing && c.State == provider.Readable:
+			add(&outlook.Verify, c, now, "")
+		case c.Phase == ledger.Thawing:
+			why := lifecycle.DescribeWait(c.Tier, timing)
+			if p.terms.Overdue(c, pace.Checks) {
+				pace.Overdue, why = true, why+", overdue"
+			}
+			add(&outlook.Verify, c, p.terms.NextCheck(c, pace.Checks), why)
+			expect(c.LastRequested, timing)
+		case c.Phase == ledger.Delivering:
+			add(&outlook.Deliver, c, now, "")
+		}
+		if !c.Expiring || c.Phase < ledger.Delivering {
+			continue
+		}
+		pace.Expires = ledger.Earlier(pace.Expires, c.FirstExpiry)
+		if c.Phase == ledger.Delivering || c.Short || keepAll {
+			add(&outlook.Renew, c, c.FirstRenewal, "")
+			outlook.Renew.Why = "keep " + human.Plural(outlook.Renew.Objects, "object") + " readable"
+		}
+	}
+	return outlook
+}
+
+func add(due *contract.Due, c ledger.Cohort, at time.Time, why string) {
+	if due.Objects == 0 || at.Before(due.At) {
+		due.At, due.Why = at, why
+	}
+	due.Objects += c.Objects
+}
+
+// holdBack puts off the steps that have had a setback, and forgets the setbacks of work that is gone.
+func holdBack(outlook *contract.Outlook, pace *ledger.Pace) {
+	for step, setback := range pace.Setbacks {
+		due := outlook.For(step)
+		switch {
+		case due.Objects == 0:
+			delete(pace.Setbacks, step)
+		case setback.Until.After(due.At):
+			due.At, due.Why = setback.Until, whyHeld(setback)
+		}
+	}
+	pace.NextCheck = outlook.Verify.At
+}
+
+func whyHeld(setback ledger.Setback) string {
+	switch setback.State {
+	case restore.NeedsApproval:
+		return "wait for approval"
+	case restore.Paused:
+		return "paused: " + setback.Message
+	}
+	return "wait before trying again"
+}

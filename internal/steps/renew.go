@@ -1,0 +1,81 @@
+package steps
+
+import (
+	"context"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
+)
+
+// renew extends the windows that are about to close, or that end before they are wanted to.
+func (p *pass) renew(ctx context.Context) error {
+	due := ledger.DueForRenewal(p.pace.Part, p.now(), p.terms.KeepsAll(&p.entry.Progress))
+	for page, err := range p.pages(ctx, due) {
+		if err == nil {
+			err = p.renewPage(ctx, page)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *pass) renewPage(ctx context.Context, page []*ledger.Object) error {
+	// Someone else may have extended a window at any time, and a renewal could shorten theirs.
+	listed, err := p.list(ctx, page)
+	if err != nil {
+		return err
+	}
+	if page, err = p.absorb(ctx, page, listed, nil); err != nil {
+		return err
+	}
+	var renewed []*ledger.Object
+	for len(page) > 0 {
+		size := min(len(page), p.groupSize(page[0].Class))
+		group, err := p.refresh(ctx, page[:size], func(o *ledger.Object) bool {
+			_, seen := listed[o.N]
+			return !seen || p.stale(o)
+		})
+		if err != nil {
+			return err
+		}
+		sent, err := p.send(ctx, where(group, p.needsRenewal), p.intendRenewal)
+		if err != nil {
+			return err
+		}
+		renewed, page = append(renewed, sent...), page[size:]
+	}
+	return p.readNewExpiries(ctx, renewed)
+}
+
+func (p *pass) needsRenewal(o *ledger.Object) bool {
+	return (o.Phase == ledger.Delivering || o.Phase == ledger.Kept) && !o.RenewAt.After(p.now())
+}
+
+func (p *pass) intendRenewal(tx *ledger.Tx, o *ledger.Object, now time.Time) (lifecycle.Intent, bool) {
+	if !p.needsRenewal(o) {
+		return lifecycle.Intent{}, false
+	}
+	return p.terms.Renewal(o, p.terms.KeepsAll(&tx.Progress), now)
+}
+
+// readNewExpiries learns what the answered renewals did, which their replies do not say.
+func (p *pass) readNewExpiries(ctx context.Context, renewed []*ledger.Object) error {
+	renewed = where(renewed, func(o *ledger.Object) bool { return o.Observed.IsZero() && !o.Expires.IsZero() && o.Strikes == 0 })
+	seen, err := p.look(ctx, renewed)
+	if err != nil {
+		return err
+	}
+	before := map[int64]time.Time{}
+	for _, o := range renewed {
+		before[o.N] = o.Expires
+	}
+	_, err = p.absorb(ctx, renewed, seen, func(o *ledger.Object) {
+		if !o.Expires.IsZero() && !o.Expires.After(before[o.N]) && o.Phase != ledger.Done {
+			p.terms.Maxed(o, p.now())
+		}
+	})
+	return err
+}

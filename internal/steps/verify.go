@@ -1,0 +1,151 @@
+package steps
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// check is one round of asking which objects are ready. Where listings don't tell, it samples:
+// every object found ready buys a third of a look at another, so a part costs few looks while it
+// thaws, and little more than one for each object in all.
+type check struct {
+	*pass
+	began        time.Time
+	hits, misses int
+	// sweeping means that every object is looked at, whatever the sample says.
+	sweeping bool
+}
+
+// verify finds the objects that have thawed, and proves that they can be read.
+func (p *pass) verify(ctx context.Context) error {
+	c := &check{pass: p, began: p.now()}
+	thawing, cursor := ledger.InPhase(p.pace.Part, ledger.Thawing), p.pace.Checks.Cursor
+	// From where the last sample stopped, so that a few slow objects can't hide the others.
+	for _, filter := range []ledger.Filter{thawing.Between(cursor, math.MaxInt64), thawing.Between(0, cursor)} {
+		for page, err := range p.pages(ctx, filter) {
+			if err == nil {
+				err = c.checkPage(ctx, page)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	if p.left.fault == nil && !p.left.unfinished {
+		p.pace.Checks.Last = c.began
+		if c.sweeping {
+			p.pace.Checks.LastSweep = c.began
+		}
+	}
+	return nil
+}
+
+func (c *check) checkPage(ctx context.Context, page []*ledger.Object) error {
+	waiting := where(page, func(o *ledger.Object) bool { return o.State != provider.Readable || c.stale(o) })
+	seen, err := c.sight(ctx, waiting)
+	if err != nil {
+		return err
+	}
+	// Most checks find nothing new, and write nothing.
+	for _, o := range waiting {
+		if s, ok := seen[o.N]; ok && s.err == nil && s.State == provider.Thawing && o.State == provider.Thawing && !c.late(o) {
+			delete(seen, o.N)
+		}
+	}
+	if page, err = c.absorb(ctx, page, seen, c.timeOut); err != nil {
+		return err
+	}
+	return c.prove(ctx, where(page, func(o *ledger.Object) bool { return o.Phase == ledger.Thawing && o.State == provider.Readable }))
+}
+
+func (c *check) sight(ctx context.Context, waiting []*ledger.Object) (sightings, error) {
+	seen := sightings{}
+	if len(waiting) == 0 {
+		return seen, nil
+	}
+	if !c.pace.Checks.Early && len(where(waiting, c.tooEarly)) == len(waiting) {
+		if c.hits+c.misses > 0 {
+			return seen, nil
+		}
+		if err := c.sample(ctx, waiting[:1], seen); err != nil || c.hits == 0 {
+			return seen, err
+		}
+		c.pace.Checks.Early = seen[waiting[0].N].State == provider.Readable
+	}
+	listed, err := c.list(ctx, seen.missing(waiting))
+	if err != nil {
+		return nil, err
+	}
+	for n, s := range listed {
+		seen[n] = s
+	}
+	if err := c.sample(ctx, where(seen.missing(waiting), c.urgent), seen); err != nil {
+		return nil, err
+	}
+	for rest := seen.missing(waiting); len(rest) > 0 && c.budget() > 0; {
+		wave := rest[:min(len(rest), c.budget())]
+		if err := c.sample(ctx, wave, seen); err != nil {
+			return nil, err
+		}
+		rest, c.pace.Checks.Cursor = rest[len(wave):], wave[len(wave)-1].N
+	}
+	return seen, c.doubtListing(ctx, waiting, listed, seen)
+}
+
+// doubtListing stops the use of listings once one has kept quiet about a thaw that a look has shown.
+func (c *check) doubtListing(ctx context.Context, waiting []*ledger.Object, listed, seen sightings) error {
+	if c.pace.Listing != "" || len(listed) > 0 {
+		return nil
+	}
+	for _, o := range c.listable(waiting) {
+		if s := seen[o.N]; s.State == provider.Thawing || !s.Expires.IsZero() {
+			return c.learnListing(ctx, o)
+		}
+	}
+	return nil
+}
+
+func (c *check) budget() int { return lifecycle.SampleSize + c.hits/3 - c.misses }
+
+func (c *check) sample(ctx context.Context, objects []*ledger.Object, seen sightings) error {
+	found, err := c.stat(ctx, objects)
+	for n, s := range found {
+		seen[n] = s
+		if s.State == provider.Readable || provider.KindOf(s.err).OfObject() {
+			c.hits++
+		} else {
+			c.misses++
+		}
+	}
+	return err
+}
+
+func (c *check) tooEarly(o *ledger.Object) bool { return c.terms.TooEarly(o, c.began) && !c.urgent(o) }
+
+// urgent objects are looked at whatever the sample says.
+func (c *check) urgent(o *ledger.Object) bool {
+	if o.State == provider.Thawing && c.terms.SweepDue(o, c.pace.Checks, c.began) {
+		c.sweeping = true
+	}
+	return c.sweeping || o.State == provider.Readable || c.late(o)
+}
+
+func (c *check) late(o *ledger.Object) bool {
+	return !c.began.Before(c.terms.Deadline(c.terms.Timing(o.Class, o.Tier), o.Requested))
+}
+
+// timeOut fails an object that a fresh look has found still thawing past its deadline.
+func (c *check) timeOut(o *ledger.Object) {
+	if o.Phase == ledger.Thawing && o.State == provider.Thawing && c.late(o) {
+		waited := time.Duration(float64(c.began.Sub(o.Requested)) * c.terms.Plan.Scale)
+		o.Finish(restore.OutcomeFailed, fmt.Sprintf("timed out: still thawing %s after its request; retry to wait longer, at no new fee", human.Span(waited)))
+	}
+}

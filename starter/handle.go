@@ -1,0 +1,106 @@
+package starter
+
+import (
+	"context"
+	"errors"
+
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/temporal"
+
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Handle follows and steers one restore.
+type Handle struct {
+	temporal client.Client
+	id       string
+}
+
+// Handle returns the handle of a restore that was started earlier, by anyone.
+func (c *Client) Handle(id string) *Handle { return &Handle{temporal: c.temporal, id: id} }
+
+// ID is the restore's id, and its workflow's.
+func (h *Handle) ID() string { return h.id }
+
+// Wait waits for the restore to end. If some objects failed, it returns the result together with
+// restore.ErrPartial; if it was cancelled, with restore.ErrCancelled. A restore that could not run
+// gives the *restore.Error that says why.
+func (h *Handle) Wait(ctx context.Context) (result restore.Result, err error) {
+	err = h.temporal.GetWorkflow(ctx, h.id, "").Get(ctx, &result)
+	cancelled, wasCancelled := errors.AsType[*temporal.CanceledError](err)
+	_, terminated := errors.AsType[*temporal.TerminatedError](err)
+	_, failed := errors.AsType[*temporal.WorkflowExecutionError](err)
+	switch {
+	case err == nil:
+		return result, outcomeOf(result.Status)
+	case failed && wasCancelled && cancelled.HasDetails() && cancelled.Details(&result) == nil:
+		return result, outcomeOf(result.Status)
+	case failed && (wasCancelled || terminated):
+		result.Status = restore.Status{ID: h.id, State: restore.Cancelled, Message: "its workflow was ended from outside"}
+		return result, outcomeOf(result.Status)
+	case failed:
+		err = typed(err, h.id)
+		result.Status = restore.Status{ID: h.id, State: restore.Failed, Message: err.Error()}
+		return result, err
+	}
+	return result, typed(err, h.id)
+}
+
+func outcomeOf(status restore.Status) error {
+	switch {
+	case status.State == restore.Cancelled:
+		return restore.ErrCancelled.Errorf("", "%s was cancelled: %s", status.ID, status.Message)
+	case status.Objects.Failed > 0:
+		return restore.ErrPartial.Errorf("", "in %s, %d of %d objects failed", status.ID, status.Objects.Failed, status.Objects.Total)
+	}
+	return nil
+}
+
+// Ready waits until the objects can be read, while a hold, a keep or a delivery goes on. Its
+// errors are those of Wait.
+func (h *Handle) Ready(ctx context.Context) (restore.Status, error) {
+	// All callers share one update, so that any number may wait.
+	status, err := h.update(ctx, client.UpdateWorkflowOptions{UpdateID: restore.UpdateReady, UpdateName: restore.UpdateReady})
+	if errors.Is(err, restore.ErrNotFound) || err == nil && status.State.Final() {
+		result, err := h.Wait(ctx)
+		return result.Status, err
+	}
+	if err != nil {
+		return status, err
+	}
+	return status, outcomeOf(status)
+}
+
+// Status says how the restore stands. It needs a running worker.
+func (h *Handle) Status(ctx context.Context) (status restore.Status, err error) {
+	answer, err := h.temporal.QueryWorkflow(ctx, h.id, "", restore.QueryStatus)
+	if err == nil {
+		err = answer.Get(&status)
+	}
+	return status, typed(err, h.id)
+}
+
+// Approve approves the quote, and sets a new cap if the approval has one. The status that it
+// returns is still restore.NeedsApproval if the cap is below the quote.
+func (h *Handle) Approve(ctx context.Context, approval restore.Approval) (restore.Status, error) {
+	return h.update(ctx, client.UpdateWorkflowOptions{UpdateName: restore.UpdateApprove, Args: []any{approval}})
+}
+
+// Release ends a hold. The windows that are open stay so until they expire.
+func (h *Handle) Release(ctx context.Context) (restore.Status, error) {
+	return h.update(ctx, client.UpdateWorkflowOptions{UpdateName: restore.UpdateRelease})
+}
+
+// Cancel stops all new spending. Wait then says which thaws could not be taken back.
+func (h *Handle) Cancel(ctx context.Context) error {
+	return typed(h.temporal.CancelWorkflow(ctx, h.id, ""), h.id)
+}
+
+func (h *Handle) update(ctx context.Context, options client.UpdateWorkflowOptions) (status restore.Status, err error) {
+	options.WorkflowID, options.WaitForStage = h.id, client.WorkflowUpdateStageCompleted
+	update, err := h.temporal.UpdateWorkflow(ctx, options)
+	if err == nil {
+		err = update.Get(ctx, &status)
+	}
+	return status, typed(err, h.id)
+}

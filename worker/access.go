@@ -1,0 +1,119 @@
+package worker
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/thaw-restore/thaw/internal/config"
+	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/provider/gcs"
+	"github.com/thaw-restore/thaw/internal/provider/oss"
+	"github.com/thaw-restore/thaw/internal/provider/s3"
+	"github.com/thaw-restore/thaw/internal/remote"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// mostStores bounds the connections that requests with ever new options could pile up.
+const mostStores = 64
+
+// access is a configuration as the steps see it.
+type access struct {
+	file *config.File
+	// trusted lifts the allow lists, for a command that carries out its own user's request.
+	trusted bool
+
+	mu     sync.Mutex
+	stores map[storeKey]provider.Store
+}
+
+type storeKey struct {
+	scheme, owner, project string
+	requesterPays          bool
+}
+
+// NewAccess connects a configuration's remotes on demand. A trusted one ignores the allow lists.
+func NewAccess(file *config.File, trusted bool) remote.Access {
+	return &access{file: file, trusted: trusted, stores: map[storeKey]provider.Store{}}
+}
+
+func (a *access) remote(scheme string) (*config.Remote, error) {
+	if found := a.file.Remotes[scheme]; found != nil {
+		return found, nil
+	}
+	known := strings.Join(slices.Sorted(maps.Keys(a.file.Remotes)), "://, ") + "://"
+	return nil, restore.ErrInvalidRequest.Errorf("sources", "unknown scheme %q; use %s, or describe that remote in thaw.toml", scheme, known)
+}
+
+func (a *access) Describe(scheme string) (provider.Catalog, pricing.List, error) {
+	found, err := a.remote(scheme)
+	if err != nil {
+		return provider.Catalog{}, pricing.List{}, err
+	}
+	return found.Catalog, found.PriceList, nil
+}
+
+func (a *access) Connect(ctx context.Context, scheme string, request restore.Request) (provider.Store, error) {
+	found, err := a.remote(scheme)
+	if err != nil {
+		return nil, err
+	}
+	key := storeKey{scheme, request.ExpectedBucketOwner, request.BillingProject, request.RequesterPays}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if store := a.stores[key]; store != nil {
+		return store, nil
+	}
+	connect := s3.New
+	switch found.API {
+	case provider.OSS:
+		connect = oss.New
+	case provider.GCS:
+		connect = gcs.New
+	}
+	// The store outlives the step that first needs it.
+	store, err := connect(context.WithoutCancel(ctx), provider.Connection{
+		Catalog: found.Catalog, Endpoint: found.Endpoint, Region: found.Region, Credentials: found.Credentials, PathStyle: found.PathStyle,
+		RequesterPays: key.requesterPays, ExpectedBucketOwner: key.owner, BillingProject: key.project,
+	})
+	if err != nil {
+		kind := restore.ErrInvalidRequest
+		if provider.KindOf(err) == provider.BadCredentials {
+			kind = restore.ErrAccess
+		}
+		return nil, kind.Errorf("", "can't use the remote %s://: %v", scheme, err)
+	}
+	if len(a.stores) == mostStores {
+		clear(a.stores)
+	}
+	a.stores[key] = store
+	return store, nil
+}
+
+func (a *access) AllowPath(field, path string) error {
+	if a.trusted || a.file.Allow.Path(path) {
+		return nil
+	}
+	return a.refuse(field, "the path "+path, "give an absolute path without \"..\", below one of allow.directories")
+}
+
+func (a *access) AllowRead(field string, bucket provider.URL) error {
+	if a.trusted || a.file.Allow.Reads(bucket) {
+		return nil
+	}
+	return a.refuse(field, "the bucket "+bucket.Scheme+"://"+bucket.Bucket, "add it to allow.read_buckets")
+}
+
+func (a *access) AllowWrite(field string, bucket provider.URL) error {
+	if a.trusted || a.file.Allow.Writes(bucket) {
+		return nil
+	}
+	return a.refuse(field, "writing to "+bucket.Scheme+"://"+bucket.Bucket, "add it to allow.write_buckets")
+}
+
+func (a *access) refuse(field, what, mend string) error {
+	return restore.ErrNotAllowed.Errorf(field, "the worker does not allow %s; %s in its %s", what, mend, config.FileName)
+}

@@ -1,0 +1,104 @@
+// Package worker turns a configuration into a running Temporal worker. It serves thaw's own
+// commands; apps use the starter package.
+package worker
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/google/uuid"
+	"go.temporal.io/sdk/client"
+	sdkworker "go.temporal.io/sdk/worker"
+
+	"github.com/thaw-restore/thaw/activities"
+	"github.com/thaw-restore/thaw/internal/config"
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/steps"
+	"github.com/thaw-restore/thaw/workflows"
+)
+
+// stopTimeout lets the restore requests under way get their answers, and be recorded.
+const stopTimeout = 10 * time.Second
+
+// Options describe a worker.
+type Options struct {
+	Client client.Client
+	Config *config.File
+	// Steps has the ledger, the access to remotes, and the task queue.
+	Steps *steps.Runner
+	// Searchable says that the cluster is known to have the search attributes. Otherwise it is asked.
+	Searchable bool
+	Logger     *slog.Logger
+}
+
+// Worker is a running worker.
+type Worker struct {
+	Options
+	id       string
+	temporal sdkworker.Worker
+	stop     context.CancelFunc
+	chores   sync.WaitGroup
+}
+
+// Start starts polling for work.
+func Start(ctx context.Context, options Options) (*Worker, error) {
+	w := &Worker{Options: options, id: uuid.NewString()}
+	service := w.Steps.Only == ""
+	if service {
+		if err := w.checkStorage(ctx); err != nil {
+			return nil, err
+		}
+	}
+	w.temporal = sdkworker.New(w.Client, w.Steps.Queue, sdkworker.Options{
+		WorkerStopTimeout: stopTimeout,
+		// The activities space their heartbeats themselves.
+		MaxHeartbeatThrottleInterval: time.Second,
+		// A busy machine must not be taken for a workflow that is stuck.
+		DeadlockDetectionTimeout:         8 * time.Second,
+		MaxConcurrentActivityTaskPollers: 4,
+		MaxConcurrentWorkflowTaskPollers: 4,
+	})
+	workflows.Register(w.temporal)
+	activities.Register(w.temporal, activities.Environment{Steps: w.Steps, Searchable: w.Searchable || w.hasSearchAttributes(ctx)})
+	if err := w.Steps.Ledger.Attend(ctx, w.id, w.Steps.Queue); err != nil {
+		return nil, err
+	}
+	if err := w.temporal.Start(); err != nil {
+		return nil, err
+	}
+	ctx, w.stop = context.WithCancel(context.WithoutCancel(ctx))
+	w.every(ctx, ledger.AttendEvery, "record that the worker is alive", func(ctx context.Context) error {
+		return w.Steps.Ledger.Attend(ctx, w.id, w.Steps.Queue)
+	})
+	if service {
+		w.every(ctx, reconcileEvery, "look for terminated restores", (&reconciler{Worker: w}).sweep)
+	}
+	return w, nil
+}
+
+func (w *Worker) every(ctx context.Context, interval time.Duration, what string, chore func(context.Context) error) {
+	w.chores.Go(func() {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(interval):
+			}
+			if err := chore(ctx); err != nil && ctx.Err() == nil {
+				w.Logger.Warn("could not "+what, "error", err)
+			}
+		}
+	})
+}
+
+// Stop lets the running steps record what they have, and leaves.
+func (w *Worker) Stop() {
+	w.temporal.Stop()
+	w.stop()
+	w.chores.Wait()
+	if err := w.Steps.Ledger.Leave(context.Background(), w.id); err != nil {
+		w.Logger.Warn("could not record that the worker has left", "error", err)
+	}
+}

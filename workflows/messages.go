@@ -1,0 +1,109 @@
+package workflows
+
+import (
+	"errors"
+
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// listen answers the query and the updates. Approve and release are signals too, which the web UI
+// and the simplest clients can send.
+func (r *restoration) listen(ctx workflow.Context) error {
+	workflow.Go(ctx, r.receiveSignals)
+	return errors.Join(
+		workflow.SetQueryHandlerWithOptions(ctx, restore.QueryStatus, func() (restore.Status, error) { return r.status(), nil },
+			workflow.QueryHandlerOptions{Description: "State, counts and cost."}),
+		workflow.SetUpdateHandlerWithOptions(ctx, restore.UpdateApprove, r.approve, workflow.UpdateHandlerOptions{
+			Description: `Approve the quote, or set a new cap: {"max_cost": "25"}.`,
+			Validator: func(approval restore.Approval) error {
+				return contract.ToTemporal(contract.ValidateCap(approval.MaxCost))
+			},
+		}),
+		workflow.SetUpdateHandlerWithOptions(ctx, restore.UpdateRelease, r.release, workflow.UpdateHandlerOptions{
+			Description: "End the hold.",
+			Validator:   r.checkHeld,
+		}),
+		workflow.SetUpdateHandlerWithOptions(ctx, restore.UpdateReady, r.awaitReady, workflow.UpdateHandlerOptions{
+			Description: "Wait until no object is thawing.",
+		}),
+	)
+}
+
+func (r *restoration) receiveSignals(ctx workflow.Context) {
+	selector := workflow.NewSelector(ctx)
+	selector.AddReceive(workflow.GetSignalChannel(ctx, progressSignal), func(signals workflow.ReceiveChannel, _ bool) {
+		var report progress
+		if signals.ReceiveAsync(&report) {
+			r.hear(ctx, report)
+		}
+	})
+	onSignal := func(name, description string, handle func(workflow.Context, restore.Approval) error) {
+		signals := workflow.GetSignalChannelWithOptions(ctx, name, workflow.SignalChannelOptions{Description: description})
+		selector.AddReceive(signals, func(workflow.ReceiveChannel, bool) {
+			// An input that can't be read is dropped, and must not count as an approval.
+			var approval restore.Approval
+			if !signals.ReceiveAsync(&approval) {
+				return
+			}
+			workflow.Go(ctx, func(ctx workflow.Context) {
+				if err := handle(ctx, approval); err != nil {
+					workflow.GetLogger(ctx).Warn("A signal was refused", "signal", name, "error", err)
+				}
+			})
+		})
+	}
+	onSignal(restore.UpdateApprove, `Approve the quote, or set a new cap: {"max_cost": "25"}.`, func(ctx workflow.Context, approval restore.Approval) error {
+		_, err := r.approve(ctx, approval)
+		return err
+	})
+	onSignal(restore.UpdateRelease, "End the hold.", func(ctx workflow.Context, _ restore.Approval) error {
+		_, err := r.release(ctx)
+		return err
+	})
+	for {
+		selector.Select(ctx)
+	}
+}
+
+func (r *restoration) approve(ctx workflow.Context, approval restore.Approval) (restore.Status, error) {
+	if err := contract.ValidateCap(approval.MaxCost); err != nil {
+		return r.status(), contract.ToTemporal(err)
+	}
+	return r.decide(ctx, contract.Amendment{Approve: &approval})
+}
+
+func (r *restoration) checkHeld() error {
+	if !r.request.Hold {
+		return contract.ToTemporal(restore.ErrInvalidRequest.Errorf("", "%s is not on hold; cancel it to stop it early", r.run.Workflow))
+	}
+	return nil
+}
+
+func (r *restoration) release(ctx workflow.Context) (restore.Status, error) {
+	if err := r.checkHeld(); err != nil {
+		return r.status(), err
+	}
+	return r.decide(ctx, contract.Amendment{Release: true})
+}
+
+// decide applies an amendment once there is a plan to apply it to.
+func (r *restoration) decide(ctx workflow.Context, amendment contract.Amendment) (restore.Status, error) {
+	err := workflow.Await(ctx, func() bool { return r.status().State != restore.Planning || r.ended })
+	if err == nil && !r.ended {
+		err = r.amend(ctx, amendment)
+	}
+	if failure := contract.FromTemporal(err); failure != nil {
+		err = contract.ToTemporal(failure)
+	}
+	return r.status(), err
+}
+
+func (r *restoration) awaitReady(ctx workflow.Context) (restore.Status, error) {
+	// A cancelled restore still answers, with its last status.
+	ctx, _ = workflow.NewDisconnectedContext(ctx)
+	err := workflow.Await(ctx, func() bool { return allReady(r.status()) && !r.needsApproval() || r.ended })
+	return r.status(), err
+}

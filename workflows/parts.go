@@ -1,0 +1,110 @@
+package workflows
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+const (
+	// mostRequesting parts send their first requests at one time: enough to fill any quota, and
+	// few enough that the first parts are the first to thaw.
+	mostRequesting = 4
+	// mostPolls bounds what keeping the status fresh adds to the history.
+	mostPolls = 200
+	firstPoll = 5 * time.Second
+)
+
+// thawParts runs a Thaw workflow for each part, and waits for them all.
+func (r *restoration) thawParts(ctx workflow.Context) error {
+	if r.planned.HoldFor > 0 {
+		workflow.Go(ctx, r.limitHold)
+	}
+	workflow.Go(ctx, r.pollDelivery)
+	var failure error
+	for _, part := range r.planned.Parts {
+		err := workflow.Await(ctx, func() bool {
+			return part.First != contract.Request || len(r.requesting) < mostRequesting || failure != nil
+		})
+		if err != nil {
+			return err
+		}
+		if failure != nil {
+			return failure
+		}
+		r.startPart(ctx, part, func(err error) {
+			if failure == nil {
+				failure = err
+			}
+		})
+	}
+	if err := workflow.Await(ctx, func() bool { return len(r.running) == 0 || failure != nil }); err != nil {
+		return err
+	}
+	return failure
+}
+
+func (r *restoration) startPart(ctx workflow.Context, part contract.Part, ended func(error)) {
+	id := fmt.Sprintf("%s/part-%d", r.status().ID, part.Number)
+	summary := human.Plural(part.Objects, "object")
+	if part.Class != "" {
+		summary = fmt.Sprintf("%s in %s, %s", summary, human.Markdown(part.Class), human.Markdown(string(part.Tier)))
+	}
+	state := partState{Ref: contract.PartRef{Run: r.run, Part: part.Number}, Parts: len(r.planned.Parts), Review: part.First == contract.Review}
+	*state.Outlook.For(part.First) = contract.Due{Objects: part.Objects}
+	state.Told = headlineOf(r.status(), part.First == contract.Request && state.Parts > mostRequesting)
+
+	ctx = workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{WorkflowID: id, StaticSummary: summary, WaitForCancellation: true})
+	child := workflow.ExecuteChildWorkflow(ctx, thawWorkflow, state)
+	r.running = append(r.running, id)
+	if part.First == contract.Request {
+		r.requesting[part.Number] = true
+	}
+	waiting, _ := workflow.NewDisconnectedContext(ctx)
+	workflow.Go(waiting, func(ctx workflow.Context) {
+		var last contract.Snapshot
+		err := child.Get(ctx, &last)
+		r.running = slices.DeleteFunc(r.running, func(other string) bool { return other == id })
+		ended(err)
+		r.hear(ctx, progress{Part: part.Number, Snapshot: last})
+	})
+}
+
+func (r *restoration) hear(ctx workflow.Context, report progress) {
+	if !report.Requesting {
+		delete(r.requesting, report.Part)
+	}
+	r.learn(ctx, report.Snapshot)
+}
+
+// wakeParts makes each part look at the ledger again. One that has ended meanwhile needs no telling.
+func (r *restoration) wakeParts(ctx workflow.Context) {
+	for _, id := range r.running {
+		workflow.SignalExternalWorkflow(ctx, id, "", wakeSignal, nil)
+	}
+}
+
+// pollDelivery keeps the counts fresh during deliveries, whose activities may run for hours.
+func (r *restoration) pollDelivery(ctx workflow.Context) {
+	delivering := func() bool {
+		status := r.status()
+		return status.State == restore.Delivering || status.State == restore.Restoring && r.request.Destination != "" && status.Objects.Ready > 0
+	}
+	pause := firstPoll
+	for range mostPolls {
+		if workflow.Await(ctx, delivering) != nil {
+			return
+		}
+		over, err := awaitFor(ctx, pause, "let the delivery go on", func() bool { return !delivering() })
+		if err != nil || !over && r.amend(ctx, contract.Amendment{}) != nil {
+			return
+		}
+		pause += pause / 20
+	}
+}

@@ -1,0 +1,71 @@
+package workflows
+
+import (
+	"time"
+
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// The signals between a restore and its parts.
+const (
+	progressSignal = "progress"
+	wakeSignal     = "wake"
+)
+
+const (
+	// mostExtras is how many reports without a new headline a restore's parts may send between them.
+	mostExtras = 600
+	// worthTelling is the shortest sleep before which such a report is sent.
+	worthTelling = time.Second
+)
+
+// progress is a part's report to its restore.
+type progress struct {
+	Part       int               `json:"part"`
+	Snapshot   contract.Snapshot `json:"snapshot"`
+	Requesting bool              `json:"requesting,omitempty"`
+}
+
+// headline is what a restore must always hear of, because it acts on it.
+type headline struct {
+	State      restore.State `json:"state"`
+	AllReady   bool          `json:"all_ready,omitempty"`
+	SomeReady  bool          `json:"some_ready,omitempty"`
+	Overdue    bool          `json:"overdue,omitempty"`
+	Requesting bool          `json:"requesting,omitempty"`
+}
+
+func headlineOf(status restore.Status, requesting bool) headline {
+	return headline{
+		State: status.State, AllReady: allReady(status), SomeReady: status.Objects.Ready+status.Objects.Delivered > 0,
+		Overdue: status.Overdue, Requesting: requesting,
+	}
+}
+
+// report tells the parent how things stand, unless the part's result is about to.
+func (t *thaw) report(ctx workflow.Context) {
+	parent := workflow.GetInfo(ctx).ParentWorkflowExecution
+	if parent == nil || t.Outlook.Finished() {
+		return
+	}
+	now := workflow.Now(ctx)
+	requests := t.Outlook.Request
+	news := headlineOf(t.Outlook.Status, t.Told.Requesting && requests.Objects > 0 && requests.At.Sub(now) < worthTelling)
+	if news == t.Told {
+		next := t.nextDue([]contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew})
+		if next.At.Sub(now) < worthTelling || t.Extras >= mostExtras/t.Parts {
+			return
+		}
+		t.Extras++
+	}
+	t.Told = news
+	report := progress{Part: t.Ref.Part, Snapshot: t.Outlook.Snapshot, Requesting: news.Requesting}
+	sent := workflow.SignalExternalWorkflow(ctx, parent.ID, "", progressSignal, report)
+	if grown(ctx) {
+		// The run may end with this task, and take an unsent signal with it.
+		_ = sent.Get(ctx, nil)
+	}
+}

@@ -1,0 +1,186 @@
+package workflows
+
+import (
+	"fmt"
+	"time"
+
+	"go.temporal.io/sdk/workflow"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/human"
+)
+
+// thawPart is the Thaw workflow: the lifecycle of one part, be it one object or thousands. Each
+// activity reports what the part needs next, and each step runs when its turn has come.
+func thawPart(ctx workflow.Context, state partState) (contract.Snapshot, error) {
+	t := &thaw{partState: state}
+	t.beside(ctx, contract.Deliver) // Objects that are ready don't wait for the others.
+	t.beside(ctx, contract.Renew)
+	t.reviewWhenWoken(ctx)
+
+	for t.goesOn(ctx) {
+		t.runIfDue(ctx, contract.Request) // Again later, for what was held back or froze again.
+		t.sleepUntilDue(ctx, contract.Request, contract.Verify)
+		t.runIfDue(ctx, contract.Verify)
+	}
+	return t.end(ctx)
+}
+
+// partState is all that a Thaw workflow carries into its next run.
+type partState struct {
+	Ref     contract.PartRef `json:"ref"`
+	Parts   int              `json:"parts"`
+	Outlook contract.Outlook `json:"outlook"`
+	// Review is set while the outlook may be out of date.
+	Review bool `json:"review,omitempty"`
+	// Told is the last headline that the parent got, and Extras how many reports had no new one.
+	Told   headline `json:"told"`
+	Extras int      `json:"extras,omitempty"`
+}
+
+type thaw struct {
+	partState
+	// busy counts the activities under way, and delivering says that one of them may take hours.
+	busy       int
+	delivering bool
+	failure    error
+}
+
+// longestRun is the history at which a part continues as new, unless Temporal suggests it sooner.
+const longestRun = 3000
+
+func grown(ctx workflow.Context) bool {
+	info := workflow.GetInfo(ctx)
+	return info.GetContinueAsNewSuggested() || info.GetCurrentHistoryLength() > longestRun
+}
+
+func (t *thaw) finished() bool { return t.Outlook.Finished() && !t.Review && t.busy == 0 }
+
+// goesOn reports whether this run should start more work. One that has grown long goes on for as
+// long as its last delivery does, since that may need renewals.
+func (t *thaw) goesOn(ctx workflow.Context) bool {
+	return ctx.Err() == nil && t.failure == nil && !t.finished() && (!grown(ctx) || t.delivering)
+}
+
+func (t *thaw) beside(ctx workflow.Context, step contract.Step) {
+	workflow.Go(ctx, func(ctx workflow.Context) {
+		for t.goesOn(ctx) {
+			t.sleepUntilDue(ctx, step)
+			t.runIfDue(ctx, step)
+		}
+	})
+}
+
+func (t *thaw) reviewWhenWoken(ctx workflow.Context) {
+	workflow.Go(ctx, func(ctx workflow.Context) {
+		for wakes := workflow.GetSignalChannel(ctx, wakeSignal); wakes.Receive(ctx, nil); {
+			t.Review = true
+		}
+	})
+	workflow.Go(ctx, func(ctx workflow.Context) {
+		for workflow.Await(ctx, func() bool { return t.Review }) == nil && t.goesOn(ctx) {
+			t.Review = false
+			t.run(ctx, contract.Review, "look at the ledger again")
+		}
+	})
+}
+
+// nextDue returns the first work that waits for any of the steps.
+func (t *thaw) nextDue(steps []contract.Step) (next contract.Due) {
+	for _, step := range steps {
+		if due := *t.Outlook.For(step); due.Objects > 0 && (next.Objects == 0 || due.At.Before(next.At)) {
+			next = due
+		}
+	}
+	return next
+}
+
+// sleepUntilDue sleeps on a durable timer, which it sets anew whenever another step moves the time.
+func (t *thaw) sleepUntilDue(ctx workflow.Context, steps ...contract.Step) {
+	for t.goesOn(ctx) {
+		due := t.nextDue(steps)
+		moved := func() bool {
+			now := t.nextDue(steps)
+			return !now.At.Equal(due.At) || (now.Objects == 0) != (due.Objects == 0) || !t.goesOn(ctx)
+		}
+		wait := due.At.Sub(workflow.Now(ctx))
+		switch {
+		case due.Objects == 0:
+			_ = workflow.Await(ctx, moved)
+		case wait <= 0:
+			return
+		default:
+			// A timer may fire a little early, which is what the next turn of the loop is for.
+			_, _ = awaitFor(ctx, max(wait, time.Millisecond), timerName(due.Why), moved)
+		}
+	}
+}
+
+func timerName(why string) string {
+	const most = 60
+	if text := []rune(why); len(text) > most {
+		why = string(text[:most]) + "…"
+	}
+	return human.Markdown(why)
+}
+
+func (t *thaw) runIfDue(ctx workflow.Context, step contract.Step) {
+	due := *t.Outlook.For(step)
+	if !t.goesOn(ctx) || due.Objects == 0 || due.At.After(workflow.Now(ctx)) {
+		return
+	}
+	if step == contract.Deliver {
+		t.delivering = true
+		defer func() { t.delivering = false }()
+	}
+	t.run(ctx, step, fmt.Sprintf("%s %s", verbOf(step), human.Plural(due.Objects, "object")))
+}
+
+func verbOf(step contract.Step) string {
+	switch step {
+	case contract.Request:
+		return "request"
+	case contract.Verify:
+		return "check on"
+	case contract.Deliver:
+		return "deliver"
+	}
+	return "renew"
+}
+
+func (t *thaw) run(ctx workflow.Context, step contract.Step, summary string) {
+	t.busy++
+	defer func() { t.busy-- }()
+	var outlook contract.Outlook
+	ctx = workflow.WithActivityOptions(ctx, activityOptions(summary, t.Parts))
+	if err := workflow.ExecuteActivity(ctx, string(step), t.Ref).Get(ctx, &outlook); err != nil {
+		t.failure = err
+		return
+	}
+	if outlook.Revision <= t.Outlook.Revision {
+		return
+	}
+	// A worker whose clock is behind would find nothing to renew yet, again and again.
+	if early := outlook.Renew.At.Sub(outlook.AsOf); early > 0 && step == contract.Renew && !outlook.Renew.At.After(workflow.Now(ctx)) {
+		outlook.Renew.At = workflow.Now(ctx).Add(min(early, time.Second))
+	}
+	t.Outlook = outlook
+	t.report(ctx)
+}
+
+// end waits for the activities under way, and then completes, fails or continues as new.
+func (t *thaw) end(ctx workflow.Context) (contract.Snapshot, error) {
+	waiting, _ := workflow.NewDisconnectedContext(ctx)
+	_ = workflow.Await(waiting, func() bool { return t.busy == 0 })
+	switch {
+	case ctx.Err() != nil:
+		return t.Outlook.Snapshot, ctx.Err()
+	case t.failure != nil:
+		return t.Outlook.Snapshot, t.failure
+	case t.Outlook.Finished() && !t.Review:
+		return t.Outlook.Snapshot, nil
+	}
+	// A wake may have come with this very task.
+	t.Review = true
+	return contract.Snapshot{}, workflow.NewContinueAsNewError(ctx, thawWorkflow, t.partState)
+}
