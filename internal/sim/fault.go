@@ -29,6 +29,7 @@ const (
 	OpCompleteUpload Op = "complete-upload"
 	OpAbortUpload    Op = "abort-upload"
 	OpListUploads    Op = "list-uploads"
+	OpListParts      Op = "list-parts"
 	OpGetTags        Op = "get-tags"
 	OpPutTags        Op = "put-tags"
 	OpBucket         Op = "bucket" // a read of a bucket's settings

@@ -66,6 +66,7 @@ var objectOps = map[string]Op{
 	"HEAD": OpHead, "GET": OpGet, "PUT": OpPut, "DELETE": OpDelete, "POST restore": OpRestore,
 	"GET tagging": OpGetTags, "PUT tagging": OpPutTags, "POST uploads": OpCreateUpload,
 	"PUT uploadId": OpUploadPart, "POST uploadId": OpCompleteUpload, "DELETE uploadId": OpAbortUpload,
+	"GET uploadId": OpListParts,
 }
 
 func routeBucket(q *request) Op {
@@ -150,7 +151,7 @@ var xmlHandlers = map[Op]func(xmlAPI, *request) *reply{
 	OpPut: xmlAPI.putObject, OpCopy: xmlAPI.copyObject, OpDelete: xmlAPI.deleteObject,
 	OpGetTags: xmlAPI.getTags, OpPutTags: xmlAPI.putTags,
 	OpCreateUpload: xmlAPI.createUpload, OpUploadPart: xmlAPI.uploadPart, OpCopyPart: xmlAPI.uploadPart,
-	OpCompleteUpload: xmlAPI.completeUpload, OpAbortUpload: xmlAPI.abortUpload,
+	OpCompleteUpload: xmlAPI.completeUpload, OpAbortUpload: xmlAPI.abortUpload, OpListParts: xmlAPI.listParts,
 }
 
 func (x xmlAPI) serve(q *request) *reply { return xmlHandlers[q.op](x, q) }

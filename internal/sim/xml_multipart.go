@@ -203,3 +203,19 @@ func (x xmlAPI) listUploads(q *request) *reply {
 	}
 	return doc.reply()
 }
+
+// listParts gives them all on one page.
+func (x xmlAPI) listParts(q *request) *reply {
+	u, refusal := x.uploadOf(q)
+	if refusal != nil {
+		return refusal
+	}
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	doc := newDocument("ListPartsResult")
+	doc.add("Bucket", q.bucketName, "UploadId", u.id, "IsTruncated", "false")
+	for _, number := range slices.Sorted(maps.Keys(u.parts)) {
+		doc.group("Part", "PartNumber", strconv.Itoa(number), "Size", strconv.FormatInt(u.parts[number].size, 10))
+	}
+	return doc.reply()
+}
