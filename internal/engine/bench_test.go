@@ -126,6 +126,7 @@ func BenchmarkIdle(b *testing.B) {
 			host.leave(b)
 			return host.cmd.ProcessState.UserTime() + host.cmd.ProcessState.SystemTime()
 		}
+		cpu(10 * time.Second) // to finish what the filling left in the server's queues
 		var used time.Duration
 		for b.Loop() {
 			used += cpu(idle) - cpu(0)

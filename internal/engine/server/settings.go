@@ -41,7 +41,7 @@ func settings() dc.StaticClient {
 		// One shard writes one row at a time: more workers would only queue for it.
 		dc.TimerProcessorSchedulerWorkerCount.Key():      queueWorkers,
 		dc.TransferProcessorSchedulerWorkerCount.Key():   queueWorkers,
-		dc.VisibilityProcessorSchedulerWorkerCount.Key(): 2,
+		dc.VisibilityProcessorSchedulerWorkerCount.Key(): queueWorkers,
 		dc.HistoryCacheHostLevelMaxSize.Key():            4096,
 
 		// The default of 10 lists a second is less than one page of the web UI asks for.
