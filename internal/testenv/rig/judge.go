@@ -1,0 +1,205 @@
+package rig
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"iter"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/shopspring/decimal"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/sim"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// context outlives the test's own, which ends before the judge has spoken.
+func (r *Rig) context() context.Context { return context.WithoutCancel(r.t.Context()) }
+
+func collect[T any](r *Rig, all iter.Seq2[T, error]) (list []T) {
+	for item, err := range all {
+		require.NoError(r.t, err)
+		list = append(list, item)
+	}
+	return list
+}
+
+func (r *Rig) entries() []*ledger.Restore {
+	entries, err := r.Ledger.List(r.context(), false)
+	require.NoError(r.t, err)
+	return entries
+}
+
+// judgeResult checks, as a restore completes, that every object is accounted for and that ready means readable.
+func (run *Run) judgeResult(result restore.Result) {
+	t, request, items := run.rig.t, run.Entry().Request, run.Items()
+	t.Helper()
+	assert.Len(t, items, int(result.Objects.Total))
+	assert.Equal(t, result.Objects.Failed > 0, result.State == restore.Partial)
+	for _, item := range items {
+		switch item.Outcome {
+		case restore.OutcomeReady:
+			run.judgeReady(item, request)
+		case restore.OutcomeDelivered:
+			run.judgeDelivered(item, request)
+		case restore.OutcomeFailed, restore.OutcomeSkipped:
+			assert.NotEmpty(t, item.Reason, "%q is %s for no reason", item.Key, item.Outcome)
+		default:
+			t.Errorf("%q is left %s", item.Key, item.Outcome)
+		}
+	}
+}
+
+func (r *Rig) version(bucket, key, id string) sim.Version {
+	versions := r.Cloud.Versions(bucket, key)
+	i := slices.IndexFunc(versions, func(v sim.Version) bool { return v.Version == id || id == "" && v.Current })
+	require.GreaterOrEqual(r.t, i, 0, "there is no version %q of %q", id, key)
+	return versions[i]
+}
+
+func (run *Run) judgeReady(item restore.Item, request restore.Request) {
+	r, id := run.rig, item.Version
+	if item.RestoredVersion != "" {
+		id = item.RestoredVersion
+	}
+	version := r.version(item.Bucket, item.Key, id)
+	// A window that was promised for a time may close after it, while other objects are still kept.
+	if request.Keep == 0 && request.Verify != restore.VerifyContent && !r.GapsExpected {
+		assert.True(r.t, openAt(version, run.Entry().Closed), "%q is called ready, and is %s", item.Key, version.State)
+	}
+	run.judgeKeep(version, request)
+}
+
+func openAt(version sim.Version, at time.Time) bool {
+	return version.State == sim.Readable || slices.ContainsFunc(version.Windows, func(w sim.Window) bool { return !at.Before(w.Ready) && at.Before(w.Expires) })
+}
+
+func (run *Run) judgeKeep(version sim.Version, request restore.Request) {
+	if request.Keep == 0 || version.State == sim.Readable || !assert.NotEmpty(run.rig.t, version.Windows, version.Key) {
+		return
+	}
+	began := run.Entry().Created
+	first := version.Windows[slices.IndexFunc(version.Windows, func(w sim.Window) bool { return w.Expires.After(began) })]
+	if first.Ready.After(began) {
+		began = first.Ready
+	}
+	kept := version.Windows[len(version.Windows)-1].Expires.Sub(began)
+	assert.GreaterOrEqual(run.rig.t, kept+time.Second, time.Duration(request.Keep), "%q is not kept for as long as was promised", version.Key)
+}
+
+func (run *Run) judgeDelivered(item restore.Item, request restore.Request) {
+	r := run.rig
+	if target, err := provider.ParseURL(item.Path); err == nil {
+		copied := r.version(target.Bucket, target.Key, "")
+		assert.Equal(r.t, item.Size, copied.Size, "the copy of %q", item.Key)
+		if request.Permanent {
+			assert.Equal(r.t, sim.Readable, copied.State, "the copy of %q", item.Key)
+		}
+		return
+	}
+	if strings.HasSuffix(item.Key, "/") {
+		assert.DirExists(r.t, item.Path)
+		return
+	}
+	source := r.version(item.Bucket, item.Key, item.Version)
+	content, err := os.ReadFile(item.Path)
+	assert.NoError(r.t, err)
+	assert.True(r.t, bytes.Equal(source.Bytes(), content), "%s is not the content of %q", item.Path, item.Key)
+	run.judgeKeep(source, request)
+}
+
+// judgeCap holds the simulator's bill against the caps, if every restore has one.
+func (r *Rig) judgeCap() {
+	r.t.Helper()
+	var caps decimal.Decimal
+	for _, entry := range r.entries() {
+		if entry.Account.Cap == nil {
+			return
+		}
+		caps = caps.Add(*entry.Account.Cap)
+	}
+	// A plan's own listings come before any cap can be checked.
+	if r.Calls(sim.OpRestore, sim.OpGet, sim.OpCopy) > 0 {
+		billed := r.Cloud.Bill().Amount.Sub(r.quoted)
+		require.True(r.t, billed.LessThanOrEqual(caps), "the provider has billed %s, under a cap of %s", billed, caps)
+	}
+}
+
+// judgeBooks checks the ledger against itself, and against the simulator.
+func (r *Rig) judgeBooks() {
+	r.t.Helper()
+	r.judgeCap()
+	recorded, inDoubt := []string{}, false
+	for _, entry := range r.entries() {
+		inDoubt = r.judgeAccount(entry) || inDoubt
+		for _, fee := range collect(r, r.Ledger.Fees(r.context(), entry, ledger.Period{})) {
+			// A retrieval without a tier is the fee for reading a class that needs no restore.
+			if fee.Tier != "" && (fee.Kind == restore.FeeRetrieval || fee.Kind == restore.FeeRestoreRequest || fee.Kind == restore.FeeRenewal) {
+				recorded = append(recorded, feeLine(string(fee.Kind), fee.Key, fee.Quantity, fee.Amount))
+			}
+		}
+	}
+	billed := []string{}
+	for _, line := range r.Cloud.Lines(sim.Retrieval, sim.RestoreRequest, sim.Renewal) {
+		amount := &line.Amount
+		if !line.Priced {
+			amount = nil
+		}
+		billed = append(billed, feeLine(string(line.Kind), line.Key, line.Quantity, amount))
+	}
+	if !inDoubt {
+		slices.Sort(billed)
+		slices.Sort(recorded)
+		assert.Equal(r.t, billed, recorded, "the provider's bill, and the ledger")
+	}
+	r.judgeWindows()
+}
+
+func feeLine(kind, key string, quantity decimal.Decimal, amount *decimal.Decimal) string {
+	return fmt.Sprintf("%q: %s of %s for %v", key, kind, quantity, amount)
+}
+
+// judgeAccount reports whether a restore that is still running has calls in doubt.
+func (r *Rig) judgeAccount(entry *ledger.Restore) bool {
+	var tally ledger.Tally
+	var reserved, spent decimal.Decimal
+	for _, page := range collect(r, r.Ledger.Pages(r.context(), entry.Number, ledger.All(), 1000)) {
+		for _, object := range page {
+			tally.Add(object)
+			reserved = reserved.Add(object.Reserved)
+			assert.False(r.t, object.Reserved.IsNegative(), "the reserve of %q", object.Key)
+		}
+	}
+	claims, err := r.Ledger.Unresolved(r.context(), entry.Number)
+	require.NoError(r.t, err)
+	for _, claim := range claims {
+		reserved = reserved.Add(claim.Amount)
+	}
+	for _, fee := range collect(r, r.Ledger.Fees(r.context(), entry, ledger.Period{})) {
+		if fee.Amount != nil {
+			spent = spent.Add(*fee.Amount)
+		}
+	}
+	assert.Equal(r.t, tally, entry.Tally, "the rows of %s, and its tally", entry.ID)
+	assert.Equal(r.t, reserved.String(), entry.Account.Reserved.String(), "the reserves of %s, and its account", entry.ID)
+	assert.Equal(r.t, spent.String(), entry.Account.Spent.String(), "the fees of %s, and its account", entry.ID)
+	return len(claims) > 0 && !entry.Stage.Final()
+}
+
+func (r *Rig) judgeWindows() {
+	for history := range r.Cloud.Histories() {
+		assert.False(r.t, history.Shortened, "the window of %q was shortened", history.Key)
+		assert.LessOrEqual(r.t, len(history.Generations), 1, "the generations made of %q", history.Key)
+		assert.LessOrEqual(r.t, history.Retrievals, len(history.Windows), "a thaw of %q was paid for twice", history.Key)
+		if !r.GapsExpected {
+			assert.LessOrEqual(r.t, len(history.Windows), 1, "the window of %q closed while it was needed: %+v", history.Key, history.Windows)
+		}
+	}
+}
