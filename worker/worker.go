@@ -53,6 +53,8 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 	}
 	w.temporal = sdkworker.New(w.Client, w.Steps.Queue, sdkworker.Options{
 		WorkerStopTimeout: stopTimeout,
+		// A dead worker's workflows move to another soon.
+		StickyScheduleToStartTimeout: 2 * time.Second,
 		// The activities space their heartbeats themselves.
 		MaxHeartbeatThrottleInterval: time.Second,
 		// A busy machine must not be taken for a workflow that is stuck.

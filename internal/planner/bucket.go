@@ -154,7 +154,7 @@ func (p *planning) checkStorageClass() error {
 	if class, archived := p.terms.Catalog.Class(wanted); archived && p.Request.Permanent {
 		return restore.ErrInvalidRequest.Errorf("storage_class", "%s is an archive class, and a permanent restore needs a readable one", class.Name)
 	}
-	if known := p.terms.Catalog.ReadableClasses; wanted != "" && len(known) > 0 && p.terms.Catalog.StorageClass(wanted) == "" {
+	if known := p.terms.Catalog.Wire.ReadableClasses; wanted != "" && len(known) > 0 && p.terms.Catalog.StorageClass(wanted) == "" {
 		return restore.ErrInvalidRequest.Errorf("storage_class", "%s has no class %q; use one of %s", p.terms.Catalog.Title, wanted, strings.Join(known, ", "))
 	}
 	return nil

@@ -24,8 +24,6 @@ type Catalog struct {
 	// RenewalIsRetrieval means that extending a window is billed as a new retrieval.
 	RenewalIsRetrieval bool `toml:"renewal_is_retrieval"`
 	Wire               Wire `toml:"wire"`
-	// ReadableClasses, if given, are the other classes that a copy may be asked to have.
-	ReadableClasses []string `toml:"readable_classes"`
 	// Classes are those that need a restore. Any other class is readable.
 	Classes map[string]Class `toml:"classes"`
 }

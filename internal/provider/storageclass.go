@@ -8,12 +8,12 @@ func (c Catalog) StorageClass(name string) string {
 	if class, archived := c.Class(name); archived {
 		return class.Name
 	}
-	for _, known := range c.ReadableClasses {
+	for _, known := range c.Wire.ReadableClasses {
 		if strings.EqualFold(known, name) {
 			return known
 		}
 	}
-	if len(c.ReadableClasses) == 0 {
+	if len(c.Wire.ReadableClasses) == 0 {
 		return name
 	}
 	return ""

@@ -65,10 +65,14 @@ func (r *listReader) read(ctx context.Context) error {
 		return err
 	}
 	defer list.Close()
-	summary, err := manifest.Read(ctx, list, manifest.Options{
+	options := manifest.Options{
 		Name: r.Request.FilesFrom, Encoding: r.Request.Encoding, KeyEncoding: r.Request.KeyEncoding,
 		Open: r.files.openPart, TempDir: r.TempDir,
-	}, r.add)
+	}
+	if len(r.sources) > 0 {
+		options.Bucket = r.sources[0].Bucket
+	}
+	summary, err := manifest.Read(ctx, list, options, r.add)
 	if err != nil {
 		return err
 	}

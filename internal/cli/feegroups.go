@@ -1,0 +1,173 @@
+package cli
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"fmt"
+	"iter"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/report"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+const groupingNames = "kind, tier, restore, bucket, day, month, label:NAME"
+
+// feeSum adds up events of one currency.
+type feeSum struct {
+	events, unpriced int
+	known            decimal.Decimal
+}
+
+func (s feeSum) plus(event restore.FeeEvent) feeSum {
+	s.events++
+	if event.Amount == nil {
+		s.unpriced++
+	} else {
+		s.known = s.known.Add(*event.Amount)
+	}
+	return s
+}
+
+// amount is nil if any event's price is unknown.
+func (s feeSum) amount() *decimal.Decimal {
+	if s.unpriced > 0 {
+		return nil
+	}
+	return &s.known
+}
+
+func (s feeSum) describe(currency string) string {
+	if s.unpriced == 0 || s.unpriced == s.events {
+		return human.Money(s.amount(), currency)
+	}
+	return fmt.Sprintf("%s, and %s at unknown prices", human.Money(&s.known, currency), human.Plural(s.unpriced, "event"))
+}
+
+// feeTotals are by currency.
+type feeTotals map[string]feeSum
+
+func (t feeTotals) add(event restore.FeeEvent) { t[event.Currency] = t[event.Currency].plus(event) }
+
+func grouping(name string) (func(fee) string, error) {
+	if label, ok := strings.CutPrefix(name, "label:"); ok && label != "" {
+		return func(f fee) string {
+			for _, text := range f.entry.Request.Labels {
+				if value, ok := strings.CutPrefix(text, label+"="); ok {
+					return value
+				}
+			}
+			return ""
+		}, nil
+	}
+	switch name {
+	case "kind":
+		return func(f fee) string { return string(f.Kind) }, nil
+	case "tier":
+		return func(f fee) string { return string(f.Tier) }, nil
+	case "restore":
+		return func(f fee) string { return f.Restore }, nil
+	case "bucket":
+		return func(f fee) string { return f.Bucket }, nil
+	case "day":
+		return func(f fee) string { return f.Time.Local().Format(time.DateOnly) }, nil
+	case "month":
+		return func(f fee) string { return f.Time.Local().Format("2006-01") }, nil
+	}
+	return nil, fmt.Errorf("--group-by: there is no field %q; use %s", name, groupingNames)
+}
+
+// feeGroup is the events that agree on the grouping fields, and on their currency.
+type feeGroup struct {
+	values   []string
+	currency string
+	feeSum
+}
+
+func groupFees(fees iter.Seq2[fee, error], names []string) ([]*feeGroup, feeTotals, error) {
+	var fields []func(fee) string
+	for _, name := range names {
+		field, err := grouping(name)
+		if err != nil {
+			return nil, nil, err
+		}
+		fields = append(fields, field)
+	}
+	groups, totals := map[string]*feeGroup{}, feeTotals{}
+	for fee, err := range fees {
+		if err != nil {
+			return nil, nil, err
+		}
+		var values []string
+		for _, field := range fields {
+			values = append(values, field(fee))
+		}
+		key := strings.Join(values, "\x00") + "\x00" + fee.Currency
+		if groups[key] == nil {
+			groups[key] = &feeGroup{values: values, currency: fee.Currency}
+		}
+		groups[key].feeSum = groups[key].plus(fee.FeeEvent)
+		totals.add(fee.FeeEvent)
+	}
+	var sorted []*feeGroup
+	for _, key := range slices.Sorted(maps.Keys(groups)) {
+		sorted = append(sorted, groups[key])
+	}
+	return sorted, totals, nil
+}
+
+// printFeeGroups prints a table if the format is empty.
+func (a *app) printFeeGroups(fees iter.Seq2[fee, error], names []string, format report.Format) error {
+	groups, totals, err := groupFees(fees, names)
+	switch {
+	case err != nil:
+		return err
+	case format == report.CSV:
+		return a.printGroupsAsCSV(groups, names)
+	case format != "":
+		return a.printGroupsAsJSON(groups, names)
+	}
+	rows := newTable(a.stdout, strings.Split(strings.ToUpper(strings.Join(names, ",")+",events,amount"), ",")...)
+	for _, group := range groups {
+		rows.row(append(group.values, human.Count(group.events), group.describe(group.currency))...)
+	}
+	return a.endFeeTable(rows, totals)
+}
+
+func (a *app) printGroupsAsCSV(groups []*feeGroup, names []string) error {
+	rows := [][]string{append(slices.Clone(names), "events", "amount", "currency")}
+	for _, group := range groups {
+		var cells []string
+		for _, value := range group.values {
+			cells = append(cells, report.Cell(human.Safe(value)))
+		}
+		var amount string
+		if sum := group.amount(); sum != nil {
+			amount = sum.String()
+		}
+		rows = append(rows, append(cells, strconv.Itoa(group.events), amount, report.Cell(group.currency)))
+	}
+	return csv.NewWriter(a.stdout).WriteAll(rows)
+}
+
+func (a *app) printGroupsAsJSON(groups []*feeGroup, names []string) error {
+	encoder := json.NewEncoder(a.stdout)
+	for _, group := range groups {
+		// The user names the fields, so no struct can.
+		row := map[string]any{"events": group.events, "amount": group.amount(), "currency": group.currency}
+		for i, name := range names {
+			row[name] = human.Safe(group.values[i])
+		}
+		if err := encoder.Encode(row); err != nil {
+			return err
+		}
+	}
+	return nil
+}

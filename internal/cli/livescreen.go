@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"sync/atomic"
+
+	"github.com/mattn/go-runewidth"
+	"github.com/vbauerster/mpb/v8"
+	"github.com/vbauerster/mpb/v8/decor"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// barSteps is the bar's resolution. It never fills, so that the bar stays until it is closed.
+const barSteps = 1000
+
+// liveScreen is a bar with a few lines below it, redrawn in place.
+type liveScreen struct {
+	bars   *mpb.Progress
+	bar    *mpb.Bar
+	latest atomic.Pointer[view]
+}
+
+func newLiveScreen(terminal io.Writer) *liveScreen {
+	s := &liveScreen{bars: mpb.New(mpb.WithOutput(terminal), mpb.WithWidth(40))}
+	text := func(of func(view) string) decor.Decorator {
+		return decor.Any(func(decor.Statistics) string {
+			if v := s.latest.Load(); v != nil {
+				return of(*v)
+			}
+			return ""
+		})
+	}
+	s.bar = s.bars.New(barSteps+1, mpb.BarStyle(),
+		mpb.PrependDecorators(text(func(v view) string { return fmt.Sprintf("%-11s", stateName(v.status.State)) })),
+		mpb.AppendDecorators(text(func(v view) string {
+			if v.status.State == restore.Planning {
+				return ""
+			}
+			return v.volume()
+		})),
+		mpb.BarExtender(mpb.BarFillerFunc(s.writeDetails), false))
+	return s
+}
+
+func (s *liveScreen) writeDetails(out io.Writer, stats decor.Statistics) error {
+	v := s.latest.Load()
+	if v == nil {
+		return nil
+	}
+	lines := []string{v.counts()}
+	if v.status.State != restore.Planning {
+		lines = append(lines, "cost: "+contract.Spending(v.status.Cost), strings.Join(v.times(whenDue), ", "))
+	}
+	for _, line := range lines {
+		// A line that wraps could not be redrawn.
+		if _, err := fmt.Fprintln(out, runewidth.Truncate("  "+human.Safe(line), max(stats.AvailableWidth-1, 10), "…")); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *liveScreen) update(v view) {
+	s.latest.Store(&v)
+	counts := v.status.Objects
+	if counts.Total == 0 || v.status.State == restore.Planning {
+		return
+	}
+	// An object counts for a tenth once it is requested, and for half once it only has to be delivered.
+	done := float64(counts.Delivered+counts.Skipped+counts.Failed+counts.Ready) + float64(v.status.Thawing)/10
+	if v.entry.Request.Destination != "" {
+		done -= float64(counts.Ready) / 2
+	}
+	s.bar.SetCurrent(int64(barSteps * done / float64(counts.Total)))
+}
+
+func (s *liveScreen) announce(line string) { _, _ = fmt.Fprintln(s.bars, line) }
+
+func (s *liveScreen) close() {
+	s.bar.Abort(true)
+	s.bars.Wait()
+}

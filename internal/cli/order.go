@@ -1,0 +1,118 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// order is what a command line asks for: a request, where to send it, and how to wait for it.
+type order struct {
+	request  restore.Request
+	settings ledger.Settings
+	queue    string
+
+	json, dryRun, noWait, detach bool
+}
+
+// bind gives a command the groups' flags, and a help that shows them under their headings.
+func (o *order) bind(cmd *cobra.Command, groups ...flagGroup) {
+	var sections strings.Builder
+	for _, group := range groups {
+		flags := pflag.NewFlagSet(group.title, pflag.ContinueOnError)
+		flags.SortFlags = false
+		group.add(flags, o)
+		cmd.Flags().AddFlagSet(flags)
+		fmt.Fprintf(&sections, "\n%s:\n%s", group.title, flags.FlagUsages())
+	}
+	cmd.SetUsageFunc(func(cmd *cobra.Command) error {
+		_, err := fmt.Fprintf(cmd.OutOrStderr(), "Usage:\n  %s\n\nExamples:\n%s\n%s\nGlobal flags:\n%s",
+			cmd.UseLine(), cmd.Example, sections.String(), cmd.InheritedFlags().FlagUsages())
+		return err
+	})
+}
+
+// takeArguments reads SOURCE..., and then DEST if the command delivers.
+func (o *order) takeArguments(args []string, delivers bool) error {
+	if delivers {
+		if len(args) == 0 || len(args) == 1 && o.request.FilesFrom == "" {
+			return errors.New("name what to get and where to put it, as in: thaw get s3://bucket/folder/ ./out")
+		}
+		if o.request.Destination = args[len(args)-1]; o.request.Destination == "" {
+			return errors.New("the destination is empty; name a directory, such as . or ./out")
+		}
+		args = args[:len(args)-1]
+	}
+	o.request.Sources = args
+	r := &o.request
+	for _, path := range []*string{&r.Destination, &r.Report, &r.FilesFrom} {
+		if *path == "" || *path == "-" && path == &r.FilesFrom || provider.IsURL(*path) {
+			continue
+		}
+		var err error
+		if *path, err = filepath.Abs(*path); err != nil {
+			return err
+		}
+	}
+	// JSON would replace such bytes, and the restore would go to another name.
+	for _, text := range slices.Concat(args, r.Include, r.Exclude, []string{r.Destination, r.Report, r.FilesFrom}) {
+		if !utf8.ValidString(text) {
+			return fmt.Errorf("%q is not UTF-8; check the terminal's encoding, or rename it", text)
+		}
+	}
+	return o.checkWaiting()
+}
+
+func (o *order) checkWaiting() error {
+	r := o.request
+	switch {
+	case o.noWait && o.detach:
+		return errors.New("give either --no-wait or --detach")
+	case o.noWait && (r.Destination != "" || r.Keep > 0 || r.Hold || r.Permanent || r.Verify == restore.VerifyContent):
+		return errors.New("--no-wait leaves nobody to deliver or to renew, so it can't go with get, --keep, --hold, --permanent or --verify content; use --detach")
+	}
+	return nil
+}
+
+// takeTimeScale falls back on the environment.
+func (o *order) takeTimeScale() (err error) {
+	if o.request.TimeScale == 0 {
+		o.request.TimeScale, err = timeScaleOfEnvironment()
+	}
+	return err
+}
+
+func timeScaleOfEnvironment() (scale float64, err error) {
+	if text := os.Getenv("THAW_TIME_SCALE"); text != "" {
+		if err := scaleValue(&scale).Set(text); err != nil {
+			return 0, fmt.Errorf("THAW_TIME_SCALE is %q: %w", text, err)
+		}
+	}
+	return scale, nil
+}
+
+// adjust gives an existing request those of the order's flags that may change in mid-course.
+func (o *order) adjust(request *restore.Request) {
+	given := o.request
+	request.Yes = request.Yes || given.Yes
+	request.Report = cmp.Or(given.Report, request.Report)
+	request.Jobs = cmp.Or(given.Jobs, request.Jobs)
+	request.Rate = cmp.Or(given.Rate, request.Rate)
+	request.BandwidthLimit = cmp.Or(given.BandwidthLimit, request.BandwidthLimit)
+	request.Timeout = cmp.Or(given.Timeout, request.Timeout)
+	if len(given.Labels) > 0 {
+		request.Labels = given.Labels
+	}
+}

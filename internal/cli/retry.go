@@ -1,0 +1,68 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/shopspring/decimal"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+)
+
+func (a *app) retryCommand() *cobra.Command {
+	o := &order{}
+	cmd := &cobra.Command{
+		Use:   "retry ID",
+		Short: "Try again the objects that failed in a restore",
+		Long: `Start a new restore of the objects that failed in an earlier one, with its settings.
+Unless --max-cost gives a new cap, it gets what is left of the earlier one's.`,
+		Example: `  thaw retry archive-photos-3f9a1c2b
+  thaw retry archive-photos-3f9a1c2b --overwrite`,
+		Args: arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := o.takeArguments(nil, false); err != nil {
+				return err
+			}
+			return a.withRestore(cmd.Context(), args[0], func(l *ledger.Ledger, earlier *ledger.Restore) error {
+				return a.retry(cmd.Context(), l, earlier, o)
+			})
+		},
+	}
+	o.bind(cmd, flagGroup{"What to do differently", func(flags *pflag.FlagSet, o *order) {
+		flags.Var(textValue("tier", &o.request.Tier), "tier", "expedited, standard or bulk")
+		flags.Var(countValue(&o.request.Days), "days", "the window to ask for")
+		flags.BoolVar(&o.request.Overwrite, "overwrite", false, "replace what is at the destination and differs")
+	}}, spendingFlags, paceFlags)
+	return cmd
+}
+
+func (a *app) retry(ctx context.Context, l *ledger.Ledger, earlier *ledger.Restore, o *order) error {
+	switch {
+	case !earlier.Stage.Final():
+		return fmt.Errorf("%s has not ended; finish it first, with: %s", earlier.ID, a.commandLine("resume", earlier.ID))
+	case earlier.Plan.Round == 0:
+		return fmt.Errorf("%s ended before it had a plan (%s); run its command again", earlier.ID, earlier.Message)
+	case earlier.Tally.Objects.Failed == 0:
+		return fmt.Errorf("no object failed in %s, so there is nothing to retry", earlier.ID)
+	}
+	given, request := o.request, earlier.Request
+	// The earlier report has every row, and must not be replaced by one that has a few.
+	request.ID, request.RetryOf, request.Report, request.MaxCost = "", earlier.ID, "", given.MaxCost
+	if limit := earlier.Account.Cap; limit != nil && given.MaxCost == nil {
+		request.MaxCost = new(decimal.Max(decimal.Zero, limit.Sub(earlier.Account.Spent)).Truncate(12))
+	}
+	if given.Tier != "" {
+		request.Tier, request.By = given.Tier, ""
+	}
+	request.Days, request.Overwrite = cmp.Or(given.Days, request.Days), given.Overwrite || request.Overwrite
+	o.adjust(&request)
+	o.request, o.queue = request, earlier.Queue
+	if !earlier.Settings.Foreground {
+		return a.detach(ctx, o)
+	}
+	o.settings = a.settingsOf(earlier)
+	return a.runInForeground(ctx, l, o)
+}

@@ -1,0 +1,119 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/sim"
+)
+
+// The key that "thaw sim" accepts.
+const (
+	simAccessKey = "thaw-sim"
+	simSecretKey = "thaw-sim-secret"
+)
+
+// rehearsal is the flags of "thaw sim".
+type rehearsal struct {
+	options   sim.Options
+	host      string
+	port      int
+	faultRate float64
+	// anyPort lets a free port stand in for a busy one.
+	anyPort bool
+}
+
+func (a *app) simCommand() *cobra.Command {
+	r := rehearsal{options: sim.Options{AccessKey: simAccessKey, SecretKey: simSecretKey, TimeScale: 3600}}
+	cmd := &cobra.Command{
+		Use:   "sim",
+		Short: "Serve simulated clouds with sample data, to rehearse on",
+		Long: `Serve simulated S3, OSS, OBS and GCS with sample data, and print the variables that point thaw at them.
+Nothing is stored, and nothing is billed. It shows its own bill when it is stopped.`,
+		Example: `  thaw sim > sim.env &
+  . ./sim.env && thaw get s3://archive/photos/ ./photos
+  thaw sim --time-scale 600 --latency 30ms --fault-rate 0.05`,
+		Args: arguments(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if !(r.faultRate >= 0 && r.faultRate <= 1) || r.options.Latency < 0 || !(r.options.RestoreQuota >= 0) {
+				return errors.New("--fault-rate must be from 0 to 1, and --latency and --quota can't be negative")
+			}
+			r.anyPort = !cmd.Flags().Changed("port")
+			return a.rehearse(cmd.Context(), r)
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&r.host, "host", "127.0.0.1", "the `address` to listen on")
+	flags.IntVar(&r.port, "port", 9400, "the `port` of S3; OSS, OBS and GCS take the next three. 0 picks free ones")
+	flags.Var(scaleValue(&r.options.TimeScale), "time-scale", "how many times as fast the clock runs (default 3600: an hour a second)")
+	flags.DurationVar(&r.options.Latency, "latency", 0, "time added to each call")
+	flags.Float64Var(&r.options.RestoreQuota, "quota", 0, "restore requests a second above which it throttles")
+	flags.Float64Var(&r.faultRate, "fault-rate", 0, "the share of calls that fail with a server error")
+	return cmd
+}
+
+func (a *app) rehearse(ctx context.Context, r rehearsal) error {
+	var clouds []*sim.Cloud
+	var variables []string
+	for i, provider := range []sim.Provider{sim.S3, sim.OSS, sim.OBS, sim.GCS} {
+		r.options.Provider = provider
+		cloud := sim.New(r.options)
+		cloud.LoadSamples()
+		if r.faultRate > 0 {
+			cloud.Inject(sim.Fault{Probability: r.faultRate})
+		}
+		port := r.port + i*min(r.port, 1)
+		url, stop, err := serveCloud(cloud, r.host, port)
+		if err != nil && r.anyPort {
+			url, stop, err = serveCloud(cloud, r.host, 0)
+		}
+		if err != nil {
+			return fmt.Errorf("%w; choose another --port or --host", err)
+		}
+		defer stop()
+		clouds, variables = append(clouds, cloud), append(variables, cloud.Env(url)...)
+	}
+	var exports strings.Builder
+	for _, variable := range append(variables, "THAW_TIME_SCALE="+strconv.FormatFloat(r.options.TimeScale, 'f', -1, 64)) {
+		name, value, _ := strings.Cut(variable, "=")
+		fmt.Fprintf(&exports, "export %s=%s\n", name, human.ShellQuote(value))
+	}
+	if _, err := a.stdout.WriteString(exports.String()); err != nil {
+		return err
+	}
+	a.say("The clouds are simulated. With those variables set, try: thaw get s3://%s/photos/ ./photos", sim.SampleBucket)
+	<-ctx.Done()
+	for _, cloud := range clouds {
+		if record, bill := cloud.Record(), cloud.Bill(); record.Count() > 0 {
+			a.say("%s: %s, %s, %s; its bill, where it has prices, is %s", cloud.Options().Provider, human.Plural(record.Count(), "call"),
+				human.Plural(record.Retrievals, "retrieval"), human.Plural(record.Renewals, "renewal"), human.Money(&bill.Amount, bill.Currency))
+		}
+	}
+	return nil
+}
+
+func serveCloud(cloud *sim.Cloud, host string, port int) (url string, stop func(), err error) {
+	listener, err := net.Listen("tcp", net.JoinHostPort(host, strconv.Itoa(port)))
+	if err != nil {
+		return "", nil, err
+	}
+	server := &http.Server{Handler: cloud, ReadHeaderTimeout: time.Minute}
+	go func() { _ = server.Serve(listener) }() // It ends with stop.
+	address := *listener.Addr().(*net.TCPAddr)
+	if address.IP.IsUnspecified() {
+		address.IP = net.IPv4(127, 0, 0, 1)
+	}
+	return "http://" + address.String(), func() {
+		cloud.Close()
+		_ = server.Close()
+	}, nil
+}

@@ -1,0 +1,81 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"time"
+
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/contrib/envconfig"
+	"go.temporal.io/sdk/log"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/engine"
+)
+
+// temporal is a connection to the data directory's engine, or to a cluster.
+type temporal struct {
+	client.Client
+	// engine is nil on a cluster.
+	engine *engine.Engine
+}
+
+func (t temporal) Close() {
+	t.Client.Close()
+	if t.engine != nil {
+		t.engine.Close()
+	}
+}
+
+// usesCluster reports whether Temporal's own settings name a cluster to use in place of the engine.
+func (a *app) usesCluster() bool {
+	return !a.isolated && (os.Getenv("TEMPORAL_ADDRESS") != "" || os.Getenv("TEMPORAL_PROFILE") != "")
+}
+
+// reachEngine is engine.Open, which hosts the engine unless another process does, or engine.Join.
+type reachEngine func(context.Context, engine.Options) (*engine.Engine, error)
+
+// connect reaches the cluster if there is one, and otherwise the engine. Options may set its port.
+func (a *app) connect(ctx context.Context, reach reachEngine, options engine.Options) (temporal, error) {
+	if options.Logger == nil {
+		options.Logger = a.logger()
+	}
+	if a.usesCluster() {
+		return dialCluster(ctx, options.Logger)
+	}
+	var err error
+	if options.Dir, err = a.privateDir(""); err != nil {
+		return temporal{}, err
+	}
+	if a.isolated {
+		options.Port = engine.AnyPort
+	}
+	options.SearchAttributes.Keywords, options.SearchAttributes.KeywordLists = contract.SearchAttributes()
+	local, err := reach(ctx, options)
+	if err != nil {
+		return temporal{}, err
+	}
+	connected, err := local.Client(ctx)
+	if err != nil {
+		local.Close()
+		return temporal{}, err
+	}
+	return temporal{Client: connected, engine: local}, nil
+}
+
+func dialCluster(ctx context.Context, logger *slog.Logger) (temporal, error) {
+	options, err := envconfig.LoadDefaultClientOptions()
+	if err != nil {
+		return temporal{}, fmt.Errorf("read Temporal's settings: %w", err)
+	}
+	options.Logger = log.NewStructuredLogger(logger)
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	connected, err := client.DialContext(ctx, options)
+	if err != nil {
+		return temporal{}, fmt.Errorf("connect to Temporal at %s: %w; check TEMPORAL_ADDRESS, or unset it to use the built-in engine", options.HostPort, err)
+	}
+	return temporal{Client: connected}, nil
+}

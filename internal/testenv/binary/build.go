@@ -1,0 +1,64 @@
+// Package binary builds thaw and runs it as a user would, for end-to-end tests and benchmarks.
+package binary
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+
+	"github.com/gofrs/flock"
+)
+
+// Root returns the module's directory.
+var Root = sync.OnceValues(func() (string, error) {
+	out, err := exec.Command("go", "env", "GOMOD").Output()
+	return filepath.Dir(strings.TrimSpace(string(out))), err
+})
+
+// Build returns the path of an up-to-date binary. Linking is slow, so all packages' tests share
+// one, which Go leaves alone unless the source has changed. THAW_TEST_BINARY names another.
+var Build = sync.OnceValues(func() (string, error) {
+	if path := os.Getenv("THAW_TEST_BINARY"); path != "" {
+		return path, nil
+	}
+	root, err := Root()
+	if err != nil {
+		return "", err
+	}
+	if err := touchSource(root); err != nil {
+		return "", err
+	}
+	digest := sha256.Sum256([]byte(root))
+	dir := filepath.Join(os.TempDir(), fmt.Sprintf("thaw-test-%d-%x", os.Getuid(), digest[:6]))
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return "", err
+	}
+	lock := flock.New(filepath.Join(dir, "lock"))
+	if err := lock.Lock(); err != nil {
+		return "", err
+	}
+	defer func() { _ = lock.Close() }()
+	path := filepath.Join(dir, "thaw")
+	build := exec.Command("go", "build", "-o", path, ".")
+	build.Dir = root
+	if out, err := build.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("build thaw: %w\n%s", err, out)
+	}
+	return path, nil
+})
+
+// touchSource lists the source's directories, which is how "go test" learns that a cached result
+// depends on them.
+func touchSource(root string) error {
+	return filepath.WalkDir(root, func(_ string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && (entry.Name() == ".git" || entry.Name() == "node_modules") {
+			return filepath.SkipDir
+		}
+		return err
+	})
+}
