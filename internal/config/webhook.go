@@ -11,10 +11,17 @@ type Webhook struct {
 	URL string `toml:"url"`
 	// SecretEnv names the environment variable that holds the signing secret.
 	SecretEnv string `toml:"secret_env"`
+	// Events are the types to send. Without any, all are.
+	Events []string `toml:"events"`
 }
 
-var webhookName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,24}$`)
+var (
+	webhookName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,24}$`)
+	// Capitals only, so that a secret pasted in place of its variable's name is never quoted back.
+	variableName = regexp.MustCompile(`^[A-Z_][A-Z0-9_]*$`)
+)
 
+// validate quotes no value, since the URL may be a secret too.
 func (w Webhook) validate(name string) error {
 	address, err := url.Parse(w.URL)
 	switch {
@@ -22,8 +29,10 @@ func (w Webhook) validate(name string) error {
 		return errors.New("the name must be at most 24 letters, digits, dashes or underscores")
 	case err != nil || address.Host == "" || address.Scheme != "https" && address.Scheme != "http":
 		return errors.New("url must start with https:// or http://")
-	case w.SecretEnv == "":
-		return errors.New("set secret_env to the name of the variable that holds the signing secret")
+	case !variableName.MatchString(w.SecretEnv):
+		return errors.New("set secret_env to the name, in capitals, of the variable that holds the signing secret")
+	case w.Events != nil && len(w.Events) == 0:
+		return errors.New("events is empty; name some, or leave it out to send all")
 	}
 	return nil
 }
