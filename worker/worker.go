@@ -10,6 +10,7 @@ import (
 
 	"github.com/google/uuid"
 	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/interceptor"
 	sdkworker "go.temporal.io/sdk/worker"
 
 	"github.com/thaw-restore/thaw/activities"
@@ -40,19 +41,27 @@ type Worker struct {
 	temporal sdkworker.Worker
 	stop     context.CancelFunc
 	chores   sync.WaitGroup
+	failed   chan error
 }
 
 // Start starts polling for work.
 func Start(ctx context.Context, options Options) (*Worker, error) {
-	w := &Worker{Options: options, id: uuid.NewString()}
+	w := &Worker{Options: options, id: uuid.NewString(), failed: make(chan error, 1)}
 	service := w.Steps.Only == ""
 	if service {
 		if err := w.checkStorage(ctx); err != nil {
 			return nil, err
 		}
 	}
+	endpoints, notify, err := webhooks(w.Config, w.Steps.Ledger)
+	if err != nil {
+		return nil, err
+	}
 	w.temporal = sdkworker.New(w.Client, w.Steps.Queue, sdkworker.Options{
 		WorkerStopTimeout: stopTimeout,
+		Interceptors:      []interceptor.WorkerInterceptor{&narrator{logger: w.Logger}},
+		// The SDK calls it once at most.
+		OnFatalError: func(err error) { w.failed <- err },
 		// A dead worker's workflows move to another soon.
 		StickyScheduleToStartTimeout: 2 * time.Second,
 		// The activities space their heartbeats themselves.
@@ -63,7 +72,9 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 		MaxConcurrentWorkflowTaskPollers: 4,
 	})
 	workflows.Register(w.temporal)
-	activities.Register(w.temporal, activities.Environment{Steps: w.Steps, Searchable: w.Searchable || w.hasSearchAttributes(ctx)})
+	activities.Register(w.temporal, activities.Environment{
+		Steps: w.Steps, Searchable: w.Searchable || w.hasSearchAttributes(ctx), Webhooks: endpoints, Notify: notify,
+	})
 	if err := w.Steps.Ledger.Attend(ctx, w.id, w.Steps.Queue); err != nil {
 		return nil, err
 	}
@@ -94,6 +105,9 @@ func (w *Worker) every(ctx context.Context, interval time.Duration, what string,
 		}
 	})
 }
+
+// Failed tells of a fault after which the worker polls no more, such as a namespace that is gone.
+func (w *Worker) Failed() <-chan error { return w.failed }
 
 // Stop lets the running steps record what they have, and leaves.
 func (w *Worker) Stop() {

@@ -17,6 +17,9 @@ import (
 // describe writes the details that Temporal's web UI shows.
 func (r *restoration) describe(ctx workflow.Context) {
 	status := r.status()
+	if r.latest.Revision == 0 {
+		workflow.GetLogger(ctx).Info("restore started", "subject", contract.Subject(r.request))
+	}
 	lines := []string{fmt.Sprintf("**%s** · %s", strings.ReplaceAll(string(status.State), "_", " "), contract.Summary(r.request))}
 	add := func(name, text string) { lines = append(lines, fmt.Sprintf("- **%s:** %s", name, text)) }
 	addTime := func(name string, t time.Time) {
@@ -52,15 +55,20 @@ func (r *restoration) describe(ctx workflow.Context) {
 	workflow.SetCurrentDetails(ctx, lines[0]+"\n\n"+strings.Join(lines[1:], "\n"))
 }
 
-// index keeps the search attributes up to date, on a cluster that has them.
+// index tells of a new state in the worker's log, and in the search attributes of a cluster that has them.
 func (r *restoration) index(ctx workflow.Context) {
 	const mostBuckets = 20
-	state := r.status().State
-	if !r.planned.Searchable || state == r.indexedAs {
+	state, first := r.status().State, r.indexedAs == ""
+	if state == r.indexedAs {
+		return
+	}
+	r.indexedAs = state
+	logState(ctx, r.status())
+	if !r.planned.Searchable {
 		return
 	}
 	updates := []temporal.SearchAttributeUpdate{temporal.NewSearchAttributeKeyKeyword(contract.AttributePhase).ValueSet(string(state))}
-	if r.indexedAs == "" {
+	if first {
 		var tiers []string
 		for _, part := range r.planned.Parts {
 			if part.Tier != "" && !slices.Contains(tiers, string(part.Tier)) {
@@ -80,8 +88,16 @@ func (r *restoration) index(ctx workflow.Context) {
 			updates = append(updates, temporal.NewSearchAttributeKeyKeywordList(contract.AttributeLabels).ValueSet(r.request.Labels))
 		}
 	}
-	r.indexedAs = state
 	if err := workflow.UpsertTypedSearchAttributes(ctx, updates...); err != nil {
 		workflow.GetLogger(ctx).Warn("The search attributes were not set", "error", err)
 	}
+}
+
+func logState(ctx workflow.Context, status restore.Status) {
+	event := "restore changed state"
+	if status.State.Final() {
+		event = "restore ended"
+	}
+	workflow.GetLogger(ctx).Info(event, "state", string(status.State), "objects", status.Objects.Total, "failed", status.Objects.Failed,
+		"cost", contract.Spending(status.Cost), "why", status.Message)
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -20,7 +21,18 @@ type temporal struct {
 	client.Client
 	// engine is nil on a cluster.
 	engine *engine.Engine
+	// cluster is how the cluster was reached.
+	cluster client.Options
 }
+
+func (t temporal) address() string {
+	if t.engine != nil {
+		return t.engine.Address()
+	}
+	return t.cluster.HostPort
+}
+
+func (t temporal) namespace() string { return cmp.Or(t.cluster.Namespace, engine.Namespace) }
 
 func (t temporal) Close() {
 	t.Client.Close()
@@ -70,6 +82,7 @@ func dialCluster(ctx context.Context, logger *slog.Logger) (temporal, error) {
 	if err != nil {
 		return temporal{}, fmt.Errorf("read Temporal's settings: %w", err)
 	}
+	options.HostPort = cmp.Or(options.HostPort, client.DefaultHostPort)
 	options.Logger = log.NewStructuredLogger(logger)
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
@@ -77,5 +90,5 @@ func dialCluster(ctx context.Context, logger *slog.Logger) (temporal, error) {
 	if err != nil {
 		return temporal{}, fmt.Errorf("connect to Temporal at %s: %w; check TEMPORAL_ADDRESS, or unset it to use the built-in engine", options.HostPort, err)
 	}
-	return temporal{Client: connected}, nil
+	return temporal{Client: connected, cluster: options}, nil
 }

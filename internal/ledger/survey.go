@@ -1,0 +1,66 @@
+package ledger
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+)
+
+// Revisions returns, by number, the revision of each of a queue's restores that is open or has
+// ended since a time. It decodes nothing, so a watcher can ask often and read only what has changed.
+func (l *Ledger) Revisions(ctx context.Context, queue string, endedSince time.Time) (map[int64]int64, error) {
+	revisions := map[int64]int64{}
+	err := l.read().each(ctx, func(rows *sql.Rows) error {
+		var number, revision int64
+		err := rows.Scan(&number, &revision)
+		revisions[number] = revision
+		return err
+	}, "SELECT number, revision FROM restores WHERE (closed_at = 0 OR closed_at >= ?) AND queue = ?", micros(endedSince), queue)
+	return revisions, err
+}
+
+// Snapshots says how the restores with these numbers stand, in a few queries however many they are.
+func (l *Ledger) Snapshots(ctx context.Context, numbers []int64) (map[int64]contract.Snapshot, error) {
+	snapshots := map[int64]contract.Snapshot{}
+	for batch := range slices.Chunk(numbers, 200) {
+		among := " IN (?" + strings.Repeat(", ?", len(batch)-1) + ")"
+		var args []any
+		for _, number := range batch {
+			args = append(args, number)
+		}
+		// The entries are read first, so that a change in between shows as a newer revision next time.
+		entries, err := l.read().restores(ctx, "number"+among, args...)
+		if err != nil {
+			return nil, err
+		}
+		paces, err := l.read().pacesByRestore(ctx, "restore"+among, args...)
+		if err != nil {
+			return nil, err
+		}
+		for _, entry := range entries {
+			snapshots[entry.Number] = contract.Snapshot{Revision: entry.Revision, Status: entry.status(paces[entry.Number])}
+		}
+	}
+	return snapshots, nil
+}
+
+func (s session) pacesByRestore(ctx context.Context, condition string, args ...any) (map[int64][]Pace, error) {
+	paces := map[int64][]Pace{}
+	err := s.each(ctx, func(rows *sql.Rows) error {
+		var number int64
+		var data []byte
+		if err := rows.Scan(&number, &data); err != nil {
+			return err
+		}
+		var pace Pace
+		err := json.Unmarshal(data, &pace)
+		paces[number] = append(paces[number], pace)
+		return err
+	}, "SELECT restore, pace FROM parts WHERE "+condition+" ORDER BY restore, part", args...)
+	return paces, err
+}
