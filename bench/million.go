@@ -1,0 +1,113 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"go.temporal.io/api/enums/v1"
+	"go.temporal.io/api/history/v1"
+	"go.temporal.io/api/workflowservice/v1"
+	"go.temporal.io/sdk/client"
+
+	"github.com/thaw-restore/thaw/internal/engine"
+	"github.com/thaw-restore/thaw/internal/sim"
+)
+
+// million takes a folder from plan to ready, and one of a tenth of its size.
+func million(l *lab) error {
+	var used []usage
+	for _, objects := range []int{l.count(100000), l.count(1000000)} {
+		run, err := planToReady(l, objects)
+		if err != nil {
+			return err
+		}
+		used = append(used, run)
+	}
+	report("ten times the objects take %.1f times as long, and %.2f times the memory", times(used[1], used[0]), float64(used[1].peakMB)/float64(used[0].peakMB))
+	return nil
+}
+
+func planToReady(l *lab, objects int) (usage, error) {
+	c := l.newCloud(sim.Options{TimeScale: checkScale, RestoreQuota: 1000}).freeze(objects)
+	dataDir := l.fresh()
+	// At this scale a day is two minutes, and the first window must outlast the last request.
+	used, err := c.thawIn(dataDir, "restore", folder, "--tier", "bulk", "--days", "60", "--yes").run()
+	if err != nil {
+		return used, err
+	}
+	record := c.Record()
+	if record.Retrievals != objects || record.Renewals > 0 {
+		return used, fmt.Errorf("%d retrievals and %d renewals for %d objects", record.Retrievals, record.Renewals, objects)
+	}
+	ledger, err := os.Stat(filepath.Join(dataDir, "ledger.db"))
+	if err != nil {
+		return used, err
+	}
+	longest, actions, err := weighHistories(dataDir)
+	report("%d objects: %v; %.0f accepted a second; %.3f status calls an object; a ledger of %d MB",
+		objects, used, float64(objects)/record.LastRestore.Sub(record.FirstRestore).Seconds(),
+		float64(record.Count()-record.Count(sim.OpRestore))/float64(objects), ledger.Size()/1e6)
+	report("  the longest run has %d events; %d Temporal actions, %.4f an object", longest, actions, float64(actions)/float64(objects))
+	return used, err
+}
+
+// weighHistories returns the most events in one workflow run, and the actions of all.
+func weighHistories(dataDir string) (longest, actions int, err error) {
+	ctx := context.Background()
+	local, err := engine.Open(ctx, engine.Options{Dir: dataDir, Port: engine.AnyPort})
+	if err != nil {
+		return 0, 0, err
+	}
+	defer func() { local.Close(); <-local.Stopped() }()
+	temporal, err := local.Client(ctx)
+	if err != nil {
+		return 0, 0, err
+	}
+	defer temporal.Close()
+	runs, err := temporal.ListWorkflow(ctx, &workflowservice.ListWorkflowExecutionsRequest{PageSize: 1000})
+	if err != nil {
+		return 0, 0, err
+	}
+	for _, run := range runs.GetExecutions() {
+		events, err := readHistory(ctx, temporal, run.GetExecution().GetWorkflowId(), run.GetExecution().GetRunId())
+		if err != nil {
+			return 0, 0, err
+		}
+		longest, actions = max(longest, len(events)), actions+countActions(events)
+	}
+	return longest, actions, nil
+}
+
+func readHistory(ctx context.Context, temporal client.Client, id, run string) (events []*history.HistoryEvent, err error) {
+	for all := temporal.GetWorkflowHistory(ctx, id, run, false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); all.HasNext(); {
+		event, err := all.Next()
+		if err != nil {
+			return nil, err
+		}
+		events = append(events, event)
+	}
+	return events, nil
+}
+
+// countActions counts what Temporal Cloud bills. Heartbeats leave no event, so they are worked out
+// from each activity's length.
+func countActions(events []*history.HistoryEvent) (actions int) {
+	for _, event := range events {
+		switch event.GetEventType() {
+		case enums.EVENT_TYPE_WORKFLOW_EXECUTION_STARTED, enums.EVENT_TYPE_START_CHILD_WORKFLOW_EXECUTION_INITIATED,
+			enums.EVENT_TYPE_TIMER_STARTED, enums.EVENT_TYPE_WORKFLOW_EXECUTION_SIGNALED,
+			enums.EVENT_TYPE_UPSERT_WORKFLOW_SEARCH_ATTRIBUTES, enums.EVENT_TYPE_WORKFLOW_EXECUTION_UPDATE_ACCEPTED:
+			actions++
+		case enums.EVENT_TYPE_ACTIVITY_TASK_STARTED:
+			actions += int(event.GetActivityTaskStartedEventAttributes().GetAttempt())
+		case enums.EVENT_TYPE_ACTIVITY_TASK_COMPLETED:
+			scheduled := events[event.GetActivityTaskCompletedEventAttributes().GetScheduledEventId()-1]
+			every := max(scheduled.GetActivityTaskScheduledEventAttributes().GetHeartbeatTimeout().AsDuration()/4, time.Second)
+			actions += int(event.GetEventTime().AsTime().Sub(scheduled.GetEventTime().AsTime()) / every)
+		}
+	}
+	return actions
+}

@@ -1,0 +1,153 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.temporal.io/sdk/client"
+	"go.temporal.io/sdk/worker"
+	"go.temporal.io/sdk/workflow"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/thaw-restore/thaw/internal/engine"
+	"github.com/thaw-restore/thaw/internal/sim"
+	"github.com/thaw-restore/thaw/restore"
+	"github.com/thaw-restore/thaw/starter"
+)
+
+// callers is how many workflows an app has under way at one time.
+const callers = 32
+
+// serve starts "thaw serve", and returns a client of its engine and its process id.
+func (c cloud) serve(ctx context.Context) (client.Client, int, error) {
+	dataDir := c.lab.fresh()
+	cmd := c.thawIn(dataDir, "serve", "--port", "0", "--ui-port", "0").command(nil)
+	if err := cmd.Start(); err != nil {
+		return nil, 0, err
+	}
+	c.lab.cleanups = append(c.lab.cleanups, func() { _ = errors.Join(cmd.Process.Kill(), cmd.Wait()) })
+	local, err := engine.Join(ctx, engine.Options{Dir: dataDir})
+	for try := 0; errors.Is(err, engine.ErrNotRunning) && try < 300; try++ {
+		time.Sleep(100 * time.Millisecond)
+		local, err = engine.Join(ctx, engine.Options{Dir: dataDir})
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	c.lab.cleanups = append(c.lab.cleanups, local.Close)
+	temporal, err := local.Client(ctx)
+	if err == nil {
+		c.lab.cleanups = append(c.lab.cleanups, temporal.Close)
+	}
+	return temporal, cmd.Process.Pid, err
+}
+
+// perSecond does a job many times, and returns the rate.
+func perSecond(count int, job func(i int) error) (float64, error) {
+	var group errgroup.Group
+	group.SetLimit(callers)
+	began := time.Now()
+	for i := range count {
+		group.Go(func() error { return job(i) })
+	}
+	err := group.Wait()
+	return float64(count) / time.Since(began).Seconds(), err
+}
+
+func oneObject(i int, tier restore.Tier) restore.Request {
+	return restore.Request{Sources: []string{"s3://" + bucket + "/" + key(i)}, Tier: tier}
+}
+
+// bare is the least that a restore could be: four activities and a timer.
+func bare(ctx workflow.Context) error {
+	ctx = workflow.WithStartToCloseTimeout(ctx, time.Minute)
+	step := func() error { return workflow.ExecuteActivity(ctx, nothing).Get(ctx, nil) }
+	return errors.Join(step(), step(), workflow.Sleep(ctx, 100*time.Millisecond), step(), step())
+}
+
+func nothing(context.Context) error { return nil }
+
+// service starts single-object restores through the starter, beside bare workflows on the same engine.
+func service(l *lab) error {
+	ctx, count := context.Background(), l.count(300)
+	temporal, _, err := l.newCloud(sim.Options{TimeScale: 3600}).freeze(count).serve(ctx)
+	if err != nil {
+		return err
+	}
+	peer := worker.New(temporal, "bare", worker.Options{MaxConcurrentActivityTaskPollers: 4, MaxConcurrentWorkflowTaskPollers: 4})
+	peer.RegisterWorkflow(bare)
+	peer.RegisterActivity(nothing)
+	if err := peer.Start(); err != nil {
+		return err
+	}
+	defer peer.Stop()
+	theirs, err := perSecond(count, func(int) error {
+		run, err := temporal.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "bare"}, bare)
+		if err != nil {
+			return err
+		}
+		return run.Get(ctx, nil)
+	})
+	if err != nil {
+		return err
+	}
+	ours, err := perSecond(count, func(i int) error {
+		handle, err := starter.New(temporal).Start(ctx, oneObject(i, restore.Expedited))
+		if err == nil {
+			_, err = handle.Wait(ctx)
+		}
+		return err
+	})
+	report("%d of each, %d at a time: %.1f restores a second, and %.1f bare workflows: %.2f of their rate", count, callers, ours, theirs, ours/theirs)
+	return err
+}
+
+// sleepers measures the CPU of a service whose restores all sleep through a Bulk thaw, in real time.
+func sleepers(l *lab) error {
+	const quietFor, watchFor = 150 * time.Second, time.Minute
+	ctx, count := context.Background(), l.count(5000)
+	c := l.newCloud(sim.Options{}).freeze(count)
+	temporal, pid, err := c.serve(ctx)
+	if err != nil {
+		return err
+	}
+	_, err = perSecond(count, func(i int) error {
+		_, err := starter.New(temporal).Start(ctx, oneObject(i, restore.Bulk))
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	// Until the probes of the first minutes are over.
+	for record := c.Record(); record.Retrievals < count || time.Since(record.LastRestore) < quietFor; record = c.Record() {
+		time.Sleep(time.Second)
+	}
+	calls := c.Record().Count()
+	before, err := cpuOf(pid)
+	if err != nil {
+		return err
+	}
+	time.Sleep(watchFor)
+	after, err := cpuOf(pid)
+	report("%d sleeping restores, for a minute: %.1f%% of a core, %d provider calls; %d MB at the peak",
+		count, 100*(after-before).Seconds()/watchFor.Seconds(), c.Record().Count()-calls, peakMB(pid))
+	return err
+}
+
+func cpuOf(pid int) (time.Duration, error) {
+	const userField, systemField, tick = 11, 12, 10 * time.Millisecond
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	if err != nil {
+		return 0, err
+	}
+	_, afterName, _ := strings.Cut(string(stat), ") ")
+	fields := strings.Fields(afterName)
+	user, userErr := strconv.Atoi(fields[userField])
+	system, systemErr := strconv.Atoi(fields[systemField])
+	return time.Duration(user+system) * tick, errors.Join(userErr, systemErr)
+}

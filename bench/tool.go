@@ -1,0 +1,106 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strconv"
+	"time"
+)
+
+// tool is a command to measure.
+type tool struct {
+	path      string
+	args, env []string
+	stdout    io.Writer
+}
+
+// usage is what a command took, from its start to its exit.
+type usage struct {
+	began, ended time.Time
+	cpu          time.Duration
+	peakMB       int
+}
+
+func (u usage) wall() time.Duration { return u.ended.Sub(u.began) }
+
+func (u usage) String() string {
+	return fmt.Sprintf("%.2f s, %.1f s of CPU, %d MB", u.wall().Seconds(), u.cpu.Seconds(), u.peakMB)
+}
+
+func (t tool) command(stderr io.Writer) *exec.Cmd {
+	cmd := exec.Command(t.path, t.args...)
+	cmd.Env, cmd.Stdout, cmd.Stderr = t.env, t.stdout, stderr
+	return cmd
+}
+
+func (t tool) run() (usage, error) {
+	var said bytes.Buffer
+	cmd := t.command(&said)
+	u := usage{began: time.Now()}
+	if err := cmd.Start(); err != nil {
+		return u, err
+	}
+	ended := make(chan error, 1)
+	go func() { ended <- cmd.Wait() }()
+	for {
+		select {
+		case <-time.After(50 * time.Millisecond):
+			u.peakMB = max(u.peakMB, peakMB(cmd.Process.Pid))
+		case err := <-ended:
+			u.ended, u.cpu = time.Now(), cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime()
+			if err != nil {
+				return u, fmt.Errorf("%s %v: %w\n%s", t.path, t.args, err, said.Bytes()[max(0, said.Len()-2000):])
+			}
+			return u, nil
+		}
+	}
+}
+
+var highWater = regexp.MustCompile(`VmHWM:\s*(\d+)`)
+
+// peakMB does not ask wait4, whose figure starts from this process's own size.
+func peakMB(pid int) int {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)) // The process may have just ended.
+	found := highWater.FindSubmatch(status)
+	if found == nil {
+		return 0
+	}
+	kib, _ := strconv.Atoi(string(found[1]))
+	return kib * 1024 / 1e6
+}
+
+// median has the middle time, and the highest peak.
+func median(runs []usage) usage {
+	middle := slices.SortedFunc(slices.Values(runs), func(a, b usage) int { return cmp.Compare(a.wall(), b.wall()) })[len(runs)/2]
+	for _, run := range runs {
+		middle.peakMB = max(middle.peakMB, run.peakMB)
+	}
+	return middle
+}
+
+// race runs tools in turn, several times, and returns the median of each.
+func (l *lab) race(contenders ...func() (usage, error)) ([]usage, error) {
+	runs := make([][]usage, len(contenders))
+	for range l.runs {
+		for i, contender := range contenders {
+			run, err := contender()
+			if err != nil {
+				return nil, err
+			}
+			runs[i] = append(runs[i], run)
+		}
+	}
+	medians := make([]usage, len(runs))
+	for i := range runs {
+		medians[i] = median(runs[i])
+	}
+	return medians, nil
+}
+
+func times(slow, fast usage) float64 { return slow.wall().Seconds() / fast.wall().Seconds() }
