@@ -50,6 +50,9 @@ type Claim struct {
 	Amount decimal.Decimal
 }
 
+// Leased reports whether the claim's call may still be under way at a time.
+func (c *Claim) Leased(at time.Time) bool { return c.Standing == InDoubt && !at.After(c.Until) }
+
 var claims = table{name: "claims", keys: 2, fixed: 3, columns: strings.Fields(
 	"restore n subject version etag holder standing sent_at until_at expiry_at tier days amount")}
 
@@ -88,6 +91,15 @@ func (l *Ledger) Unresolved(ctx context.Context, number int64) (Claims, error) {
 // Changing one needs UpdateClaims.
 func (tx *Tx) Unresolved(on []*Object) (Claims, error) {
 	return tx.session.unresolved(tx.ctx, "n IN ("+numbers(on)+")", tx.Number)
+}
+
+// DoubtedRenewals counts a part's renewals that have no answer, and says when the last lease ends.
+func (tx *Tx) DoubtedRenewals(part int) (count int64, until time.Time, err error) {
+	err = tx.session.each(tx.ctx, func(rows *sql.Rows) error { return rows.Scan(&count, instant{&until}) },
+		`SELECT count(*), max(until_at) FROM claims c WHERE restore = ? AND standing IN (?, ?) AND expiry_at > 0
+			AND EXISTS (SELECT 1 FROM objects o WHERE o.restore = c.restore AND o.n = c.n AND part = ? AND phase IN (?, ?))`,
+		tx.Number, int64(InDoubt), int64(Missed), part, int64(Delivering), int64(Kept))
+	return count, until, err
 }
 
 func (tx *Tx) subject(o *Object) string { return tx.Plan.Service + "\n" + o.Bucket + "\n" + o.Key }

@@ -135,11 +135,13 @@ func InPhase(part int, phase Phase) Filter {
 }
 
 // DueForRenewal picks a part's needed windows that must be seen to by a time. Kept objects are
-// needed until they are covered for as long as they are wanted, or else if keepAll is set.
+// needed until they are covered for as long as they are wanted, or else if keepAll is set. It also
+// picks the objects that have a renewal in doubt, needed or not.
 func DueForRenewal(part int, by time.Time, keepAll bool) Filter {
 	return Filter{
-		"part = ? AND expires_at > 0 AND renew_at <= ? AND (phase = ? OR phase = ? AND (? = 1 OR expires_at < wanted_until))",
-		[]any{part, micros(by), int64(Delivering), int64(Kept), flag(keepAll)},
+		`part = ? AND (expires_at > 0 AND renew_at <= ? AND (phase = ? OR phase = ? AND (? = 1 OR expires_at < wanted_until))
+			OR phase IN (?, ?) AND EXISTS (SELECT 1 FROM claims c WHERE c.restore = objects.restore AND c.n = objects.n AND standing <> ? AND expiry_at > 0))`,
+		[]any{part, micros(by), int64(Delivering), int64(Kept), flag(keepAll), int64(Delivering), int64(Kept), int64(Resolved)},
 	}
 }
 

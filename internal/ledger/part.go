@@ -57,6 +57,8 @@ type Checks struct {
 type Setback struct {
 	Count int       `json:"count"`
 	Until time.Time `json:"until"`
+	// Faulted means that a call failed, through the fault of an object or of the store.
+	Faulted bool `json:"faulted,omitempty"`
 	// State is Paused or NeedsApproval if a person must act, and Message then says how.
 	State   restore.State `json:"state,omitempty"`
 	Message string        `json:"message,omitempty"`

@@ -108,6 +108,11 @@ func (t *Terms) foreseeRenewals(class provider.Class, tier restore.Tier, volume 
 		forecast.Gaps = wholeDays(need/most) - 1
 		forecast.Charges = t.thawCharges(class, tier, volume, 0).Times(forecast.Gaps)
 		forecast.Charges = append(forecast.Charges, t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, math.Ceil(need-most))...)
+		if class.DaysOptional {
+			// After a gap too, an older service needs a call for each day.
+			forecast.Calls = wholeDays(need - most)
+			forecast.Charges = append(forecast.Charges, t.Prices.Renewals(tier, volume.Objects).Times(forecast.Calls)...)
+		}
 		need = most
 	}
 	renewals := 0
@@ -120,12 +125,12 @@ func (t *Terms) foreseeRenewals(class provider.Class, tier restore.Tier, volume 
 	default:
 		renewals = wholeDays((need - have) / max(longest-1.25*t.Days(t.lead()), longest/2))
 	}
-	forecast.Calls = renewals + forecast.Gaps
+	forecast.Calls += renewals + forecast.Gaps
 	if renewals > 0 {
 		tier = renewalTier(class, tier)
 		forecast.Charges = append(forecast.Charges, t.renewalCharges(class, tier, volume, 0).Times(renewals)...)
 		// Each call rounds up to a whole day.
-		forecast.Charges = append(forecast.Charges, t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, math.Ceil(need-have)+1)...)
+		forecast.Charges = append(forecast.Charges, t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, math.Ceil(need-have)+float64(renewals))...)
 	}
 	return forecast
 }

@@ -84,11 +84,12 @@ func (t *Terms) Call(o *ledger.Object, claim *ledger.Claim) provider.Call {
 	return call
 }
 
+// addedDays rounds up, as the providers do that end a window at midnight.
 func (t *Terms) addedDays(class provider.Class, days int, expires, at time.Time) float64 {
 	if class.Window == provider.Adds {
 		return float64(days)
 	}
-	return max(0, float64(days)-max(0, t.Days(expires.Sub(at))))
+	return float64(max(0, wholeDays(float64(days)-max(0, t.Days(expires.Sub(at))))))
 }
 
 // ThawFees are the fees of a claimed request that started a thaw.

@@ -25,6 +25,10 @@ func (t *Terms) Observe(o *ledger.Object, seen provider.Object, at time.Time) {
 		o.Finish(restore.OutcomeFailed, "it was replaced after the plan was made; retry to get the new content")
 		return
 	}
+	if t.countedFromRequest(o, seen) {
+		// Its end says nothing of when it opened, just as with someone else's window.
+		o.Days = 0
+	}
 	t.adopt(o, seen, at)
 	switch seen.State {
 	case provider.Frozen:

@@ -56,10 +56,10 @@ func (t *Terms) keepDays() float64 { return float64(t.Request.Keep) / float64(re
 func (t *Terms) wantedUntil(o *ledger.Object, class provider.Class, now time.Time) time.Time {
 	var wanted time.Time
 	asked := float64(t.Request.Days)
-	// Half a day short, so that the days that were asked for are never found wanting.
+	// A little short, so that the days that were asked for are not found wanting by another clock.
 	switch ours := o.Days > 0; {
 	case asked > 0 && ours:
-		wanted = o.Requested.Add(t.days(asked - 0.5))
+		wanted = o.Requested.Add(t.days(asked) - t.Scaled(time.Hour, 0))
 	case asked > 0 && o.Expires.Before(now.Add(t.days(asked-1))):
 		wanted = now.Add(t.days(asked - 0.5))
 	}
@@ -79,14 +79,23 @@ func (t *Terms) opened(o *ledger.Object, class provider.Class, noticed time.Time
 	return ledger.Earlier(noticed, later(earliest, o.Expires.Add(-t.days(float64(o.Days)))))
 }
 
+// countedFromRequest reports whether a window that has just opened began while the object was still seen thawing.
+func (t *Terms) countedFromRequest(o *ledger.Object, seen provider.Object) bool {
+	return t.Request.Keep > 0 && t.Class(o.Class).Window == provider.FromNow && o.State == provider.Thawing && !seen.Expires.IsZero() &&
+		o.Observed.After(seen.Expires.Add(expiryPrecision-t.days(float64(o.Days))))
+}
+
 // room is how many days a window that adds up may still grow by.
 func (t *Terms) room(o *ledger.Object, class provider.Class, now time.Time) int {
 	if class.Window != provider.Adds || class.MaxDays == 0 {
 		return math.MaxInt32
 	}
-	// Whoever opened it, it has had at least the days that are left.
-	had := t.Days(o.Expires.Sub(ledger.Earlier(o.Requested, now)))
-	return class.MaxDays - int(math.Round(had))
+	if o.Requested.IsZero() {
+		// Whoever opened it, it has had at least the days that are left.
+		return class.MaxDays - int(math.Round(t.Days(o.Expires.Sub(now))))
+	}
+	// The part of a day that is over is the thaw itself, or the way to midnight.
+	return class.MaxDays - int(t.Days(o.Expires.Sub(o.Requested)+expiryPrecision))
 }
 
 // schedule sets when an open window must next be seen to. Times fall on a grid, so that objects

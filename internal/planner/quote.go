@@ -12,6 +12,9 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
+// spareReads for each part cover its proof, and the looks that a few faults or a crash would take.
+const spareReads = 50
+
 // estimate is the cost of the whole book under one choice of tiers.
 type estimate struct {
 	// objects are the fees of the objects themselves, and calls the API calls still to come.
@@ -90,7 +93,7 @@ func (b *book) estimate(tierOf func(provider.Class) restore.Tier) estimate {
 		class := terms.Class(c.Class)
 		forecast := terms.Foresee(c, tierOf(class), g.volume)
 		e.objects = append(e.objects, forecast.Charges...)
-		groupReads, groupLists := b.expectedLooks(c, class.Tiers[tierOf(class)], g.volume.Objects, int64(forecast.Calls))
+		groupReads, groupLists := b.expectedLooks(c, class.Tiers[tierOf(class)], g.volume.Objects, forecast)
 		reads, lists = reads+groupReads, lists+groupLists
 	}
 	writes := b.deliveryCalls[pricing.WriteCall]
@@ -104,22 +107,24 @@ func (b *book) estimate(tierOf func(provider.Class) restore.Tier) estimate {
 
 // expectedLooks bounds the status calls for objects of one case. It can't know whether listings
 // will serve, so it allows for both ways.
-func (b *book) expectedLooks(c lifecycle.Case, timing provider.Timing, objects, requests int64) (reads, lists int64) {
+func (b *book) expectedLooks(c lifecycle.Case, timing provider.Timing, objects int64, forecast lifecycle.Forecast) (reads, lists int64) {
 	if objects == 0 {
 		return 0, 0
 	}
 	parts, pages := 1+objects/b.partSize, 1+objects/provider.PageSize
-	// One look before each request and one after; one if the plan grows old; one read as proof.
-	looks := 2*requests + 1
-	reads = objects*looks + parts
+	// One look before each request and one after; one more if the plan grows old.
+	looks := 2*int64(forecast.Calls) + 1
+	reads = objects*looks + parts*spareReads
 	if b.Request.Verify == restore.VerifyAll {
 		reads += objects
 	}
+	thaws := int64(forecast.Gaps)
 	if c.State != provider.Readable {
-		checks := lifecycle.ExpectedChecks(timing)
-		reads += objects/2 + checks*min(objects, lifecycle.SampleSize*parts)
-		looks += checks
+		thaws++
 	}
+	checks := thaws * lifecycle.ExpectedChecks(timing)
+	reads += thaws*objects/2 + checks*min(objects, lifecycle.SampleSize*parts)
+	looks += checks
 	if b.terms.Catalog.ListingShowsState && objects > lifecycle.ReadsPerListing {
 		lists = (looks + 1) * (pages + parts) * int64(min(len(b.groups), 3))
 	}

@@ -144,7 +144,11 @@ func retried[T any](ctx context.Context, c Careful, kind pricing.Call, call func
 			c.Meter.Count(kind, 1)
 			return result, nil
 		}
-		c.Meter.Refund(kind, 1)
+		if unanswered(err) {
+			c.Meter.Count(kind, 1)
+		} else {
+			c.Meter.Refund(kind, 1)
+		}
 		again := provider.KindOf(err).Passes() && attempt < c.Attempts || errors.Is(err, provider.Unreachable) && attempt < 3
 		if !again || ctx.Err() != nil {
 			return result, cmp.Or(context.Cause(ctx), err)
@@ -154,6 +158,12 @@ func retried[T any](ctx context.Context, c Careful, kind pricing.Call, call func
 			return result, err
 		}
 	}
+}
+
+// unanswered reports whether a call may have been served, and billed, though no reply came.
+func unanswered(err error) bool {
+	failure, ok := errors.AsType[*provider.Error](err)
+	return ok && failure.Kind == provider.Transient && failure.Code == ""
 }
 
 // Sleep waits, unless the context ends first.

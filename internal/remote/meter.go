@@ -15,7 +15,7 @@ const callsPerCredit = 2000
 // Bank records the calls made so far, and gives a credit of at least need in place of the last.
 type Bank func(ctx context.Context, made pricing.Charges, need, wish decimal.Decimal) (decimal.Decimal, error)
 
-// Meter counts the cheap calls that succeed. With a bank, it lets none be sent without credit.
+// Meter counts the cheap calls that are not refused. With a bank, it lets none be sent without credit.
 type Meter struct {
 	mu     sync.Mutex
 	prices pricing.List
@@ -53,14 +53,14 @@ func (m *Meter) Fund(ctx context.Context, kind pricing.Call, count int64) error 
 	return nil
 }
 
-// Count records calls that succeeded.
+// Count records calls that succeeded, or may have.
 func (m *Meter) Count(kind pricing.Call, count int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.made[kind] += count
 }
 
-// Refund returns the credit of calls that failed, which are not billed, or were never sent.
+// Refund returns the credit of calls that were refused, which are not billed, or were never sent.
 func (m *Meter) Refund(kind pricing.Call, count int64) {
 	if m.bank == nil {
 		return

@@ -63,7 +63,7 @@ func (p *pass) absorbOne(tx *ledger.Tx, o *ledger.Object, s sighting, doubt *led
 		p.strike(o, s.err, outage)
 		return false
 	}
-	if doubt != nil && doubt.Standing == ledger.InDoubt && !s.at.After(doubt.Until) {
+	if doubt != nil && doubt.Leased(s.at) {
 		p.waitFor(doubt.Until)
 		return false
 	}

@@ -70,6 +70,20 @@ func (p *pass) claim(ctx context.Context, objects []*ledger.Object, intend inten
 	return errands, err
 }
 
+// unleased leaves out the objects whose calls may still be under way, as a look would prove nothing.
+func (p *pass) unleased(ctx context.Context, objects []*ledger.Object) ([]*ledger.Object, error) {
+	doubts, err := p.runner.Ledger.Unresolved(ctx, p.entry.Number)
+	now := p.now()
+	return where(objects, func(o *ledger.Object) bool {
+		claim := doubts[o.N]
+		if claim != nil && claim.Leased(now) {
+			p.waitFor(claim.Until)
+			return false
+		}
+		return true
+	}), err
+}
+
 func (p *pass) fresh(o *ledger.Object) bool { return p.terms.Fresh(o, p.entry.Waited, p.now()) }
 
 func (p *pass) stale(o *ledger.Object) bool { return !p.fresh(o) }

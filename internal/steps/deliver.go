@@ -146,9 +146,13 @@ func (p *pass) recordDelivery(tx *ledger.Tx, o *ledger.Object, d *delivery, outa
 	// Its window may have closed meanwhile, and what was delivered before that still counts.
 	awaited := o.Phase != ledger.Done && o.Phase != ledger.Kept && o.Outcome != restore.OutcomeDelivered
 	read := d.read
-	if d.err == nil && awaited {
+	switch {
+	case d.err == nil && awaited:
 		// An attempt that crashed was billed for its share too.
 		read = max(read, o.Size-o.Fetched)
+	case o.Outcome == restore.OutcomeDelivered && p.terms.Copies():
+		// Another attempt has found this copy, and recorded its fees.
+		return nil
 	}
 	o.Fetched += read
 	tx.Bill(o, append(p.terms.ReadFees(o.Class, read), d.earlyDeletion...), p.now(), d.inferred || read > d.read)
@@ -158,7 +162,9 @@ func (p *pass) recordDelivery(tx *ledger.Tx, o *ledger.Object, d *delivery, outa
 	case d.err == nil:
 		p.progressed()
 		p.terms.Delivered(o, d.checksum)
-		o.RestoredVersion = cmp.Or(o.RestoredVersion, d.copied)
+		if p.terms.Request.Permanent {
+			o.RestoredVersion = d.copied
+		}
 	case kind.OfObject() || transfer.OfFile(d.err):
 		p.progressed()
 		o.Finish(restore.OutcomeFailed, reasonOf(d.err))

@@ -23,10 +23,18 @@ func (p *pass) conclude(ctx context.Context) (outlook contract.Outlook, err erro
 		if err != nil {
 			return err
 		}
+		doubts, leaseEnd, err := tx.DoubtedRenewals(pace.Part)
+		if err != nil {
+			return err
+		}
 		now := p.now()
 		p.remember(&pace, &tx.Account, now)
 		if !stopped(tx.Restore) {
 			outlook = p.outlookOf(cohorts, &pace, p.terms.KeepsAll(&tx.Progress), now)
+			if doubts > 0 {
+				// Only an open window shows whether it was renewed, so this can't wait for the end.
+				add(&outlook.Renew, ledger.Cohort{Objects: doubts}, leaseEnd.Add(time.Millisecond), "check on a renewal")
+			}
 			holdBack(&outlook, &pace)
 		}
 		outlook.AsOf = now

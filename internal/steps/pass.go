@@ -92,7 +92,7 @@ func (p *pass) work(ctx context.Context) (err error) {
 	if p.store.Store, err = p.runner.connect(ctx, p.entry); err != nil {
 		return err
 	}
-	if p.pace.Setbacks[p.step].Count >= strikeLimit/2 {
+	if before := p.pace.Setbacks[p.step]; before.Faulted && before.Count >= strikeLimit/2 {
 		_, err := p.store.List(ctx, provider.Query{Bucket: p.entry.Plan.Buckets[0], Limit: 1})
 		p.healthy = err == nil || provider.KindOf(err).OfObject()
 	}

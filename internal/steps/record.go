@@ -93,10 +93,13 @@ func (p *pass) recordAnswer(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim
 			o.Observed = now
 		}
 	case provider.AlreadyOpen, provider.NotArchived:
-		if lifecycle.Undeletes(o.Class) {
+		switch {
+		case reply.Answer == provider.NotArchived && o.Class == provider.SoftDeleted:
+			o.Finish(restore.OutcomeFailed, "objectNotSoftDeleted: this generation is live or noncurrent; to make a noncurrent one live, name it with --version-id")
+		case lifecycle.Undeletes(o.Class):
 			p.terms.Undeleted(o, reply.Live, now)
 			keepResource(tx, reply.Live.Resource)
-		} else if claim.Expiry.IsZero() {
+		case claim.Expiry.IsZero():
 			// The next look should find it readable. A store that keeps saying both things is at fault.
 			p.strike(o, &provider.Error{Kind: provider.Transient, Message: "the store shows it as frozen, and says that it needs no restore"}, false)
 			return

@@ -23,6 +23,10 @@ func (p *pass) renew(ctx context.Context) error {
 }
 
 func (p *pass) renewPage(ctx context.Context, page []*ledger.Object) error {
+	page, err := p.unleased(ctx, page)
+	if err != nil {
+		return err
+	}
 	// Someone else may have extended a window at any time, and a renewal could shorten theirs.
 	listed, err := p.list(ctx, page)
 	if err != nil {

@@ -31,8 +31,11 @@ func (p *pass) request(ctx context.Context) error {
 }
 
 func (p *pass) requestPage(ctx context.Context, page []*ledger.Object) error {
-	page, err := p.testListing(ctx, page)
+	page, err := p.unleased(ctx, page)
 	if err != nil {
+		return err
+	}
+	if page, err = p.testListing(ctx, page); err != nil {
 		return err
 	}
 	// One listing serves the whole page. Single looks wait for their group, so that they stay fresh.

@@ -124,7 +124,7 @@ func (p *pass) setback(before ledger.Setback, account *ledger.Account, now time.
 	if left.fault == nil && left.pause == "" && left.capped == nil && !left.waiting {
 		return ledger.Setback{}, false
 	}
-	next := ledger.Setback{Count: before.Count + 1}
+	next := ledger.Setback{Count: before.Count + 1, Faulted: errors.Is(left.fault, provider.Transient)}
 	if left.progressed {
 		next.Count = 1
 	}
@@ -141,7 +141,7 @@ func (p *pass) setback(before ledger.Setback, account *ledger.Account, now time.
 		next.Message = fmt.Sprintf("the cap of %s has no room for %s", human.Money(account.Cap, p.terms.Prices.Currency), left.capped.what)
 		if left.fault == nil && !left.waiting {
 			// An approval wakes the part. Meanwhile other parts may free what they had reserved.
-			next.Until = now.Add(p.terms.Scaled(15*time.Minute, shortPause))
+			next.Until = now.Add(p.terms.Scaled(time.Duration(min(next.Count, 8))*15*time.Minute, shortPause))
 		}
 	case left.pause != "":
 		next.State, next.Message = restore.Paused, left.pause

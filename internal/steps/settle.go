@@ -134,7 +134,7 @@ func (r *Runner) settleDoubts(ctx context.Context, entry *ledger.Restore) (int, 
 
 func leased(doubts ledger.Claims, now time.Time) bool {
 	for _, claim := range doubts {
-		if claim.Standing == ledger.InDoubt && !now.After(claim.Until) {
+		if claim.Leased(now) {
 			return true
 		}
 	}

@@ -54,9 +54,9 @@ func (c *check) checkPage(ctx context.Context, page []*ledger.Object) error {
 	if err != nil {
 		return err
 	}
-	// Most checks find nothing new, and write nothing.
+	// Most checks find nothing new, and write nothing. A keep needs to know when a thaw was last seen.
 	for _, o := range waiting {
-		if s, ok := seen[o.N]; ok && s.err == nil && s.State == provider.Thawing && o.State == provider.Thawing && !c.late(o) {
+		if s, ok := seen[o.N]; ok && s.err == nil && s.State == provider.Thawing && o.State == provider.Thawing && !c.late(o) && c.terms.Request.Keep == 0 {
 			delete(seen, o.N)
 		}
 	}

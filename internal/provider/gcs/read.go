@@ -1,6 +1,7 @@
 package gcs
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net/http"
@@ -61,11 +62,14 @@ func (s *store) listCall(query provider.Query) *storage.ObjectsListCall {
 }
 
 func (s *store) Stat(ctx context.Context, ref provider.Ref) (provider.Object, error) {
-	resource, err := s.find(ctx, ref)
+	var verbatim bytes.Buffer
+	resource, err := s.find(context.WithValue(ctx, verbatimKey{}, &verbatim), ref)
 	if err != nil {
 		return provider.Object{}, err
 	}
-	return describe(ref.Bucket, resource), nil
+	object := describe(ref.Bucket, resource)
+	object.Resource = string(bytes.TrimSpace(verbatim.Bytes()))
+	return object, nil
 }
 
 // find looks among the soft-deleted for a generation that is neither live nor noncurrent.

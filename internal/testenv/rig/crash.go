@@ -10,7 +10,6 @@ import (
 	"go.temporal.io/sdk/interceptor"
 
 	"github.com/thaw-restore/thaw/internal/contract"
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/remote"
 	"github.com/thaw-restore/thaw/internal/sim"
@@ -163,7 +162,7 @@ func (r *Rig) leased(id string) bool {
 	}
 	claims, _ := r.Ledger.Unresolved(r.context(), entry.Number)
 	for _, claim := range claims {
-		if claim.Standing == ledger.InDoubt && !r.Now().After(claim.Until) {
+		if claim.Leased(r.Now()) {
 			return true
 		}
 	}

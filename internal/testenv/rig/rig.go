@@ -7,6 +7,7 @@ package rig
 import (
 	"cmp"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"sync"
@@ -182,6 +183,15 @@ func (r *Rig) Object(key string) sim.Version {
 
 // Calls counts the simulator's calls of these operations, or of all.
 func (r *Rig) Calls(ops ...sim.Op) int { return r.Cloud.Record().Count(ops...) }
+
+// Billable counts the accepted calls that a plan never makes: restores, reads and copies.
+func (r *Rig) Billable() (count int) {
+	calls := r.Cloud.Record().Calls
+	for _, op := range []sim.Op{sim.OpRestore, sim.OpGet, sim.OpCopy} {
+		count += calls[op][http.StatusOK] + calls[op][http.StatusAccepted] + calls[op][http.StatusPartialContent]
+	}
+	return count
+}
 
 // Watch records the calls of one operation from now on, each with its answer. It replaces the Cloud's hook.
 func (r *Rig) Watch(op sim.Op) (calls func() []sim.Call) {

@@ -178,7 +178,7 @@ func (run *Run) update(name string, args ...any) (failure error) {
 		OnReject:   func(err error) { failure, answered = err, true },
 		OnComplete: func(_ any, err error) { failure, answered = err, true },
 	}
-	require.NoError(run.rig.t, run.rig.suite.env.UpdateWorkflowByID(run.ID, name, fmt.Sprint(run.updates), callbacks, args...))
+	require.NoError(run.rig.t, run.rig.suite.env.UpdateWorkflowByID(run.ID, name, fmt.Sprint(run.ID, "/", run.updates), callbacks, args...))
 	for pause := time.Millisecond; !answered; pause = min(2*pause, time.Hour) {
 		if run.EndsWithin(pause) && !answered {
 			run.rig.t.Fatalf("%s ended without an answer to %s", run.ID, name)

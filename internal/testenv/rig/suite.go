@@ -14,6 +14,7 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/thaw-restore/thaw/activities"
+	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/workflows"
 )
 
@@ -33,6 +34,9 @@ type suite struct {
 	suggested workflow.Info
 	partRuns  atomic.Int64
 	crashes   *crashes
+	// These belong to the workflows' one thread.
+	stalls map[contract.Step]time.Time
+	ran    map[string]bool
 }
 
 func newSuite(stepsPerRun int) *suite {
@@ -43,6 +47,7 @@ func newSuite(stepsPerRun int) *suite {
 	}
 	temporal.SetLogger(log.NewStructuredLogger(slog.New(handler)))
 	s := &suite{env: temporal.NewTestWorkflowEnvironment(), orders: make(chan func(workflow.Context)), ended: make(chan struct{}), stepsPerRun: stepsPerRun}
+	s.stalls, s.ran = map[contract.Step]time.Time{}, map[string]bool{}
 	s.env.SetStartTime(Epoch)
 	s.env.SetTestTimeout(patience)
 	s.env.SetContinueAsNewSuggested(true)
@@ -120,6 +125,10 @@ func (o *outbound) ExecuteActivity(ctx workflow.Context, name string, args ...an
 	if o.steps++; o.steps == 1 && o.Next.GetInfo(ctx).WorkflowType.Name == "Thaw" {
 		o.suite.partRuns.Add(1)
 	}
+	if until, stalled := o.suite.stalls[contract.Step(name)]; stalled && o.suite.ran[name] {
+		_ = workflow.Sleep(ctx, until.Sub(workflow.Now(ctx)))
+	}
+	o.suite.ran[name] = true
 	options := workflow.GetActivityOptions(ctx)
 	options.HeartbeatTimeout, options.RetryPolicy.MaximumAttempts = 0, 50
 	return o.Next.ExecuteActivity(workflow.WithActivityOptions(ctx, options), name, args...)
@@ -134,6 +143,11 @@ func (o *outbound) GetInfo(ctx workflow.Context) *workflow.Info {
 	lent := o.suite.suggested
 	lent.WorkflowType, lent.WorkflowExecution, lent.ParentWorkflowExecution = own.WorkflowType, own.WorkflowExecution, own.ParentWorkflowExecution
 	return &lent
+}
+
+// Stall holds back a step's runs after its first, until so long after Epoch, as if no worker took them.
+func (r *Rig) Stall(step contract.Step, until time.Duration) {
+	r.do(func(workflow.Context) { r.suite.stalls[step] = Epoch.Add(until) })
 }
 
 // PartRuns counts the runs of Thaw workflows so far.

@@ -1,0 +1,234 @@
+package workflows_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/shopspring/decimal"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/sim"
+	"github.com/thaw-restore/thaw/internal/testenv/rig"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+func TestADearQuoteWaitsForAYes(t *testing.T) {
+	r := onS3(t)
+	r.Put(large("a", sim.Glacier, 1000))
+	run := r.Start(restore.Request{})
+
+	assert.Contains(t, run.Until(restore.NeedsApproval).Message, "needs a yes or a cap")
+	run.Signal(restore.UpdateApprove, "not an approval")
+	r.Sleep(time.Minute)
+	assert.Zero(t, r.Billable())
+	run.Signal(restore.UpdateApprove, nil)
+
+	run.Finish(restore.Succeeded)
+}
+
+func TestAQuoteAboveTheCapWaitsForAHigherOne(t *testing.T) {
+	r := onS3(t)
+	r.Put(large("a", sim.Glacier, 100))
+	run := r.Start(restore.Request{MaxCost: money("1"), Yes: true})
+
+	status := run.Until(restore.NeedsApproval)
+	assert.Equal(t, "the quote of 1.23 USD is above the cap of 1.00 USD", status.Message)
+	require.NoError(t, run.Approve(restore.Approval{}))
+	require.NoError(t, run.Approve(restore.Approval{MaxCost: money("1.1")}))
+	require.ErrorContains(t, run.Approve(restore.Approval{MaxCost: money("-1")}), "max_cost")
+	assert.Equal(t, restore.NeedsApproval, run.Status().State, "a yes never lifts a cap")
+	assert.Zero(t, r.Billable())
+	require.NoError(t, run.Approve(restore.Approval{MaxCost: status.Cost.Needed}))
+
+	assert.Equal(t, "1.25", run.Finish(restore.Succeeded).Cost.Cap.String())
+}
+
+func TestANoCostsNothing(t *testing.T) {
+	r := onS3(t)
+	r.Put(large("a", sim.Glacier, 1000))
+	run := r.Start(restore.Request{})
+	run.Until(restore.NeedsApproval)
+
+	run.Cancel()
+
+	assert.Equal(t, restore.Cancelled, run.Entry().Stage)
+	assert.Zero(t, r.Billable())
+}
+
+func TestAnApprovalThatNeverComesEndsTheRestore(t *testing.T) {
+	r := onS3(t)
+	r.Put(large("a", sim.Glacier, 1000))
+
+	assertRefused(t, r, restore.Request{}, restore.ErrNotApproved, "within 7 days")
+
+	assert.Equal(t, contract.ApprovalLimit, r.Elapsed())
+}
+
+func TestAnOldPlanIsCheckedAgain(t *testing.T) {
+	r := onS3(t)
+	r.Put(large("a", sim.Glacier, 1000), glacier("gone"))
+	run := r.Start(restore.Request{})
+	r.Sleep(2 * sim.Day)
+	r.Cloud.Delete(rig.Bucket, "gone")
+	r.Put(large("b", sim.Glacier, 1000))
+
+	require.NoError(t, run.Approve(restore.Approval{}))
+	r.Sleep(time.Minute)
+	assert.Contains(t, run.Status().Message, "the quote of 24.60 USD", "the yes was to half of that")
+	assert.Zero(t, r.Billable())
+	require.NoError(t, run.Approve(restore.Approval{}))
+
+	assert.Equal(t, restore.Counts{Total: 2, Ready: 2}, run.Finish(restore.Succeeded).Objects)
+}
+
+func TestWhatWasThawedDuringAShortWaitIsJoined(t *testing.T) {
+	r := onS3(t)
+	object := sim.Object{Key: "a", Class: sim.Glacier, Size: 1000 * gib, Seed: 1}
+	r.Put(object)
+	run := r.Start(restore.Request{})
+	r.Sleep(30 * time.Second)
+	object.RestoredFor = 30 * sim.Day
+	r.Put(object)
+
+	require.NoError(t, run.Approve(restore.Approval{}))
+
+	run.Finish(restore.Succeeded)
+	assert.Zero(t, r.Calls(sim.OpRestore))
+}
+
+// stopsAtItsCap waits until a restore asks for more, sees that it spends nothing meanwhile, and grants what it asks.
+func stopsAtItsCap(t *testing.T, r *rig.Rig, run *rig.Run, what string) {
+	t.Helper()
+	status := run.Until(restore.NeedsApproval)
+	assert.Contains(t, status.Message, "has no room for "+what)
+	before := r.Billable()
+	r.Sleep(time.Hour)
+	assert.Equal(t, before, r.Billable())
+	require.NoError(t, run.Approve(restore.Approval{MaxCost: status.Cost.Needed}))
+	r.Sleep(time.Second)
+	assert.NotEqual(t, restore.NeedsApproval, run.Status().State)
+}
+
+func TestARenewalAtTheCapWaitsForApproval(t *testing.T) {
+	r := onS3(t)
+	r.Put(large("a", sim.Glacier, 100), large("b", sim.Glacier, 100))
+	run := r.Start(capped(t, r, restore.Request{Hold: true}))
+
+	stopsAtItsCap(t, r, run, "a renewal")
+
+	assert.Len(t, run.Fees(restore.FeeRenewal), 2)
+	require.NoError(t, run.Release())
+	run.Finish(restore.Succeeded)
+}
+
+func TestASecondThawAtTheCapWaitsForApproval(t *testing.T) {
+	r := onS3(t)
+	r.GapsExpected = true
+	r.Put(large("a", sim.Glacier, 100))
+	run := r.Start(capped(t, r, restore.Request{Hold: true}))
+	run.Until(restore.Holding)
+	r.Cloud.CloseWindows()
+
+	stopsAtItsCap(t, r, run, "a second thaw")
+
+	assert.Len(t, run.Fees(restore.FeeRetrieval), 2)
+	require.NoError(t, run.Release())
+	run.Finish(restore.Succeeded)
+	assert.Equal(t, sim.Restored, r.Object("a").State)
+}
+
+func TestADearerFallBackAtTheCapWaitsForApproval(t *testing.T) {
+	r := with(t, rig.Options{
+		Remote: "[remotes.s3.prices.classes.GLACIER]\ntiers.standard.per_gb = \"0.05\"",
+		Sim: sim.Options{
+			Quirks: sim.Quirks{NoExpeditedCapacity: true},
+			Prices: sim.Prices{{Kind: sim.Retrieval, Class: sim.Glacier, Tier: sim.Standard}: *money("0.05")},
+		},
+	})
+	r.Put(large("a", sim.Glacier, 100))
+	run := r.Start(capped(t, r, restore.Request{Tier: restore.Expedited}))
+
+	stopsAtItsCap(t, r, run, "a thaw that costs more than was quoted")
+
+	assert.Equal(t, restore.Standard, run.Finish(restore.Succeeded).Items[0].Tier)
+}
+
+func TestFetchingAgainAtTheCapWaitsForApproval(t *testing.T) {
+	r := onS3(t)
+	r.Put(sim.Object{Key: "a", Size: 4 << 20})
+	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Effect: sim.CorruptByte, Count: 1})
+	run := r.Start(capped(t, r, restore.Request{Destination: r.Path("out")}))
+
+	stopsAtItsCap(t, r, run, "fetching an object again")
+
+	run.Finish(restore.Succeeded)
+	var egress decimal.Decimal
+	for _, fee := range run.Fees(restore.FeeEgress) {
+		egress = egress.Add(*fee.Amount)
+	}
+	assert.Equal(t, r.Cloud.Bill().Totals[sim.Egress].Amount.String(), egress.String())
+}
+
+func TestAnObjectThatHasGrownSinceThePlanCannotPassTheCap(t *testing.T) {
+	r := onS3(t)
+	r.Put(large("a", sim.Glacier, 1))
+	throttle := r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.Throttle})
+	run := r.Start(restore.Request{MaxCost: money("1")})
+	r.Sleep(time.Second)
+	r.Put(large("a", sim.Glacier, 100))
+	r.Sleep(3 * time.Minute)
+	throttle.Remove()
+
+	stopsAtItsCap(t, r, run, "a thaw that costs more than was quoted")
+
+	run.Finish(restore.Succeeded)
+}
+
+func TestARestoreLeftAtItsCapEnds(t *testing.T) {
+	r := onS3(t)
+	r.Put(large("a", sim.Glacier, 100))
+	run := r.Start(capped(t, r, restore.Request{Hold: true}))
+	run.Until(restore.NeedsApproval)
+	stopped := r.Now()
+
+	_, err := run.Wait()
+
+	require.ErrorIs(t, err, restore.ErrNotApproved)
+	assert.WithinDuration(t, stopped.Add(contract.ApprovalLimit), r.Now(), 12*time.Hour)
+	assert.Equal(t, 1, r.Calls(sim.OpRestore))
+}
+
+func TestCancelStopsSpendingAndSaysWhatCannotBeTakenBack(t *testing.T) {
+	r := onS3(t)
+	r.PutMany(5, large("a", sim.Glacier, 10))
+	throttle := r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.Throttle, Skip: 2})
+	run := r.Start(restore.Request{Hold: true, Report: r.Path("report.csv")})
+	r.Sleep(10 * time.Second)
+
+	run.Cancel()
+	throttle.Remove()
+	calls := r.Calls()
+	r.Sleep(10 * sim.Day)
+
+	assert.Equal(t, calls, r.Calls())
+	status := run.Status()
+	assert.Equal(t, restore.Cancelled, status.State)
+	assert.Equal(t, "nothing more will be spent. 3 objects not requested; 2 thawing, which can't be taken back. The cost so far is 0.25 USD", status.Message)
+	assert.FileExists(t, r.Path("report.csv"))
+}
+
+func TestCancelSettlesTheCallThatACrashLeftInDoubt(t *testing.T) {
+	r := onS3(t)
+	r.Put(glacier("a"))
+	r.Crash(rig.Crash{Op: sim.OpRestore, After: true})
+	run := r.Start(restore.Request{})
+	r.Sleep(time.Second)
+
+	run.Cancel()
+
+	fees := run.Fees(restore.FeeRetrieval)
+	require.Len(t, fees, 1)
+	assert.True(t, fees[0].Inferred)
+}

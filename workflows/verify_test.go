@@ -1,0 +1,125 @@
+package workflows_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/thaw-restore/thaw/internal/sim"
+	"github.com/thaw-restore/thaw/internal/testenv/rig"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+func TestHowMuchIsReadAsProof(t *testing.T) {
+	t.Parallel()
+	for verify, bytes := range map[restore.Verification]int64{restore.VerifySample: 1, restore.VerifyAll: 5, restore.VerifyContent: 500} {
+		t.Run(string(verify), func(t *testing.T) {
+			r := onS3(t)
+			r.Put(sim.Object{Key: "0-empty", Class: sim.Glacier, Data: []byte{}, ThawTime: 3 * time.Hour})
+			r.PutMany(5, sim.Object{Key: "a", Class: sim.Glacier, Size: 100})
+
+			result := r.Restore(capped(t, r, restore.Request{Verify: verify}))
+
+			var read int64
+			for history := range r.Cloud.Histories() {
+				read += history.BytesRead
+				assert.Zero(t, history.RefusedReads)
+			}
+			assert.Equal(t, bytes, read)
+			assert.EqualValues(t, 6, result.Objects.Ready)
+			assert.Equal(t, verify == restore.VerifyContent, result.Items[1].Checksum == "md5")
+		})
+	}
+}
+
+func TestAMissingReadPermissionFailsTheRestore(t *testing.T) {
+	r := onS3(t)
+	r.PutMany(5, glacier("a"))
+	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Effect: sim.Deny})
+
+	result := r.Start(restore.Request{}).Finish(restore.Partial)
+
+	assert.EqualValues(t, 5, result.Objects.Failed)
+	assertFailed(t, result.Items[0], "it can't be read: access denied")
+}
+
+func TestADrillFindsDamagedContent(t *testing.T) {
+	r := onS3(t)
+	r.PutMany(3, glacier("a"))
+	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Key: "a0001", Effect: sim.CorruptByte})
+
+	result := r.Start(restore.Request{Verify: restore.VerifyContent}).Finish(restore.Partial)
+
+	assert.EqualValues(t, 2, result.Objects.Ready)
+	assertFailed(t, result.Items[1], "checksum mismatch")
+}
+
+func TestAServerFasterThanItsDocumentsIsNotWaitedFor(t *testing.T) {
+	r := with(t, rig.Options{Sim: sim.Options{ThawTime: 10 * time.Second}})
+	r.PutMany(20, sim.Object{Key: "a", Class: sim.DeepArchive})
+
+	r.Restore(restore.Request{Tier: restore.Bulk})
+
+	assert.Less(t, r.Elapsed(), time.Minute)
+}
+
+func TestFewCallsAreMadeBeforeATiersTime(t *testing.T) {
+	r := onS3(t)
+	r.PutMany(30, glacier("a"))
+	run := r.Start(restore.Request{Tier: restore.Bulk})
+	r.Sleep(time.Second)
+	before := r.Calls()
+
+	r.Sleep(5*time.Hour - time.Minute)
+
+	assert.LessOrEqual(t, r.Calls()-before, 6)
+	status := run.Status()
+	assert.EqualValues(t, 30, status.Thawing)
+	assert.Equal(t, rig.Epoch.Add(5*time.Hour), status.NextCheck)
+	assert.Equal(t, rig.Epoch.Add(12*time.Hour), status.ReadyBy)
+}
+
+func TestAnOverdueThawIsShownAndWaitedFor(t *testing.T) {
+	r := onS3(t)
+	r.Put(sim.Object{Key: "a", Class: sim.Glacier, ThawTime: 9 * time.Hour})
+	run := r.Start(restore.Request{})
+
+	r.Sleep(5 * time.Hour)
+	assert.False(t, run.Status().Overdue)
+	r.Sleep(time.Hour)
+	assert.True(t, run.Status().Overdue)
+
+	assert.False(t, run.Finish(restore.Succeeded).Overdue)
+}
+
+func TestSlowObjectsTimeOutAloneAndCostNothingToRetry(t *testing.T) {
+	r := on(t, sim.S3, sim.Quirks{ListingHidesRestore: true})
+	r.PutMany(6, sim.Object{Key: "a-stuck", Class: sim.Glacier, ThawTime: sim.Never})
+	r.PutMany(6, glacier("b"))
+
+	run := r.Start(restore.Request{})
+	r.Sleep(7 * time.Hour)
+	assert.EqualValues(t, 6, run.Status().Objects.Ready, "stuck objects must not hide the others")
+	result := run.Finish(restore.Partial)
+
+	assert.WithinRange(t, r.Now(), rig.Epoch.Add(15*time.Hour), rig.Epoch.Add(15*time.Hour+2*time.Minute))
+	assertFailed(t, result.Failures[0], "timed out")
+	retry := r.Start(restore.Request{RetryOf: run.ID})
+	r.Sleep(time.Hour)
+	r.Cloud.FinishThaws()
+	assert.EqualValues(t, 6, retry.Finish(restore.Succeeded).Objects.Ready)
+	assert.Equal(t, 12, r.Calls(sim.OpRestore))
+}
+
+func TestATimeoutNeedsAFreshCheck(t *testing.T) {
+	r := onS3(t)
+	r.Put(sim.Object{Key: "a", Class: sim.Glacier, ThawTime: 50 * time.Minute})
+	run := r.Start(restore.Request{Timeout: restore.Duration(time.Hour)})
+	r.Sleep(40 * time.Minute)
+	r.Cloud.ExpireKey(sim.DefaultAccessKey)
+	r.Sleep(25 * time.Minute)
+	r.Cloud.AddKey(sim.Key{ID: sim.DefaultAccessKey, Secret: sim.DefaultSecretKey})
+
+	assert.EqualValues(t, 1, run.Finish(restore.Succeeded).Objects.Ready)
+}
