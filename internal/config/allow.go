@@ -23,23 +23,26 @@ type Allow struct {
 	WriteBuckets []string `toml:"write_buckets"`
 }
 
-func (a *Allow) finish(dir string) error {
+func (a *Allow) finish(dir string) (err error) {
 	for i, directory := range a.Directories {
 		if directory == "" {
 			return errors.New("allow.directories: an entry is empty; remove it")
 		}
-		if !filepath.IsAbs(directory) {
-			a.Directories[i] = filepath.Join(dir, directory)
+		if a.Directories[i], err = locate(dir, directory); err != nil {
+			return fmt.Errorf("allow.directories: %w", err)
 		}
 	}
-	patterns := slices.Clone(a.WriteBuckets)
 	if a.ReadBuckets != nil {
-		patterns = append(patterns, *a.ReadBuckets...)
+		err = checkBuckets("allow.read_buckets", *a.ReadBuckets)
 	}
+	return errors.Join(err, checkBuckets("allow.write_buckets", a.WriteBuckets))
+}
+
+func checkBuckets(key string, patterns []string) error {
 	for _, pattern := range patterns {
-		_, bucket, isURL := strings.Cut(strings.TrimSuffix(pattern, "/"), "://")
-		if _, err := path.Match(bucket, ""); err != nil || !isURL || bucket == "" || strings.Contains(bucket, "/") {
-			return fmt.Errorf("allow: %q must name whole buckets, such as s3://archive or s3://logs-*", pattern)
+		scheme, bucket, _ := strings.Cut(strings.TrimSuffix(pattern, "/"), "://")
+		if _, err := path.Match(pattern, ""); err != nil || scheme == "" || bucket == "" || strings.ContainsAny(scheme+bucket, "/ ") {
+			return fmt.Errorf("%s: %q must name whole buckets, such as s3://archive or s3://logs-*", key, pattern)
 		}
 	}
 	return nil
@@ -55,7 +58,8 @@ func (a Allow) Writes(bucket provider.URL) bool { return matches(a.WriteBuckets,
 
 func matches(patterns []string, bucket provider.URL) bool {
 	return slices.ContainsFunc(patterns, func(pattern string) bool {
-		matched, _ := path.Match(strings.TrimSuffix(pattern, "/"), bucket.Scheme+"://"+bucket.Bucket) // finish has checked it.
+		scheme, name, _ := strings.Cut(strings.TrimSuffix(pattern, "/"), "://")
+		matched, _ := path.Match(strings.ToLower(scheme)+"://"+name, bucket.Scheme+"://"+bucket.Bucket) // finish has checked it.
 		return matched
 	})
 }

@@ -9,7 +9,9 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"sort"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -75,34 +77,26 @@ func readText(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	text, err := io.ReadAll(transform.NewReader(io.LimitReader(file, maxBytes+1), unicode.BOMOverride(encoding.Nop.NewDecoder())))
-	if len(text) > maxBytes {
+	stored, err := io.ReadAll(io.LimitReader(file, maxBytes+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(stored) > maxBytes {
 		return nil, fmt.Errorf("%s is over 1 MiB, which no thaw.toml is; check the path", path)
 	}
+	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), stored)
 	return text, err
 }
 
-// parse reads the text twice: for each remote's dialect, and then onto that dialect's defaults.
+// parse reads the text by itself, where a fault has a line, and then onto its dialects' defaults.
 func parse(text []byte, path string) (*File, error) {
-	var outline struct {
-		Remotes map[string]remoteOutline `toml:"remotes"`
+	file, err := decode(text)
+	if err != nil {
+		return nil, withLine(text, err)
 	}
-	if err := toml.Unmarshal(text, &outline); err != nil {
-		return nil, withLine(err)
-	}
-	file := &File{Path: path}
-	var err error
-	if file.Remotes, err = defaultRemotes(outline.Remotes); err != nil {
-		// A misspelt key explains a missing dialect better than the lack does.
-		return nil, errors.Join(withLine(decodeStrictly(text, &File{})), err)
-	}
-	if err := decodeStrictly(text, file); err != nil {
-		return nil, withLine(err)
-	}
-	for _, name := range slices.Sorted(maps.Keys(file.Remotes)) {
-		if err := file.Remotes[name].finish(filepath.Dir(path)); err != nil {
-			return nil, fmt.Errorf("remotes.%s: %w", name, err)
-		}
+	file.Path = path
+	if file.Remotes, err = mergeRemotes(text, file.Remotes, filepath.Dir(path)); err != nil {
+		return nil, err
 	}
 	for _, name := range slices.Sorted(maps.Keys(file.Webhooks)) {
 		if err := file.Webhooks[name].validate(name); err != nil {
@@ -112,19 +106,70 @@ func parse(text []byte, path string) (*File, error) {
 	return file, file.Allow.finish(filepath.Dir(path))
 }
 
-func decodeStrictly(text []byte, into *File) error {
-	return toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(into)
+func decode(text []byte) (*File, error) {
+	file := &File{}
+	return file, toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(file)
 }
 
-// withLine names the line and the key, and quotes no value, since one may be a misplaced secret.
-func withLine(err error) error {
+// lineOf finds a fault that the decoder gives no position for, as the first line up to which the text has it.
+func lineOf(text []byte, fault error) int {
+	lines := bytes.SplitAfter(text, []byte("\n"))
+	return sort.Search(len(lines), func(count int) bool {
+		_, err := decode(bytes.Join(lines[:count], nil))
+		return err != nil && err.Error() == fault.Error()
+	})
+}
+
+// wrongType matches the decoder's words, which name Go's types.
+var wrongType = regexp.MustCompile(`^cannot (?:decode|store) .* (?:of type|into|in an?) (\S+)$`)
+
+// withLine names the line and the key, and quotes no line, since one may hold a misplaced secret.
+func withLine(text []byte, err error) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ := unknown.Errors[0].Position()
 		return fmt.Errorf("line %d: unknown key %s; docs/configuration.md lists the keys", line, strings.Join(unknown.Errors[0].Key(), "."))
 	}
-	if malformed, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, _ := malformed.Position()
-		return fmt.Errorf("line %d: %s", line, strings.TrimPrefix(malformed.Error(), "toml: "))
+	malformed, ok := errors.AsType[*toml.DecodeError](err)
+	if !ok {
+		return fmt.Errorf("line %d: %w", lineOf(text, err), err)
 	}
-	return err
+	line, _ := malformed.Position()
+	fault := strings.TrimPrefix(malformed.Error(), "toml: ")
+	if wanted := wrongType.FindStringSubmatch(fault); wanted != nil {
+		fault = "it must be " + describeType(wanted[1])
+	}
+	if key := malformed.Key(); len(key) > 0 {
+		fault = strings.Join(key, ".") + ": " + fault
+	}
+	return fmt.Errorf("line %d: %s", line, fault)
+}
+
+func describeType(goType string) string {
+	switch name := strings.TrimPrefix(goType, "*"); {
+	case name == "int":
+		return "a whole number, without quotes"
+	case name == "bool":
+		return "true or false, without quotes"
+	case strings.HasPrefix(name, "[]"):
+		return `a list, such as ["one", "two"]`
+	case name == "restore.Duration":
+		return `a duration, such as "12h"`
+	case name == "decimal.Decimal":
+		return "a plain number, such as 0.01"
+	case name == "string" || name == "provider.API" || strings.HasSuffix(name, "Rule"):
+		return "text in quotes"
+	}
+	return "a table, as in [remotes.NAME]"
+}
+
+// locate makes a path of the file absolute: "~/" is the home directory, and any other starts at dir.
+func locate(dir, path string) (string, error) {
+	if below, inHome := strings.CutPrefix(filepath.ToSlash(path)+"/", "~/"); inHome {
+		home, err := os.UserHomeDir()
+		return filepath.Join(home, below), err
+	}
+	if filepath.IsAbs(path) {
+		return filepath.Clean(path), nil
+	}
+	return filepath.Join(dir, path), nil
 }
