@@ -17,14 +17,15 @@ import (
 
 // Limits on a request.
 const (
-	MaxSources     = 1000
-	MaxLabels      = 20
-	MaxJobs        = 1024
-	MaxDays        = 30000
-	MaxKeep        = 3650 * restore.Day
-	MaxIDLength    = 200
-	MaxTimeScale   = 1e7
-	maxCapExponent = 40
+	MaxSources   = 1000
+	MaxLabels    = 20
+	MaxJobs      = 1024
+	MaxDays      = 30000
+	MaxKeep      = 3650 * restore.Day
+	MaxIDLength  = 200
+	MaxTimeScale = 1e7
+	// maxCapExponent leaves room for an exact quote, which has nearly 50 places.
+	maxCapExponent = 100
 )
 
 var label = regexp.MustCompile(`^[\pL\pN_.:/-]{1,63}=[^\p{Cc}]{0,128}$`)
