@@ -33,7 +33,6 @@ type job struct {
 	// released is set once a release has been sent, after which the same command would hold again.
 	released atomic.Bool
 
-	id     string
 	code   int
 	result restore.Result
 	ended  time.Time
@@ -114,15 +113,19 @@ func (j *job) withFlags(args []string) []string {
 	return slices.Concat(args, []string{"--json", "--max-cost", j.limit.String()})
 }
 
-// approval grants exactly what thaw asks for, so that any cost that it did not foresee meets the cap.
+// approval grants first the quote and then half as much again, so that a cost that was not foreseen
+// meets the cap. What thaw asks for is rounded up to more than a whole round costs.
 func (j *job) approval(outcome binary.Outcome) []string {
 	result := outcome.Result()
 	require.NotNil(j.t, j.limit, "it asks for approval, in spite of --yes")
 	require.NotNil(j.t, result.Cost.Needed, "it does not say what cap it needs")
 	j.judgeCap()
 	j.totals.add("approvals", 1)
-	j.id, j.limit = result.ID, result.Cost.Needed
-	return []string{"approve", j.id}
+	if j.cloud.Record().Count(sim.OpRestore) > 0 {
+		j.totals.add("approvals in mid-run", 1)
+	}
+	j.limit = new(decimal.Max(*result.Cost.Quoted, j.limit.Mul(decimal.New(15, -1))))
+	return []string{"approve", result.ID}
 }
 
 func (j *job) goOn() []string {

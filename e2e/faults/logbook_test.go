@@ -126,7 +126,8 @@ func (l *logbook) inOutage() bool { return l.anySpell(func(s *spell) bool { retu
 // outageSince reports whether something that a command needs has been out since a time.
 func (l *logbook) outageSince(at time.Time) bool {
 	return l.anySpell(func(s *spell) bool {
-		return s.kind != killAtCall && s.kind != killAtTime && (s.to.IsZero() || s.to.After(at))
+		needed := slices.Contains([]troubleKind{expiredKeys, fullDestination, fullDataDir, ledgerRestart, temporalRestart}, s.kind)
+		return needed && (s.to.IsZero() || s.to.After(at))
 	})
 }
 

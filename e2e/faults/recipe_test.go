@@ -87,7 +87,7 @@ func draw(seed uint64) recipe {
 	switch {
 	case r.command == hold:
 		r.day, r.tier = holdDay, "expedited"
-	case r.provider != sim.GCS && (r.command == plainRestore || r.downloads()) && d.oneIn(5):
+	case r.provider != sim.GCS && (r.command == plainRestore || r.downloads()) && (d.oneIn(5) || r.command == capped && d.oneIn(3)):
 		r.day, r.troubles = lapseDay, []trouble{{kind: away, at: moment{op: pick(d, sim.OpHead, ""), nth: 1 + d.IntN(12)}}}
 	}
 	// Above a dozen objects of a class, thaw reads their states from listings.
@@ -109,6 +109,9 @@ func (r recipe) possible() bool {
 
 func (r recipe) drawObject(d dice, i int) sim.Object {
 	o := sim.Object{Key: fmt.Sprintf("%s%s/%02d", folder, []string{"a", "b"}[i%2], i), Size: 1 + d.Int64N(pick[int64](d, 100, 50<<10, 400<<10))}
+	if r.command == capped && i < 3 {
+		o.Size = 4 << 20 // Fetching it twice costs more than the quote has to spare.
+	}
 	if r.provider == sim.GCS {
 		return o
 	}

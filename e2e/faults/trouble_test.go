@@ -100,6 +100,9 @@ func (r *round) inject(t trouble, effect sim.Effect) {
 		if effect == sim.LoseReply || effect == sim.HangAfter {
 			r.log.loseReply(call)
 		}
+		if effect == sim.HangBefore || effect == sim.HangAfter {
+			r.log.begin(t.kind).end()
+		}
 		return true
 	}})
 }
