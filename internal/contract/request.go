@@ -43,13 +43,18 @@ func Decode(raw json.RawMessage) (restore.Request, error) {
 		decoder := json.NewDecoder(bytes.NewReader(field))
 		decoder.DisallowUnknownFields()
 		if err := decoder.Decode(&request); err != nil {
-			return request, restore.ErrInvalidRequest.Errorf(name, "%s", decodeProblem(err))
+			return request, restore.ErrInvalidRequest.Errorf(name, "%s", decodeProblem(name, err))
 		}
 	}
 	return request, Validate(request)
 }
 
-func decodeProblem(err error) string {
+const notAnAmount = "must be a plain amount of zero or more, such as 25 or 0.50"
+
+func decodeProblem(field string, err error) string {
+	if field == "max_cost" {
+		return notAnAmount
+	}
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		return "can't be a JSON " + mismatch.Value + "; docs/api.md gives each field's type"
 	}
@@ -114,7 +119,7 @@ func ValidateLabels(labels []string) error {
 func ValidateCap(limit *decimal.Decimal) error {
 	// The exponent comes first: arithmetic on 1e999999999 would not end.
 	if limit != nil && (max(limit.Exponent(), -limit.Exponent()) > maxCapExponent || limit.IsNegative()) {
-		return restore.ErrInvalidRequest.Errorf("max_cost", "must be a plain amount of zero or more, such as 25 or 0.50")
+		return restore.ErrInvalidRequest.Errorf("max_cost", notAnAmount)
 	}
 	return nil
 }

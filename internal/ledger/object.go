@@ -94,8 +94,8 @@ var objects = table{name: "objects", keys: 2, fixed: 9, columns: strings.Fields(
 func objectValues(number int64) func(*Object) []any {
 	return func(o *Object) []any {
 		return []any{
-			number, o.N, int64(o.Part), o.Bucket, []byte(o.Key), []byte(o.Version), []byte(o.Name),
-			o.LiveVersion, o.RestoreToken, o.Size, micros(o.Modified), o.ETag, o.Class, string(o.Tier), int64(o.State),
+			number, o.N, int64(o.Part), plain(o.Bucket), []byte(o.Key), []byte(o.Version), []byte(o.Name),
+			o.LiveVersion, o.RestoreToken, o.Size, micros(o.Modified), plain(o.ETag), plain(o.Class), string(o.Tier), int64(o.State),
 			int64(o.Phase), string(o.Outcome), []byte(o.Reason), micros(o.Observed), micros(o.Requested),
 			micros(o.Expires), micros(o.WantedUntil), micros(o.RenewAt), micros(o.CopyBegun), int64(o.Days), flag(o.Maxed),
 			int64(o.Billings), int64(o.Strikes), o.Fetched, o.Reserved.String(), o.RestoredVersion, o.Checksum,

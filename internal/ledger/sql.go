@@ -174,6 +174,11 @@ func (t text) Scan(value any) error {
 	return nil
 }
 
+// plain fits a list's word into a TEXT column, in which PostgreSQL refuses NUL and bad UTF-8.
+func plain(word string) string {
+	return strings.ReplaceAll(strings.ToValidUTF8(word, "\uFFFD"), "\x00", "\uFFFD")
+}
+
 func flag(set bool) int64 {
 	if set {
 		return 1

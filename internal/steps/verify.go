@@ -3,6 +3,7 @@ package steps
 import (
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"time"
 
@@ -84,9 +85,7 @@ func (c *check) sight(ctx context.Context, waiting []*ledger.Object) (sightings,
 	if err != nil {
 		return nil, err
 	}
-	for n, s := range listed {
-		seen[n] = s
-	}
+	maps.Copy(seen, listed)
 	if err := c.sample(ctx, where(seen.missing(waiting), c.urgent), seen); err != nil {
 		return nil, err
 	}

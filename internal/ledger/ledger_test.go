@@ -1,0 +1,278 @@
+package ledger
+
+import (
+	"fmt"
+	"iter"
+	"path/filepath"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/shopspring/decimal"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/testenv/postgres"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+var noon = time.Date(2026, time.March, 1, 12, 0, 0, 123456000, time.UTC)
+
+// onBoth runs a test with the location of a new ledger, on each database.
+func onBoth(t *testing.T, test func(t *testing.T, location string)) {
+	t.Run("SQLite", func(t *testing.T) { test(t, filepath.Join(t.TempDir(), "odd ?#% name", "ledger.db")) })
+	t.Run("PostgreSQL", func(t *testing.T) { test(t, postgres.Database(t)) })
+}
+
+func open(t *testing.T, location string) *Ledger {
+	t.Helper()
+	l, err := Open(t.Context(), location)
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, l.Close()) })
+	return l
+}
+
+// enter makes a restore with objects of these keys, all in part 1.
+func enter(t *testing.T, l *Ledger, id string, keys ...string) (*Restore, []*Object) {
+	t.Helper()
+	entry, err := l.Begin(t.Context(), Restore{Workflow: id, Run: "run", Created: noon})
+	require.NoError(t, err)
+	var planned []*Object
+	for i, key := range keys {
+		planned = append(planned, &Object{N: int64(i + 1), Part: 1, Object: provider.Object{Ref: provider.Ref{Bucket: "b", Key: key}}})
+	}
+	require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add(planned) }))
+	return entry, planned
+}
+
+func all[T any](t *testing.T, items iter.Seq2[T, error]) (list []T) {
+	t.Helper()
+	for item, err := range items {
+		require.NoError(t, err)
+		list = append(list, item)
+	}
+	return list
+}
+
+func charge(quantity, price string) pricing.Charges {
+	return pricing.Charges{{Kind: restore.FeeRetrieval, Unit: "GB", Quantity: decimal.RequireFromString(quantity), UnitPrice: new(decimal.RequireFromString(price))}}
+}
+
+func bill(t *testing.T, l *Ledger, entry *Restore, objects []*Object, charges pricing.Charges, at time.Time) {
+	t.Helper()
+	assert.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
+		_, err := tx.Change(objects, func(o *Object) { tx.Bill(o, charges, at, false) })
+		return err
+	}))
+}
+
+func TestManyWhoOpenANewLedgerAtOnceGetTheSame(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		identities := make([]string, 4)
+		var openers sync.WaitGroup
+		for i := range identities {
+			openers.Go(func() {
+				if l, err := Open(t.Context(), location); assert.NoError(t, err) {
+					identities[i] = l.Identity()
+					assert.NoError(t, l.Close())
+				}
+			})
+		}
+		openers.Wait()
+
+		for _, identity := range identities {
+			assert.Equal(t, open(t, location).Identity(), identity)
+		}
+		assert.NotEqual(t, identities[0], open(t, filepath.Join(t.TempDir(), "other.db")).Identity())
+	})
+}
+
+func TestTheVersionIsThatOfTheLastMigrationAndANewerOneIsRefused(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		l := open(t, location)
+		versions, err := collect(t.Context(), l.read(), scanValue[int], "SELECT max(version_id) FROM "+versionTable)
+		require.NoError(t, err)
+		assert.Equal(t, []int{Version}, versions)
+		require.NoError(t, l.session(l.writer).exec(t.Context(), "INSERT INTO "+versionTable+" (version_id, is_applied) VALUES (99, TRUE)"))
+
+		_, err = Open(t.Context(), location)
+
+		assert.ErrorContains(t, err, fmt.Sprintf("version 99, and this thaw knows up to version %d; install a newer thaw", Version))
+	})
+}
+
+func TestABadLocationIsRefusedWithoutItsPassword(t *testing.T) {
+	for _, location := range []string{"postgres://user:hunter2%@127.0.0.1:x/db", "mysql://user:hunter2@127.0.0.1/db"} {
+		_, err := Open(t.Context(), location)
+
+		require.ErrorContains(t, err, "postgres://")
+		assert.NotContains(t, err.Error(), "hunter2")
+	}
+}
+
+func TestAnyBytesSurvive(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		l := open(t, location)
+		keys := []string{"", "nul\x00byte", "\xff\xfe not UTF-8", "'); DROP TABLE objects; -- ?", `back\slash\x41`, "007", "日本語"}
+		entry, planned := enter(t, l, "odd", keys...)
+		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
+			_, err := tx.Change(planned, func(o *Object) {
+				o.Finish(restore.OutcomeFailed, o.Key)
+				o.Expires, o.Maxed, o.Size = noon, true, 1<<62
+				tx.Bill(o, charge("1", "1"), noon, true)
+			})
+			return err
+		}))
+
+		rows, events := all(t, l.Items(t.Context(), entry, Failed())), all(t, l.Fees(t.Context(), entry, Period{}))
+
+		require.Len(t, rows, len(keys))
+		for i, key := range keys {
+			assert.Equal(t, restore.Item{Bucket: "b", Key: key, Size: 1 << 62, Outcome: restore.OutcomeFailed, Reason: key, ExpiresAt: &noon}, rows[i])
+			assert.Equal(t, key, events[i].Key)
+			assert.True(t, events[i].Inferred)
+		}
+	})
+}
+
+// A list names its buckets, classes and ETags itself, and its bad rows must still be accounted for.
+func TestBadTextInAListsOtherColumnsIsStored(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		l := open(t, location)
+		entry, _ := enter(t, l, "odd")
+		const bad = "a\x00\xff"
+		row := &Object{N: 1, Object: provider.Object{Ref: provider.Ref{Bucket: bad}, Class: bad, ETag: bad}}
+
+		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add([]*Object{row}) }))
+
+		assert.Equal(t, "a\uFFFD\uFFFD", all(t, l.Items(t.Context(), entry, All()))[0].Class)
+	})
+}
+
+func TestAmountsAreExactAcrossConnections(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		l := open(t, location)
+		entry, planned := enter(t, l, "exact", "a")
+		const oneByte = "0.000000000931322574615478515625"
+		var workers sync.WaitGroup
+		for _, own := range []*Ledger{l, open(t, location)} {
+			workers.Go(func() {
+				for range 5 {
+					bill(t, own, entry, planned, charge(oneByte, "0.1"), noon)
+				}
+			})
+		}
+		workers.Wait()
+
+		entry, err := l.Get(t.Context(), "exact")
+		require.NoError(t, err)
+		assert.Equal(t, oneByte, entry.Account.Spent.String())
+		ids := map[string]bool{}
+		for _, event := range all(t, l.Fees(t.Context(), entry, Period{})) {
+			ids[event.ID] = true
+			assert.Equal(t, "0.0000000000931322574615478515625", event.Amount.String())
+		}
+		assert.Len(t, ids, 10)
+	})
+}
+
+func TestCallsAreSummedAndAnUnknownPriceStaysUnknown(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		l := open(t, location)
+		entry, _ := enter(t, l, "calls")
+		priced := pricing.List{ReadsPer1000: new(decimal.NewFromInt(2))}
+		for i, prices := range []pricing.List{priced, priced, {}} {
+			require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
+				return tx.BillCalls(1, prices.Calls(pricing.ReadCall, 50), noon.Add(time.Duration(i)*time.Hour))
+			}))
+		}
+
+		events := all(t, l.Fees(t.Context(), entry, Period{}))
+
+		require.Len(t, events, 2)
+		assert.Equal(t, "100 0.2", fmt.Sprint(events[0].Quantity, " ", events[0].Amount))
+		assert.Nil(t, events[1].Amount)
+		assert.Equal(t, events[:1], all(t, l.Fees(t.Context(), entry, Period{Since: noon.Add(time.Hour), Until: noon.Add(2 * time.Hour)})))
+	})
+}
+
+func TestOfRivalsOnManyConnectionsOneGetsTheClaim(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		claimed := make(chan string, 100)
+		var rivals sync.WaitGroup
+		start := make(chan struct{})
+		for i := range 4 {
+			l := open(t, location)
+			entry, planned := enter(t, l, fmt.Sprint("rival-", i), "a", "b\xff", "c")
+			rivals.Go(func() {
+				<-start
+				for _, object := range planned {
+					assert.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
+						rivalsOf, err := tx.Rivals([]*Object{object})
+						time.Sleep(5 * time.Millisecond) // Time for the others to get in between, if they could.
+						if err == nil && len(rivalsOf(object)) == 0 {
+							tx.Claim(object, Claim{Sent: noon, Until: noon})
+							claimed <- object.Key
+						}
+						return err
+					}))
+				}
+			})
+		}
+		close(start)
+		rivals.Wait()
+		close(claimed)
+
+		var keys []string
+		for key := range claimed {
+			keys = append(keys, key)
+		}
+		assert.ElementsMatch(t, []string{"a", "b\xff", "c"}, keys)
+	})
+}
+
+func TestTheSameCommandJoinsOnlyWhatIsUnfinished(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		l := open(t, location)
+		join := func(id string) *Restore {
+			entry, err := l.Join(t.Context(), Restore{Workflow: id, Fingerprint: "same", Created: noon})
+			require.NoError(t, err)
+			return entry
+		}
+		first := join("first")
+		assert.Equal(t, "first", join("second").ID)
+
+		require.NoError(t, l.Update(t.Context(), first.Number, func(tx *Tx) error { tx.Closed = noon; return nil }))
+
+		assert.Equal(t, "third", join("third").ID)
+	})
+}
+
+func TestPruneTakesOnlyWhatEndedLongAgo(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		l := open(t, location)
+		for id, closed := range map[string]time.Time{"old": noon.Add(-time.Hour), "recent": noon.Add(time.Hour), "running": {}} {
+			entry, planned := enter(t, l, id, "a")
+			bill(t, l, entry, planned, charge("1", "1"), noon)
+			require.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
+				tx.Closed = closed
+				tx.Claim(planned[0], Claim{})
+				return tx.SavePace(Pace{Part: 1})
+			}))
+		}
+
+		pruned, err := l.Prune(t.Context(), noon)
+
+		require.NoError(t, err)
+		assert.Equal(t, 1, pruned)
+		_, err = l.Get(t.Context(), "old")
+		require.ErrorIs(t, err, ErrNotFound)
+		for _, table := range []string{"restores", "objects", "parts", "fees", "claims"} {
+			counts, err := collect(t.Context(), l.read(), scanValue[int], "SELECT count(*) FROM "+table)
+			require.NoError(t, err)
+			assert.Equal(t, []int{2}, counts, table)
+		}
+	})
+}
