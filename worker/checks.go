@@ -1,6 +1,7 @@
 package worker
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"github.com/google/uuid"
 	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/api/workflowservice/v1"
+	"go.temporal.io/sdk/client"
 
 	"github.com/thaw-restore/thaw/internal/contract"
 )
@@ -65,7 +67,7 @@ func (w *Worker) hasSearchAttributes(ctx context.Context) bool {
 	query := strings.Join(append(keywords, lists...), " = '-' AND ") + " = '-'"
 	_, err := w.Client.CountWorkflow(ctx, &workflowservice.CountWorkflowExecutionsRequest{Query: query})
 	if _, unknown := errors.AsType[*serviceerror.InvalidArgument](err); unknown {
-		command := "temporal operator search-attribute create --name " + strings.Join(keywords, " --type Keyword --name ") +
+		command := "temporal operator search-attribute create --namespace " + cmp.Or(w.Namespace, client.DefaultNamespace) + " --name " + strings.Join(keywords, " --type Keyword --name ") +
 			" --type Keyword --name " + strings.Join(lists, " --type KeywordList --name ") + " --type KeywordList"
 		w.Logger.Warn("the namespace lacks thaw's search attributes, so restores can't be filtered by them; add them and restart the worker", "command", command)
 	} else if err != nil {

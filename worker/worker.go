@@ -26,12 +26,16 @@ const stopTimeout = 10 * time.Second
 // Options describe a worker.
 type Options struct {
 	Client client.Client
-	Config *config.File
+	// Namespace is the client's, for messages; "default" if empty.
+	Namespace string
+	Config    *config.File
 	// Steps has the ledger, the access to remotes, and the task queue.
 	Steps *steps.Runner
 	// Searchable says that the cluster is known to have the search attributes. Otherwise it is asked.
 	Searchable bool
-	Logger     *slog.Logger
+	// ManyMachines says that the queue may have workers elsewhere, which must share its directories.
+	ManyMachines bool
+	Logger       *slog.Logger
 }
 
 // Worker is a running worker.
@@ -47,8 +51,7 @@ type Worker struct {
 // Start starts polling for work.
 func Start(ctx context.Context, options Options) (*Worker, error) {
 	w := &Worker{Options: options, id: uuid.NewString(), failed: make(chan error, 1)}
-	service := w.Steps.Only == ""
-	if service {
+	if w.ManyMachines {
 		if err := w.checkStorage(ctx); err != nil {
 			return nil, err
 		}
@@ -85,7 +88,7 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 	w.every(ctx, ledger.AttendEvery, "record that the worker is alive", func(ctx context.Context) error {
 		return w.Steps.Ledger.Attend(ctx, w.id, w.Steps.Queue)
 	})
-	if service {
+	if w.Steps.Only == "" {
 		w.every(ctx, reconcileEvery, "look for terminated restores", (&reconciler{Worker: w}).sweep)
 	}
 	return w, nil

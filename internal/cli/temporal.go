@@ -88,7 +88,7 @@ func dialCluster(ctx context.Context, logger *slog.Logger) (temporal, error) {
 	defer cancel()
 	connected, err := client.DialContext(ctx, options)
 	if err != nil {
-		return temporal{}, fmt.Errorf("connect to Temporal at %s: %w; check TEMPORAL_ADDRESS, or unset it to use the built-in engine", options.HostPort, err)
+		return temporal{}, fmt.Errorf("connect to Temporal at %s: %w; check TEMPORAL_ADDRESS, and TEMPORAL_API_KEY or TEMPORAL_TLS_* if the cluster needs them; or unset it to use the built-in engine", options.HostPort, err)
 	}
 	return temporal{Client: connected, cluster: options}, nil
 }

@@ -129,7 +129,10 @@ func (s *service) work(ctx context.Context, file *config.File, l *ledger.Ledger)
 	if runner.TempDir, err = s.privateDir("tmp"); err != nil {
 		return err
 	}
-	working, err := worker.Start(ctx, worker.Options{Client: connected.Client, Config: file, Steps: runner, Searchable: connected.engine != nil, Logger: s.log})
+	working, err := worker.Start(ctx, worker.Options{
+		Client: connected.Client, Namespace: connected.namespace(), Config: file, Steps: runner, Logger: s.log,
+		Searchable: connected.engine != nil, ManyMachines: ledger.IsPostgres(s.ledgerLocation()),
+	})
 	if err != nil {
 		return err
 	}
