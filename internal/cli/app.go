@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 
 	"github.com/thaw-restore/thaw/internal/config"
@@ -23,44 +22,10 @@ type app struct {
 	verbose                             bool
 	// isolated keeps the demo from the user's cluster, ledger and port.
 	isolated bool
-}
-
-// dataDir returns the data directory, which need not exist.
-func (a *app) dataDir() (string, error) {
-	if a.dataDirFlag != "" {
-		return filepath.Abs(a.dataDirFlag)
-	}
-	state, err := userStateDir()
-	if err != nil {
-		return "", fmt.Errorf("find a data directory: %w; set THAW_DATA_DIR", err)
-	}
-	return filepath.Join(state, "thaw"), nil
-}
-
-func userStateDir() (string, error) {
-	if dir := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(dir) {
-		return dir, nil
-	}
-	switch runtime.GOOS {
-	case "windows":
-		return os.UserCacheDir() // %LocalAppData%, which does not roam.
-	case "darwin":
-		return os.UserConfigDir()
-	}
-	home, err := os.UserHomeDir()
-	return filepath.Join(home, ".local", "state"), err
-}
-
-// privateDir creates a folder of the data directory, or with no name the directory itself.
-func (a *app) privateDir(name string) (string, error) {
-	dir, err := a.dataDir()
-	if err != nil {
-		return "", err
-	}
-	if err := os.MkdirAll(filepath.Join(dir, name), 0o700); err != nil {
-		return "", fmt.Errorf("create the data directory: %w; set THAW_DATA_DIR to one that you can write", err)
-	}
-	return filepath.Join(dir, name), nil
+	// pipedCopy is where a piped list was saved, and pipedName what its user knows it as.
+	pipedCopy, pipedName string
+	// engineStopped is closed once the engine that a session had has let go of its files.
+	engineStopped <-chan struct{}
 }
 
 func (a *app) ledgerLocation() string {
@@ -77,7 +42,11 @@ func (a *app) openLedger(ctx context.Context) (*ledger.Ledger, error) {
 		if err != nil {
 			return nil, err
 		}
-		location = filepath.Join(dir, "ledger.db")
+		location = filepath.Join(dir, ledgerFile)
+	}
+	if !ledger.IsPostgres(location) && strings.Contains(location, "password=") {
+		// It would become the name of a file.
+		return nil, errors.New("write the ledger as a URL, such as postgres://user@host:5432/database")
 	}
 	return ledger.Open(ctx, location)
 }

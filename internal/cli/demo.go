@@ -3,9 +3,9 @@ package cli
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -20,18 +20,13 @@ import (
 const (
 	demoScale  = 3600
 	demoSource = "s3://" + sim.SampleBucket + "/photos/"
-	demoConfig = `[remotes.s3]
-endpoint = %q
-region = "us-east-1"
-credentials = "env:THAW_DEMO"
-`
 )
 
 func (a *app) demoCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "demo",
 		Short:   "Watch a whole restore against a simulated cloud",
-		Long:    "Watch a whole restore against a simulated Amazon S3. It needs no account, costs nothing, and leaves nothing behind.",
+		Long:    "Watch a whole restore against a simulated Amazon S3.\nIt needs no account, costs nothing, and leaves nothing behind.",
 		Example: "  thaw demo",
 		Args:    arguments(0, 0),
 		RunE:    func(cmd *cobra.Command, _ []string) error { return a.demo(cmd.Context()) },
@@ -43,7 +38,11 @@ func (a *app) demo(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer func() { _ = os.RemoveAll(scratch) }()
+	demo := &app{
+		stdin: a.stdin, stdout: a.stdout, stderr: a.stderr, verbose: a.verbose, isolated: true,
+		dataDirFlag: filepath.Join(scratch, "data"),
+	}
+	defer demo.removeScratch(scratch)
 
 	cloud := sim.New(sim.Options{AccessKey: simAccessKey, SecretKey: simSecretKey, TimeScale: demoScale, Latency: 10 * time.Millisecond})
 	cloud.LoadSamples()
@@ -53,17 +52,40 @@ func (a *app) demo(ctx context.Context) error {
 		return err
 	}
 	defer stop()
-
-	demo := &app{
-		stdin: a.stdin, stdout: a.stdout, stderr: a.stderr, verbose: a.verbose, isolated: true,
-		dataDirFlag: filepath.Join(scratch, "data"), configFlag: filepath.Join(scratch, "thaw.toml"),
-	}
-	err = errors.Join(os.WriteFile(demo.configFlag, fmt.Appendf(nil, demoConfig, url), 0o600),
-		os.Setenv("THAW_DEMO_ACCESS_KEY_ID", simAccessKey), os.Setenv("THAW_DEMO_SECRET_ACCESS_KEY", simSecretKey))
-	if err != nil {
+	none := filepath.Join(scratch, "none")
+	if err := replaceEnvironment(append(cloud.Env(url), "AWS_CONFIG_FILE="+none, "AWS_SHARED_CREDENTIALS_FILE="+none)); err != nil {
 		return err
 	}
 	return demo.tellStory(ctx, cloud, filepath.Join(scratch, "photos"))
+}
+
+// replaceEnvironment puts variables in place of all that could lead to the user's own accounts.
+func replaceEnvironment(variables []string) (err error) {
+	for _, variable := range os.Environ() {
+		name, _, _ := strings.Cut(variable, "=")
+		if family, _, _ := strings.Cut(name, "_"); family == "AWS" || family == "TEMPORAL" || family == "THAW" {
+			err = errors.Join(err, os.Unsetenv(name))
+		}
+	}
+	for _, variable := range variables {
+		name, value, _ := strings.Cut(variable, "=")
+		err = errors.Join(err, os.Setenv(name, value))
+	}
+	return err
+}
+
+// removeScratch waits for the engine only if that is still in the way, as it is on Windows.
+func (a *app) removeScratch(scratch string) {
+	if os.RemoveAll(scratch) == nil {
+		return
+	}
+	select {
+	case <-a.engineStopped:
+	case <-time.After(15 * time.Second):
+	}
+	if err := os.RemoveAll(scratch); err != nil {
+		a.say("The demo's files are left in %s: %v", scratch, err)
+	}
 }
 
 func (a *app) tellStory(ctx context.Context, cloud *sim.Cloud, destination string) error {

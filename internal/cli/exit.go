@@ -43,7 +43,10 @@ func (a *app) exitStatus(ctx context.Context, err error) int {
 func explain(err error) string {
 	failure, ok := errors.AsType[*restore.Error](err)
 	if !ok {
-		return strings.TrimSpace(strings.ReplaceAll(strings.ReplaceAll(err.Error(), "\n\n", "\n"), "\n\t", "\n  "))
+		if mistake, guesses, found := strings.Cut(err.Error(), "\n\nDid you mean this?"); found {
+			return fmt.Sprintf("%s; did you mean %s?", mistake, strings.Join(strings.Fields(guesses), " or "))
+		}
+		return strings.TrimSpace(err.Error())
 	}
 	message := strings.ReplaceAll(failure.Message, "\n", `\n`)
 	switch failure.Field {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/csv"
 	"encoding/json"
 	"fmt"
@@ -67,7 +68,7 @@ func grouping(name string) (func(fee) string, error) {
 			return ""
 		}, nil
 	}
-	switch name {
+	switch strings.ToLower(name) {
 	case "kind":
 		return func(f fee) string { return string(f.Kind) }, nil
 	case "tier":
@@ -134,9 +135,26 @@ func (a *app) printFeeGroups(fees iter.Seq2[fee, error], names []string, format 
 	case format != "":
 		return a.printGroupsAsJSON(groups, names)
 	}
+	return a.printGroupsAsTable(groups, totals, names)
+}
+
+func (a *app) printGroupsAsTable(groups []*feeGroup, totals feeTotals, names []string) error {
 	rows := newTable(a.stdout, strings.Split(strings.ToUpper(strings.Join(names, ",")+",events,amount"), ",")...)
+	rows.right = []int{len(names), len(names) + 1}
+	places := int32(2)
+	for _, total := range totals {
+		places = max(places, human.Places(total.known))
+	}
 	for _, group := range groups {
-		rows.row(append(group.values, human.Count(group.events), group.describe(group.currency))...)
+		var cells []string
+		for _, value := range group.values {
+			cells = append(cells, cmp.Or(value, "-"))
+		}
+		amount := feeCell(group.amount(), places, group.currency)
+		if group.unpriced > 0 {
+			amount = group.describe(group.currency)
+		}
+		rows.row(append(cells, human.Count(group.events), amount)...)
 	}
 	return a.endFeeTable(rows, totals)
 }

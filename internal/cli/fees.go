@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
 	"github.com/thaw-restore/thaw/internal/human"
@@ -30,11 +31,11 @@ func (a *app) feesCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "fees [ID]",
 		Short: "Show the fee events of one restore, or of all",
-		Long:  "Show fee events, at list prices. The table rounds amounts; CSV and JSON Lines give them exactly.",
+		Long:  "Show fee events, at list prices.\nThe table rounds amounts; CSV and JSON Lines give them exactly.",
 		Example: `  thaw fees archive-photos-3f9a1c2b
   thaw fees --since 2026-03-01 --until 2026-04-01 --group-by label:team,kind
   thaw fees --label team=video --format csv > fees.csv`,
-		Args: arguments(0, 1),
+		Args: arguments(0, 1), ValidArgsFunction: a.completeID,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return a.withLedger(cmd.Context(), func(l *ledger.Ledger) error { return a.showFees(cmd.Context(), l, args, q) })
 		},
@@ -130,6 +131,7 @@ func pastTime(flag string, moment restore.Moment) (time.Time, error) {
 
 func (a *app) printFeeTable(fees iter.Seq2[fee, error]) error {
 	rows := newTable(a.stdout, "TIME", "RESTORE", "OBJECT", "KIND", "TIER", "QUANTITY", "AMOUNT")
+	rows.right, rows.spare = []int{6}, []int{4, 5, 1}
 	totals := feeTotals{}
 	for fee, err := range fees {
 		if err != nil {
@@ -143,11 +145,20 @@ func (a *app) printFeeTable(fees iter.Seq2[fee, error]) error {
 		if fee.Inferred {
 			kind += " (inferred)"
 		}
-		quantity, _ := fee.Quantity.Float64()
 		rows.row(clockTime(fee.Time), fee.Restore, object, kind, cmp.Or(string(fee.Tier), "-"),
-			fmt.Sprintf("%.6g %s", quantity, fee.Unit), human.Money(fee.Amount, fee.Currency))
+			fee.Quantity.Round(human.Places(fee.Quantity)+1).String()+" "+fee.Unit, feeCell(fee.Amount, feePlaces, fee.Currency))
 	}
 	return a.endFeeTable(rows, totals)
+}
+
+// feePlaces shows the price of one cheap call. A table that streams can't suit itself to its amounts.
+const feePlaces = 7
+
+func feeCell(amount *decimal.Decimal, places int32, currency string) string {
+	if amount == nil {
+		return "unknown"
+	}
+	return amountCell(amount, places) + " " + currency
 }
 
 func (a *app) endFeeTable(rows *table, totals feeTotals) error {

@@ -56,6 +56,8 @@ func (a *app) digestList(ctx context.Context, request *restore.Request, saveIn f
 			return "", restore.ErrInvalidRequest.Errorf("files_from", "%v; check the path", err)
 		}
 		defer func() { _ = list.Close() }()
+	} else if isTerminal(list) {
+		a.say("Type or paste the list, and end it with Ctrl-D.")
 	}
 	hash := sha256.New()
 	if !isPiped(request.FilesFrom) {
@@ -77,7 +79,11 @@ func (a *app) digestList(ctx context.Context, request *restore.Request, saveIn f
 		return "", fmt.Errorf("save the piped list: %w", err)
 	}
 	digest = hex.EncodeToString(hash.Sum(nil))
-	request.FilesFrom = filepath.Join(dir, "piped-"+digest[:16])
+	a.pipedCopy, a.pipedName = filepath.Join(dir, "piped-"+digest[:16]), request.FilesFrom
+	if request.FilesFrom == "-" {
+		a.pipedName = "<stdin>"
+	}
+	request.FilesFrom = a.pipedCopy
 	return digest, os.Rename(saved.Name(), request.FilesFrom)
 }
 

@@ -58,7 +58,7 @@ func addWindowFlags(flags *pflag.FlagSet, o *order) {
 
 func addSpendingFlags(flags *pflag.FlagSet, o *order) {
 	flags.Var(amountValue(&o.request.MaxCost), "max-cost", "never spend more than this; wait for approval instead")
-	flags.BoolVarP(&o.request.Yes, "yes", "y", false, "approve a quote that is unknown or above 10; never lifts a cap")
+	flags.BoolVarP(&o.request.Yes, "yes", "y", false, "approve a quote that is unknown or above 10 (USD, CNY...); never lifts a cap")
 	flags.StringArrayVar(&o.request.Labels, "label", nil, "tag the restore and its fees, as `name=value`")
 }
 
@@ -116,7 +116,7 @@ func addSoftDeleteFlags(flags *pflag.FlagSet, o *order) {
 	momentVar(flags, &r.DeletedBefore, "deleted-before", "only what was deleted before a `time`")
 	flags.BoolVar(&r.ReplaceLive, "replace-live", false, "restore a name even though it has a live object")
 	flags.BoolVar(&r.CopySourceACL, "copy-source-acl", false, "keep the deleted object's ACL")
-	flags.StringVar(&r.Projection, "projection", "", "`noAcl` (the default) or full, for the object in the result")
+	flags.StringVar(&r.Projection, "projection", "", "`noAcl|full`: how much of the object the result shows (default noAcl)")
 	flags.StringVar(&r.BillingProject, "billing-project", "", "the `project` that pays, for a Requester Pays bucket")
 	flags.Var(optionalNumber(&r.IfGenerationMatch), "if-generation-match", "only if the live generation is N; 0 means that there is none")
 	flags.Var(optionalNumber(&r.IfGenerationNotMatch), "if-generation-not-match", "only if there is a live generation, and it is not N")

@@ -10,6 +10,7 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/spf13/pflag"
 
+	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -89,8 +90,8 @@ func amountValue(into **decimal.Decimal) pflag.Value {
 
 func scaleValue(into *float64) pflag.Value {
 	return parsed{"N", func(text string) (err error) {
-		if *into, err = strconv.ParseFloat(strings.TrimSpace(text), 64); err != nil || !(*into >= 1) {
-			return errors.New("it must be a number, at least 1")
+		if *into, err = strconv.ParseFloat(strings.TrimSpace(text), 64); err != nil || *into == 0 || !contract.ValidTimeScale(*into) {
+			return errors.New("it must be a number from 1 to 10,000,000")
 		}
 		return nil
 	}}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,7 +18,7 @@ func (s *session) follow(ctx context.Context, o *order) error {
 	for {
 		status, err := s.watch(ctx, o)
 		if ctx.Err() != nil {
-			return s.leaveInterrupted(o)
+			return s.leaveInterrupted(ctx, o)
 		}
 		if err != nil {
 			return err
@@ -49,7 +50,7 @@ func (s *session) watch(ctx context.Context, o *order) (restore.Status, error) {
 		status, err := s.status(ctx)
 		if err == nil && !status.State.Final() {
 			display.show(view{status: status, entry: s.entry, found: s.found.Load()})
-			if status.State == restore.NeedsApproval || o.noWait && requested(status) {
+			if !s.entry.Halted && (status.State == restore.NeedsApproval || o.noWait && requested(status)) {
 				return status, nil
 			}
 		}
@@ -94,7 +95,7 @@ func requested(status restore.Status) bool {
 }
 
 func (s *session) status(ctx context.Context) (restore.Status, error) {
-	if err := s.reload(ctx); err != nil {
+	if err := cmp.Or(s.reload(ctx), s.pinOncePlanned(ctx)); err != nil {
 		return restore.Status{}, err
 	}
 	return s.ledger.Status(ctx, s.entry)
@@ -122,12 +123,13 @@ func (s *session) conclude(ctx context.Context, o *order, status restore.Status)
 		// It is what the command stopped for, whatever the steps that were under way have done since.
 		result.State, result.Message, result.Cost.Needed = status.State, status.Message, status.Cost.Needed
 	}
+	s.sayNotes(result.Notes)
 	if err := s.printResult(s.entry, result, o.json); err != nil {
 		return err
 	}
 	if result.State == restore.Restoring {
-		s.say("The requests are accepted, and the objects should be ready by %s. To wait for them: %s",
-			whenDue(status.ReadyBy), s.commandLine("resume", s.entry.ID))
+		s.say("The requests are accepted, and the objects should be ready by %s.", whenDue(status.ReadyBy))
+		s.say("To wait for them: %s", s.commandLine("resume", s.entry.ID))
 	}
 	return exitFor(result.Status)
 }
@@ -144,24 +146,28 @@ func (s *session) letWorkflowCatchUp(ctx context.Context, state restore.State) {
 	}
 }
 
-func (s *session) leaveInterrupted(o *order) error {
+func (s *session) leaveInterrupted(ctx context.Context, o *order) error {
 	s.stopWorker()
-	ctx := context.Background()
-	if !s.entry.Settings.Foreground {
-		s.say("Stopped watching. The service goes on with the restore; to watch again: %s", s.commandLine("resume", s.entry.ID))
-		return exitInterrupted
+	if s.isolated {
+		return ctx.Err()
 	}
-	s.say("Interrupted, and nothing is lost. Run the same command again, or: %s", s.commandLine("resume", s.entry.ID))
-	if s.reload(ctx) != nil {
-		return exitInterrupted
+	ctx = context.WithoutCancel(ctx)
+	_, stale := s.status(ctx)
+	result, err := currentResult(ctx, s.ledger, s.entry)
+	known := stale == nil && err == nil
+	if known && o.json {
+		_ = printJSON(s.stdout, result) // The exit status says more than a failure here could.
 	}
-	if result, err := currentResult(ctx, s.ledger, s.entry); err == nil {
-		if deadline := resumeBy(s.entry, result.Status); !deadline.IsZero() {
-			s.say("Go on by %s, or a window may close and its objects be paid for again.", whenDue(deadline))
-		}
-		if o.json {
-			_ = printJSON(s.stdout, result) // The exit status says more than a failure here could.
-		}
+	switch resume := s.commandLine("resume", s.entry.ID); {
+	case !s.entry.Settings.Foreground:
+		s.say("Stopped watching. The service goes on with the restore; to watch again: %s", resume)
+	case known && result.State == restore.NeedsApproval:
+		s.say("Interrupted. The restore waits for approval; to be asked again: %s", resume)
+	case known && result.Message == noWorker:
+		s.say("Interrupted, and nothing is lost. The same command goes on from here.")
+		s.say("%s", s.howToResume(s.entry, result.Status))
+	default:
+		s.say("Interrupted, and nothing is lost. To go on: %s", resume)
 	}
 	return exitInterrupted
 }

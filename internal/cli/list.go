@@ -100,18 +100,39 @@ func (a *app) printList(restores []listed, hidden int) error {
 		return nil
 	}
 	rows := newTable(a.stdout, "ID", "STATE", "STARTED", "OBJECTS", "SIZE", "SPENT", "SOURCE")
+	rows.right, rows.spare = []int{4, 5}, []int{6, 4, 2, 5, 3}
 	for _, r := range restores {
 		rows.row(r.ID, string(r.State), clockTime(r.Created), cmp.Or(contract.Tally(r.Status), "-"), human.Bytes(r.Bytes),
 			human.Money(r.Cost.Spent, r.Cost.Currency), contract.Subject(r.entry.Request))
 	}
 	err := rows.flush()
 	for _, r := range restores {
-		if next := a.nextStep(r.entry, r.Status); next != "" && !r.State.Final() {
-			a.print("%s", next)
+		if r.State == restore.Paused && r.Message != noWorker {
+			a.print("%s is paused: %s.", r.ID, r.Message)
+		}
+		if !r.State.Final() {
+			for _, next := range a.nextSteps(r.entry, r.Status) {
+				a.print("%s", next)
+			}
 		}
 	}
 	if hidden > 0 {
 		a.say("--all shows %s.", human.Plural(hidden, "older restore"))
 	}
 	return err
+}
+
+// completeID offers a shell the ids of the restores.
+func (a *app) completeID(cmd *cobra.Command, args []string, _ string) (ids []cobra.Completion, _ cobra.ShellCompDirective) {
+	// A shell has nowhere to show an error.
+	_ = a.withLedger(cmd.Context(), func(l *ledger.Ledger) error {
+		entries, err := l.List(cmd.Context(), false)
+		for _, entry := range entries {
+			if len(args) == 0 && human.ShellQuote(entry.ID) == entry.ID {
+				ids = append(ids, cobra.CompletionWithDesc(entry.ID, human.Safe(contract.Subject(entry.Request))))
+			}
+		}
+		return err
+	})
+	return ids, cobra.ShellCompDirectiveNoFileComp
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
 
-	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -20,13 +19,14 @@ const barSteps = 1000
 
 // liveScreen is a bar with a few lines below it, redrawn in place.
 type liveScreen struct {
+	app    *app
 	bars   *mpb.Progress
 	bar    *mpb.Bar
 	latest atomic.Pointer[view]
 }
 
-func newLiveScreen(terminal io.Writer) *liveScreen {
-	s := &liveScreen{bars: mpb.New(mpb.WithOutput(terminal), mpb.WithWidth(40))}
+func newLiveScreen(a *app) *liveScreen {
+	s := &liveScreen{app: a, bars: mpb.New(mpb.WithOutput(a.stderr), mpb.WithWidth(40))}
 	text := func(of func(view) string) decor.Decorator {
 		return decor.Any(func(decor.Statistics) string {
 			if v := s.latest.Load(); v != nil {
@@ -43,26 +43,22 @@ func newLiveScreen(terminal io.Writer) *liveScreen {
 			}
 			return v.volume()
 		})),
-		mpb.BarExtender(mpb.BarFillerFunc(s.writeDetails), false))
+		mpb.BarBtmExtender(s.line(view.counts), s.line(view.spending),
+			s.line(func(v view) string { return strings.Join(v.times(whenDue), ", ") })))
 	return s
 }
 
-func (s *liveScreen) writeDetails(out io.Writer, stats decor.Statistics) error {
-	v := s.latest.Load()
-	if v == nil {
-		return nil
-	}
-	lines := []string{v.counts()}
-	if v.status.State != restore.Planning {
-		lines = append(lines, "cost: "+contract.Spending(v.status.Cost), strings.Join(v.times(whenDue), ", "))
-	}
-	for _, line := range lines {
-		// A line that wraps could not be redrawn.
-		if _, err := fmt.Fprintln(out, runewidth.Truncate("  "+human.Safe(line), max(stats.AvailableWidth-1, 10), "…")); err != nil {
-			return err
+// line is one line below the bar.
+func (s *liveScreen) line(of func(view) string) mpb.BarFiller {
+	return mpb.BarFillerFunc(func(out io.Writer, _ decor.Statistics) error {
+		var text string
+		if v := s.latest.Load(); v != nil {
+			text = "  " + human.Safe(of(*v))
 		}
-	}
-	return nil
+		// A line that wraps could not be redrawn.
+		_, err := fmt.Fprintln(out, runewidth.Truncate(text, max(widthOf(s.app.stderr)-1, 1), "…"))
+		return err
+	})
 }
 
 func (s *liveScreen) update(v view) {
@@ -79,7 +75,9 @@ func (s *liveScreen) update(v view) {
 	s.bar.SetCurrent(int64(barSteps * done / float64(counts.Total)))
 }
 
-func (s *liveScreen) announce(line string) { _, _ = fmt.Fprintln(s.bars, line) }
+func (s *liveScreen) announce(line string) {
+	_, _ = fmt.Fprintln(s.bars, s.app.fit(s.app.stderr, line))
+}
 
 func (s *liveScreen) close() {
 	s.bar.Abort(true)

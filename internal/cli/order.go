@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -23,23 +22,29 @@ type order struct {
 	request  restore.Request
 	settings ledger.Settings
 	queue    string
+	// remote is known beforehand only for a retry.
+	remote string
 
 	json, dryRun, noWait, detach bool
 }
 
 // bind gives a command the groups' flags, and a help that shows them under their headings.
 func (o *order) bind(cmd *cobra.Command, groups ...flagGroup) {
-	var sections strings.Builder
+	var sets []*pflag.FlagSet
 	for _, group := range groups {
 		flags := pflag.NewFlagSet(group.title, pflag.ContinueOnError)
 		flags.SortFlags = false
 		group.add(flags, o)
 		cmd.Flags().AddFlagSet(flags)
-		fmt.Fprintf(&sections, "\n%s:\n%s", group.title, flags.FlagUsages())
+		sets = append(sets, flags)
 	}
 	cmd.SetUsageFunc(func(cmd *cobra.Command) error {
-		_, err := fmt.Fprintf(cmd.OutOrStderr(), "Usage:\n  %s\n\nExamples:\n%s\n%s\nGlobal flags:\n%s",
-			cmd.UseLine(), cmd.Example, sections.String(), cmd.InheritedFlags().FlagUsages())
+		width := widthOf(os.Stdout)
+		usage := fmt.Sprintf("Usage:\n  %s\n\nExamples:\n%s\n", cmd.UseLine(), cmd.Example)
+		for _, flags := range sets {
+			usage += fmt.Sprintf("\n%s:\n%s", flags.Name(), flags.FlagUsagesWrapped(width))
+		}
+		_, err := fmt.Fprintf(cmd.OutOrStderr(), "%s\nGlobal flags:\n%s", usage, cmd.InheritedFlags().FlagUsagesWrapped(width))
 		return err
 	})
 }
@@ -50,13 +55,16 @@ func (o *order) takeArguments(args []string, delivers bool) error {
 		if len(args) == 0 || len(args) == 1 && o.request.FilesFrom == "" {
 			return errors.New("name what to get and where to put it, as in: thaw get s3://bucket/folder/ ./out")
 		}
-		if o.request.Destination = args[len(args)-1]; o.request.Destination == "" {
-			return errors.New("the destination is empty; name a directory, such as . or ./out")
+		args, o.request.Destination = args[:len(args)-1], args[len(args)-1]
+		if err := checkDestination(o.request.Destination); err != nil {
+			return err
 		}
-		args = args[:len(args)-1]
 	}
 	o.request.Sources = args
 	r := &o.request
+	if err := checkNoSecret(o.settings.Endpoint, append([]string{r.Destination, r.Report, r.FilesFrom}, args...)); err != nil {
+		return err
+	}
 	for _, path := range []*string{&r.Destination, &r.Report, &r.FilesFrom} {
 		if *path == "" || *path == "-" && path == &r.FilesFrom || provider.IsURL(*path) {
 			continue

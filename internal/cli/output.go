@@ -5,24 +5,55 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net/url"
 	"os"
+	"path/filepath"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"golang.org/x/term"
 
 	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/ledger"
 )
 
 // say writes a line that is no result. Like print, it keeps users' text from acting on a terminal.
 func (a *app) say(format string, args ...any) {
-	_, _ = fmt.Fprintln(a.stderr, human.Safe(fmt.Sprintf(format, args...)))
+	_, _ = fmt.Fprintln(a.stderr, a.fit(a.stderr, fmt.Sprintf(format, args...)))
 }
 
 // print writes a line of a result.
 func (a *app) print(format string, args ...any) {
-	_, _ = fmt.Fprintln(a.stdout, human.Safe(fmt.Sprintf(format, args...)))
+	_, _ = fmt.Fprintln(a.stdout, a.fit(a.stdout, fmt.Sprintf(format, args...)))
+}
+
+// fit makes a line safe, and wraps it for a terminal. A command at its end stays whole, to be pasted.
+func (a *app) fit(out *os.File, line string) string {
+	if a.pipedCopy != "" {
+		line = strings.ReplaceAll(line, a.pipedCopy, a.pipedName)
+	}
+	line = human.Safe(line)
+	width := widthOf(out)
+	if width == 0 || human.Width(line) <= width || strings.HasPrefix(line, "$ ") {
+		return line
+	}
+	if words, command, found := strings.Cut(line, ": thaw "); found {
+		return human.Wrap(words+":", width) + "\n  thaw " + command
+	}
+	return human.Wrap(line, width)
+}
+
+// widthOf is a terminal's width, and 0 for any other output.
+func widthOf(out io.Writer) int {
+	file, ok := out.(*os.File)
+	if !ok {
+		return 0
+	}
+	width, _, err := term.GetSize(int(file.Fd()))
+	if err != nil {
+		return 0
+	}
+	return width
 }
 
 func printJSON[T any](out io.Writer, value T) error {
@@ -46,33 +77,6 @@ func printJSON[T any](out io.Writer, value T) error {
 }
 
 func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
-
-// table aligns columns. A long one is aligned a stretch at a time, so that it streams.
-type table struct {
-	writer *tabwriter.Writer
-	rows   int
-}
-
-func newTable(out io.Writer, header ...string) *table {
-	t := &table{writer: tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)}
-	if len(header) > 0 {
-		t.row(header...)
-	}
-	return t
-}
-
-func (t *table) row(cells ...string) {
-	const stretch = 2000
-	for i, cell := range cells {
-		cells[i] = human.Safe(cell)
-	}
-	_, _ = fmt.Fprintln(t.writer, strings.Join(cells, "\t")) // Flush reports what fails.
-	if t.rows++; t.rows%stretch == 0 {
-		_ = t.writer.Flush()
-	}
-}
-
-func (t *table) flush() error { return t.writer.Flush() }
 
 // clockTime is a local time, with as much of its date as is needed.
 func clockTime(t time.Time) string {
@@ -100,12 +104,31 @@ func (a *app) commandLine(args ...string) string {
 	for _, arg := range args {
 		words = append(words, human.ShellQuote(arg))
 	}
-	if a.dataDirFlag != os.Getenv("THAW_DATA_DIR") {
-		words = append(words, "--data-dir", human.ShellQuote(a.dataDirFlag))
+	if dir, err := a.dataDir(); err == nil && a.dataDirFlag != os.Getenv("THAW_DATA_DIR") {
+		words = append(words, "--data-dir", human.ShellQuote(dir))
 	}
 	if a.ledgerFlag != "" {
-		// The URL may hold a password.
-		words = append(words, "--ledger", "URL")
+		words = append(words, "--ledger", human.ShellQuote(shownLedger(a.ledgerFlag)))
 	}
 	return strings.Join(words, " ")
+}
+
+// shownLedger is a ledger's location without its passwords, which PGPASSWORD or ~/.pgpass can supply.
+func shownLedger(location string) string {
+	if !ledger.IsPostgres(location) {
+		path, _ := filepath.Abs(location) // The ledger was opened by that path.
+		return path
+	}
+	address, err := url.Parse(location)
+	if err != nil {
+		return "URL"
+	}
+	if address.User != nil {
+		address.User = url.User(address.User.Username())
+	}
+	query := address.Query()
+	query.Del("password")
+	query.Del("sslpassword")
+	address.RawQuery = query.Encode()
+	return address.String()
 }

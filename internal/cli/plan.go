@@ -4,16 +4,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"os"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
 	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/steps"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -23,8 +21,9 @@ func (a *app) planCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan SOURCE...",
 		Short: "Show what is there, and the cost and time of each tier",
-		Long: `Show what is frozen, thawing and readable, and what each tier would cost and take. Nothing in the
-cloud is changed. For the cost of a delivery too, use "thaw get SOURCE DEST --dry-run".`,
+		Long: `Show what is frozen, thawing and readable, and what each tier would cost and
+take. Nothing in the cloud is changed. For the cost of a delivery too, use
+"thaw get SOURCE DEST --dry-run".`,
 		Example: `  thaw plan s3://archive/photos/
   thaw plan s3://archive/photos/ --by 6h --keep 10d
   thaw plan --files-from s3://inventories/archive/manifest.json --json`,
@@ -66,10 +65,33 @@ func (a *app) showPlan(ctx context.Context, o *order) error {
 	if err != nil {
 		return err
 	}
+	if o.request.Report != "" {
+		a.say("A plan writes no report; the restore itself does.")
+	}
 	if o.json {
 		return printJSON(a.stdout, plan)
 	}
+	catalog, _, _ := remotes.Describe(cmp.Or(schemeOf(o.request), "s3")) // Planning has found the remote.
+	plan.Notes = append(missingTiers(plan, catalog), plan.Notes...)
 	return a.printPlan(plan, o.request.MaxCost)
+}
+
+// missingTiers explains a column that is slower, or dearer, than its name promises.
+func missingTiers(plan restore.Plan, catalog provider.Catalog) (notes []string) {
+	for _, summary := range plan.Classes {
+		class, archived := catalog.Class(summary.Class)
+		var missing []string
+		for _, quote := range plan.Tiers {
+			// The plan has a note of its own on the tier that was asked for.
+			if _, has := class.Tiers[quote.Tier]; !has && quote.Tier != plan.Chosen.Tier {
+				missing = append(missing, string(quote.Tier))
+			}
+		}
+		if archived && summary.Frozen.Objects > 0 && len(missing) > 0 {
+			notes = append(notes, fmt.Sprintf("%s has no %s tier, so there the table has its nearest.", summary.Class, strings.Join(missing, " or ")))
+		}
+	}
+	return notes
 }
 
 func (a *app) printPlan(plan restore.Plan, limit *decimal.Decimal) error {
@@ -96,86 +118,10 @@ func (a *app) printPlan(plan restore.Plan, limit *decimal.Decimal) error {
 	}
 	a.print("%s", describePrices(plan.Prices))
 	for _, note := range plan.Notes {
-		a.print("Note: %s", note)
+		a.print("%s", notePrefix+note)
 	}
 	a.sayFailures(plan.Failures, plan.Failed)
 	return nil
-}
-
-// writeQuotes sets the tiers side by side.
-func writeQuotes(out io.Writer, plan restore.Plan) error {
-	_, _ = fmt.Fprintln(out)
-	quotes := newTable(out)
-	row := func(name string, cell func(restore.Quote) string) {
-		cells := []string{name}
-		for _, quote := range plan.Tiers {
-			cells = append(cells, cell(quote))
-		}
-		quotes.row(cells...)
-	}
-	row("", func(q restore.Quote) string { return strings.ToUpper(string(q.Tier)) })
-	row("ready within", readyWithin)
-	var kinds []restore.FeeKind
-	for _, quote := range plan.Tiers {
-		for _, line := range quote.Lines {
-			if !slices.Contains(kinds, line.Kind) {
-				kinds = append(kinds, line.Kind)
-			}
-		}
-	}
-	for _, kind := range kinds {
-		row(strings.NewReplacer("_", " ", "api", "API").Replace(string(kind)), func(q restore.Quote) string {
-			if i := slices.IndexFunc(q.Lines, func(line restore.QuoteLine) bool { return line.Kind == kind }); i >= 0 {
-				return human.Money(q.Lines[i].Amount, "")
-			}
-			return "-"
-		})
-	}
-	row("total", func(q restore.Quote) string { return human.Money(q.Cost, plan.Currency) })
-	return quotes.flush()
-}
-
-func readyWithin(quote restore.Quote) string {
-	within := time.Duration(quote.ReadyWithinSeconds) * time.Second
-	switch {
-	case within == 0:
-		return "now"
-	case within%time.Hour == 0:
-		return fmt.Sprintf("%d h", within/time.Hour)
-	}
-	return human.Span(within)
-}
-
-func describeQuote(plan restore.Plan) string {
-	cost := "quoted at " + human.Money(plan.Chosen.Cost, plan.Currency)
-	if plan.Chosen.Cost == nil {
-		cost = "cost unknown"
-	}
-	switch chosen := plan.Chosen; {
-	case chosen.ReadyWithinSeconds == 0:
-		return "no wait, " + cost
-	case chosen.Tier == "":
-		return fmt.Sprintf("a tier for each class, ready within %s, %s", readyWithin(chosen), cost)
-	default:
-		return fmt.Sprintf("%s tier, ready within %s, %s", chosen.Tier, readyWithin(chosen), cost)
-	}
-}
-
-func describePrices(prices restore.PriceSource) string {
-	if prices.Source == "" {
-		return "thaw has no prices for this remote."
-	}
-	text := "An estimate at list prices, from " + prices.Source
-	if details := strings.Trim(prices.Region+", "+prices.Date, ", "); details != "" {
-		text += " (" + details + ")"
-	}
-	if prices.Unconfirmed {
-		text += ". They are unconfirmed"
-	}
-	if prices.OtherRegion {
-		text += ". They may be for another region than the bucket's"
-	}
-	return text + "."
 }
 
 func describeVolume(volume restore.Volume) string {

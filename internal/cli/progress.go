@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"time"
 
@@ -38,12 +39,16 @@ func (v view) volume() string {
 	return human.Bytes(v.status.DeliveredBytes) + " of " + human.Bytes(v.status.Bytes)
 }
 
+func (v view) spending() string {
+	if v.status.State == restore.Planning {
+		return ""
+	}
+	return describeCost(v.status.Cost)
+}
+
 // times says what is waited for, with each time as format gives it.
 func (v view) times(format func(time.Time) string) []string {
 	var terms []string
-	if next := v.status.NextCheck; !next.IsZero() {
-		terms = append(terms, "next check "+format(next))
-	}
 	switch by := v.status.ReadyBy; {
 	case v.status.Overdue:
 		terms = append(terms, "overdue since "+clockTime(by))
@@ -51,6 +56,9 @@ func (v view) times(format func(time.Time) string) []string {
 		terms = append(terms, "ready by "+format(by))
 	case v.status.State == restore.Holding && !v.status.ExpiresAt.IsZero():
 		terms = append(terms, "readable until "+format(v.status.ExpiresAt)+" so far")
+	}
+	if next := v.status.NextCheck; !next.IsZero() {
+		terms = append(terms, "next check "+clockTime(next))
 	}
 	return terms
 }
@@ -69,17 +77,20 @@ type progress struct {
 }
 
 func (s *session) newProgress() progress {
-	if isTerminal(s.stderr) && !s.verbose {
-		return progress{newLiveScreen(s.stderr), s}
+	if widthOf(s.stderr) > 0 && !s.verbose && !s.quiet && os.Getenv("TERM") != "dumb" {
+		return progress{newLiveScreen(s.app), s}
 	}
 	return progress{&logScreen{app: s.app}, s}
 }
 
 func (p progress) show(v view) {
+	if p.session.quiet {
+		return
+	}
 	for _, line := range p.session.news(v) {
 		if !p.session.announced[line] {
 			p.session.announced[line] = true
-			p.announce(human.Safe(line))
+			p.announce(line)
 		}
 	}
 	p.update(v)
@@ -92,7 +103,7 @@ func (s *session) news(v view) []string {
 	quote := v.entry.Plan.Quote
 	lines := []string{fmt.Sprintf("%s: %s, %s; %s", v.entry.ID, human.Plural(quote.Objects, "object"), human.Bytes(quote.Bytes), describeQuote(quote))}
 	for _, note := range v.status.Notes {
-		lines = append(lines, "Note: "+note)
+		lines = append(lines, notePrefix+note)
 	}
 	switch request := v.entry.Request; {
 	case v.status.State == restore.Paused:
@@ -103,6 +114,25 @@ func (s *session) news(v view) []string {
 		lines = append(lines, fmt.Sprintf("The objects are readable. This command runs for as long as renewals remain, to keep them so for %s.", request.Keep))
 	}
 	return lines
+}
+
+const notePrefix = "Note: "
+
+// sayNotes says those that came too late, or in a restore too short, for its progress to show them.
+func (s *session) sayNotes(notes []string) {
+	for _, note := range notes {
+		if !s.announced[notePrefix+note] {
+			s.say("%s", notePrefix+note)
+		}
+	}
+}
+
+// hush keeps a session from showing progress, and from repeating the notes so far.
+func (s *session) hush() {
+	s.quiet = true
+	for _, note := range s.entry.Notes {
+		s.announced[notePrefix+note] = true
+	}
 }
 
 // logScreen writes a plain line at each change. Counts that keep moving get one every so often.
@@ -117,7 +147,10 @@ type logScreen struct {
 func (l *logScreen) update(v view) {
 	line := stateName(v.status.State) + ": " + v.counts()
 	if v.status.State != restore.Planning {
-		line += "; " + v.volume() + "; " + human.Money(v.status.Cost.Spent, v.status.Cost.Currency) + " spent"
+		line += "; " + v.volume()
+		if cost := v.status.Cost; cost.Spent != nil {
+			line += "; " + human.Money(cost.Spent, cost.Currency) + " spent"
+		}
 	}
 	// The times are news only as they first appear, and the cost only beside the counts.
 	news := fmt.Sprint(v.status.State, v.counts(), v.status.Overdue, v.status.ReadyBy.IsZero())

@@ -19,7 +19,7 @@ func (a *app) pruneCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "prune --before TIME",
 		Short: "Delete old restores from the ledger",
-		Long:  "Delete the restores that ended before a time, with their objects and fee events. Export the fees first if you need them.",
+		Long:  "Delete the restores that ended before a time, with their objects and fee events.\nExport the fees first if you need them.",
 		Example: `  thaw fees --until 400d --format csv > old-fees.csv
   thaw prune --before 400d`,
 		Args: arguments(0, 0),

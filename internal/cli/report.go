@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -17,18 +18,18 @@ func (a *app) reportCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "report ID",
 		Short: "Print a row for each object of a restore",
-		Long:  "Print a row for each object of a restore, with its outcome. A report can be given back to --files-from.",
+		Long:  "Print a row for each object of a restore, with its outcome.\nA report can be given back to --files-from.",
 		Example: `  thaw report archive-photos-3f9a1c2b > report.csv
   thaw report archive-photos-3f9a1c2b --failed --format jsonl
   thaw report archive-photos-3f9a1c2b --report s3://reports/photos.csv`,
-		Args: arguments(1, 1),
+		Args: arguments(1, 1), ValidArgsFunction: a.completeID,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			ctx := cmd.Context()
 			if o.json {
 				format = "jsonl"
 			}
 			rows, err := rowFormat(format, "csv or jsonl")
-			if err != nil {
+			if err = cmp.Or(err, o.takeArguments(nil, false)); err != nil {
 				return err
 			}
 			return a.withRestore(ctx, args[0], func(l *ledger.Ledger, entry *ledger.Restore) error {
@@ -42,7 +43,7 @@ func (a *app) reportCommand() *cobra.Command {
 				if failedOnly {
 					return errors.New("--report writes every row; for the failed ones, redirect the output instead")
 				}
-				remotes, err := loadRemotes(a.settingsOf(entry), entry.Request)
+				remotes, err := a.remotesOf(entry)
 				if err == nil {
 					_, err = (&steps.Runner{Ledger: l, Access: remotes}).WriteReport(ctx, entry, o.request.Report)
 				}

@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,8 +21,10 @@ func restoreCommand(run func(context.Context, *order) error) *cobra.Command {
 		Short: "Make objects readable, and wait until they are",
 		Long: `Make objects readable, and wait until they are.
 
-A source is SCHEME://bucket/key or SCHEME://bucket/folder/, where the scheme is s3, oss, obs, gs or
-a remote in thaw.toml. If the command is interrupted, run it again: it goes on, and pays nothing twice.`,
+A source is SCHEME://bucket/key or SCHEME://bucket/folder/, where the scheme is
+s3, oss, obs, gs or a remote in thaw.toml.
+
+If the command is interrupted, run it again: it goes on, and pays nothing twice.`,
 		Example: `  thaw restore s3://archive/photos/ --tier bulk --days 7
   thaw restore oss://archive/2019/ --by 6h --keep 10d --max-cost 50
   thaw restore --files-from keys.csv --report report.csv
@@ -33,10 +37,12 @@ func getCommand(run func(context.Context, *order) error) *cobra.Command {
 	return orderCommand(&cobra.Command{
 		Use:   "get SOURCE... DEST",
 		Short: "Restore objects, and deliver them to a directory or a bucket",
-		Long: `Restore objects, and deliver each as soon as it is ready, checked against its checksum.
+		Long: `Restore objects, and deliver and check each as soon as it is ready.
 
-DEST is a directory, or a folder in a bucket of the same remote. It gets a folder's contents, a single
-object by its last name, and a list's objects by their whole keys. What is there already is not thawed.
+DEST is a directory, or a folder in a bucket of the same remote. It gets a
+folder's contents, a single object by its last name, and a list's objects by
+their whole keys. What is there already is not thawed.
+
 If the command is interrupted, run it again: it goes on, and pays nothing twice.`,
 		Example: `  thaw get s3://archive/photos/ ./photos
   thaw get s3://archive/photos/ ./photos --tier bulk --max-cost 25 --include '*.jpg'
@@ -81,18 +87,24 @@ func checkOffline(request restore.Request) error {
 
 // runInForeground joins the unfinished restore that the order stands for, or starts one.
 func (a *app) runInForeground(ctx context.Context, l *ledger.Ledger, o *order) error {
+	// A piped list is saved only for a command that is otherwise sound.
+	unread := o.request
+	if unread.FilesFrom == "-" {
+		unread.FilesFrom = os.Stdin.Name()
+	}
+	if err := checkOffline(unread); err != nil {
+		return err
+	}
+	scheme := cmp.Or(o.remote, schemeOf(o.request))
+	remotes, err := loadRemotesFor(o.settings, scheme)
+	if err != nil {
+		return err
+	}
+	service, err := remotes.pin(ctx, &o.settings, scheme, o.request)
+	if err != nil {
+		return err
+	}
 	digest, err := a.digestList(ctx, &o.request, func() (string, error) { return a.privateDir("lists") })
-	if err != nil {
-		return err
-	}
-	if err := checkOffline(o.request); err != nil {
-		return err
-	}
-	remotes, err := loadRemotes(o.settings, o.request)
-	if err != nil {
-		return err
-	}
-	service, err := remotes.pin(ctx, &o.settings, o.request)
 	if err != nil {
 		return err
 	}
@@ -102,7 +114,8 @@ func (a *app) runInForeground(ctx context.Context, l *ledger.Ledger, o *order) e
 		return err
 	}
 	defer s.close()
-	if err := s.join(ctx, o, remotes, fingerprint(o.request, service, digest)); err != nil {
+	// Once it has an entry, an interrupted command leaves as any other, with the line that resumes it.
+	if err := s.join(ctx, o, remotes, fingerprint(o.request, service, digest)); err != nil && (ctx.Err() == nil || s.entry == nil) {
 		return err
 	}
 	return s.follow(ctx, o)

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/contract"
@@ -31,15 +30,6 @@ func pauseIfAlone(status *restore.Status, attended bool) {
 	}
 }
 
-// resumeBy is when a restore that has no worker may first lose a window: zero if it can't.
-func resumeBy(entry *ledger.Restore, status restore.Status) time.Time {
-	if status.Thawing == 0 || entry.Plan.Round == 0 {
-		return status.ExpiresAt
-	}
-	// No window is shorter than a day, and none opened before the plan was made.
-	return ledger.Earlier(status.ExpiresAt, entry.Plan.At.Add(time.Duration(float64(restore.Day)*float64(max(entry.Request.Days, 1))/entry.Plan.Scale)))
-}
-
 // printResult ends a command that followed a restore.
 func (a *app) printResult(entry *ledger.Restore, result restore.Result, asJSON bool) error {
 	if asJSON {
@@ -57,7 +47,7 @@ func (a *app) printResult(entry *ledger.Restore, result restore.Result, asJSON b
 	}
 	a.sayFailures(result.Failures, result.Objects.Failed)
 	if result.Objects.Skipped > 0 && result.State.Final() {
-		a.say("The report says why each object was skipped: %s", a.commandLine("report", result.ID))
+		a.say("To see why objects were skipped: %s", a.commandLine("report", result.ID))
 	}
 	switch result.State {
 	case restore.Failed:
@@ -65,8 +55,11 @@ func (a *app) printResult(entry *ledger.Restore, result restore.Result, asJSON b
 	case restore.Cancelled, restore.NeedsApproval:
 		a.say("%s.", sentence(result.Message))
 	}
-	if next := a.nextStep(entry, result.Status); next != "" {
+	for _, next := range a.nextSteps(entry, result.Status) {
 		a.say("%s", next)
+	}
+	if result.State == restore.NeedsApproval {
+		a.say("To give it up: %s", a.commandLine("cancel", result.ID))
 	}
 	return nil
 }
@@ -88,43 +81,5 @@ func (a *app) sayFailures(failures []restore.Item, total int64) {
 	}
 	if more := total - int64(len(failures)); more > 0 {
 		a.say("failed: %s more", human.Count(more))
-	}
-}
-
-// nextStep is what to run next, if the restore needs anything.
-func (a *app) nextStep(entry *ledger.Restore, status restore.Status) string {
-	switch {
-	case status.State == restore.NeedsApproval:
-		return a.howToApprove(status)
-	case status.State == restore.Partial:
-		return fmt.Sprintf("For every row: %s. To try the failed ones again: %s", a.commandLine("report", status.ID), a.commandLine("retry", status.ID))
-	case status.State == restore.Holding && entry.Request.Hold:
-		return "To end the hold: " + a.commandLine("release", status.ID)
-	case status.Message == noWorker:
-		return a.howToResume(entry, status)
-	}
-	return ""
-}
-
-func (a *app) howToApprove(status restore.Status) string {
-	args := []string{"approve", status.ID}
-	if status.Cost.Needed != nil {
-		args = append(args, "--max-cost", status.Cost.Needed.String())
-	}
-	return "To go on, within 7 days: " + a.commandLine(args...)
-}
-
-func (a *app) howToResume(entry *ledger.Restore, status restore.Status) string {
-	command := a.commandLine("resume", status.ID)
-	if !entry.Settings.Foreground {
-		command = `start "thaw serve" or "thaw worker"`
-	}
-	switch deadline := resumeBy(entry, status); {
-	case deadline.IsZero():
-		return "To go on: " + command
-	case deadline.Before(time.Now()):
-		return "To go on (what has frozen again is paid for again): " + command
-	default:
-		return fmt.Sprintf("To go on, by %s: %s", whenDue(deadline), command)
 	}
 }

@@ -17,11 +17,11 @@ func (a *app) retryCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "retry ID",
 		Short: "Try again the objects that failed in a restore",
-		Long: `Start a new restore of the objects that failed in an earlier one, with its settings.
-Unless --max-cost gives a new cap, it gets what is left of the earlier one's.`,
+		Long: `Start a new restore of the objects that failed in an earlier one, with its
+settings. Unless --max-cost gives a new cap, it gets what is left of the old.`,
 		Example: `  thaw retry archive-photos-3f9a1c2b
   thaw retry archive-photos-3f9a1c2b --overwrite`,
-		Args: arguments(1, 1),
+		Args: arguments(1, 1), ValidArgsFunction: a.completeID,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := o.takeArguments(nil, false); err != nil {
 				return err
@@ -63,6 +63,6 @@ func (a *app) retry(ctx context.Context, l *ledger.Ledger, earlier *ledger.Resto
 	if !earlier.Settings.Foreground {
 		return a.detach(ctx, o)
 	}
-	o.settings = a.settingsOf(earlier)
+	o.settings, o.remote = a.settingsOf(earlier), earlier.Plan.Remote
 	return a.runInForeground(ctx, l, o)
 }

@@ -27,6 +27,12 @@ type session struct {
 	found atomic.Int64
 	// announced holds the lines that are said only once.
 	announced map[string]bool
+	// quiet shows no progress.
+	quiet bool
+	// answers has the line that a question is waiting for.
+	answers chan string
+	// unpinned are the remotes of a restore whose list has yet to tell which of them it is on.
+	unpinned *remotes
 }
 
 func (a *app) newSession(ctx context.Context, l *ledger.Ledger) (*session, error) {
@@ -37,6 +43,9 @@ func (a *app) newSession(ctx context.Context, l *ledger.Ledger) (*session, error
 func (s *session) close() {
 	s.stopWorker()
 	s.temporal.Close()
+	if s.temporal.engine != nil {
+		s.engineStopped = s.temporal.engine.Stopped()
+	}
 }
 
 func (s *session) stopWorker() {
@@ -149,6 +158,9 @@ func (s *session) work(ctx context.Context, remotes remotes) (err error) {
 	s.worker, err = worker.Start(ctx, worker.Options{
 		Client: s.temporal.Client, Config: remotes.file, Steps: s.runner, Searchable: s.temporal.engine != nil, Logger: s.logger(),
 	})
+	if len(s.entry.Request.Sources) == 0 {
+		s.unpinned = &remotes
+	}
 	if err != nil || s.entry.Run != "" {
 		return err
 	}
@@ -156,4 +168,20 @@ func (s *session) work(ctx context.Context, remotes remotes) (err error) {
 		return err
 	}
 	return nil
+}
+
+// pinOncePlanned stores the endpoint of a restore that has only a list, as soon as its remote is known.
+func (s *session) pinOncePlanned(ctx context.Context) error {
+	if s.unpinned == nil || s.entry.Plan.Remote == "" {
+		return nil
+	}
+	settings := s.entry.Settings
+	if _, err := s.unpinned.pin(ctx, &settings, s.entry.Plan.Remote, s.entry.Request); err != nil {
+		return err
+	}
+	s.unpinned = nil
+	return s.ledger.Update(ctx, s.entry.Number, func(tx *ledger.Tx) error {
+		tx.Settings = settings
+		return tx.SaveSetup()
+	})
 }

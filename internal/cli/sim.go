@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -37,9 +38,10 @@ func (a *app) simCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sim",
 		Short: "Serve simulated clouds with sample data, to rehearse on",
-		Long: `Serve simulated S3, OSS, OBS and GCS with sample data, and print the variables that point thaw at them.
-Nothing is stored, and nothing is billed. It shows its own bill when it is stopped.`,
-		Example: `  thaw sim > sim.env &
+		Long: `Serve simulated S3, OSS, OBS and GCS with sample data, and print the variables
+that point thaw at them. Nothing is stored, and nothing is billed. It shows its
+own bill when it is stopped.`,
+		Example: `  thaw sim > sim.env    # and then, in another terminal:
   . ./sim.env && thaw get s3://archive/photos/ ./photos
   thaw sim --time-scale 600 --latency 30ms --fault-rate 0.05`,
 		Args: arguments(0, 0),
@@ -83,6 +85,12 @@ func (a *app) rehearse(ctx context.Context, r rehearsal) error {
 		clouds, variables = append(clouds, cloud), append(variables, cloud.Env(url)...)
 	}
 	var exports strings.Builder
+	// These would outrank the simulator's variables, or be sent with its key.
+	for _, name := range []string{"AWS_ENDPOINT_URL_S3", "AWS_SESSION_TOKEN", "OSS_SESSION_TOKEN", "OBS_SECURITY_TOKEN"} {
+		if os.Getenv(name) != "" {
+			fmt.Fprintf(&exports, "unset %s\n", name)
+		}
+	}
 	for _, variable := range append(variables, "THAW_TIME_SCALE="+strconv.FormatFloat(r.options.TimeScale, 'f', -1, 64)) {
 		name, value, _ := strings.Cut(variable, "=")
 		fmt.Fprintf(&exports, "export %s=%s\n", name, human.ShellQuote(value))
@@ -94,8 +102,12 @@ func (a *app) rehearse(ctx context.Context, r rehearsal) error {
 	<-ctx.Done()
 	for _, cloud := range clouds {
 		if record, bill := cloud.Record(), cloud.Bill(); record.Count() > 0 {
-			a.say("%s: %s, %s, %s; its bill, where it has prices, is %s", cloud.Options().Provider, human.Plural(record.Count(), "call"),
-				human.Plural(record.Retrievals, "retrieval"), human.Plural(record.Renewals, "renewal"), human.Money(&bill.Amount, bill.Currency))
+			billed := "it has no prices"
+			if !bill.Amount.IsZero() {
+				billed = "its bill is " + human.Money(&bill.Amount, bill.Currency)
+			}
+			a.say("%s: %s, %s, %s; %s", cloud.Options().Provider, human.Plural(record.Count(), "call"),
+				human.Plural(record.Retrievals, "retrieval"), human.Plural(record.Renewals, "renewal"), billed)
 		}
 	}
 	return nil

@@ -19,7 +19,7 @@ func (a *app) statusCommand() *cobra.Command {
 		Short: "Show how a restore stands",
 		Example: `  thaw status archive-photos-3f9a1c2b
   thaw status 3f9a1c2b --json`,
-		Args: arguments(1, 1),
+		Args: arguments(1, 1), ValidArgsFunction: a.completeID,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return a.withRestore(cmd.Context(), args[0], func(l *ledger.Ledger, entry *ledger.Restore) error {
 				result, err := currentResult(cmd.Context(), l, entry)
@@ -50,12 +50,12 @@ func (a *app) printStatus(entry *ledger.Restore, result restore.Result) error {
 		}
 	}
 	add("Restore", result.ID)
-	add("State", strings.TrimSuffix(stateName(result.State)+": "+result.Message, ": "))
+	add("State", stateName(result.State))
 	add("Source", contract.Subject(entry.Request))
 	add("Destination", entry.Request.Destination)
 	add("Labels", strings.Join(entry.Request.Labels, ", "))
 	if result.Objects.Total > 0 {
-		add("Objects", human.Count(result.Objects.Total)+": "+contract.Tally(result.Status))
+		add("Objects", human.Count(result.Objects.Total)+" ("+contract.Tally(result.Status)+")")
 		add("Size", view{status: result.Status, entry: entry}.volume())
 		add("Cost", contract.Spending(result.Cost))
 	}
@@ -66,14 +66,21 @@ func (a *app) printStatus(entry *ledger.Restore, result restore.Result) error {
 	} else {
 		addTime("Ready by", result.ReadyBy)
 	}
-	addTime("Window closes", result.ExpiresAt)
-	addTime("Ended", entry.Closed)
-	for _, note := range result.Notes {
-		add("Note", note)
+	if result.ExpiresAt.After(time.Now()) {
+		addTime("Readable until", result.ExpiresAt)
+	} else {
+		addTime("Window closed", result.ExpiresAt)
 	}
+	addTime("Ended", entry.Closed)
 	err := facts.flush()
+	if result.Message != "" {
+		a.print("%s.", sentence(result.Message))
+	}
+	for _, note := range result.Notes {
+		a.print("%s", notePrefix+note)
+	}
 	a.sayFailures(result.Failures, result.Objects.Failed)
-	if next := a.nextStep(entry, result.Status); next != "" {
+	for _, next := range a.nextSteps(entry, result.Status) {
 		a.print("%s", next)
 	}
 	return err

@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/engine"
@@ -15,23 +14,22 @@ import (
 	"github.com/thaw-restore/thaw/starter"
 )
 
-var jsonFlag = flagGroup{"Output", func(flags *pflag.FlagSet, o *order) {
-	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
-}}
-
 // steering is a command that acts on a restore that is under way.
 type steering struct {
 	order
 	// act sends the command's message to the workflow.
 	act func(context.Context, *starter.Handle) (restore.Status, error)
+	// done says what the message has brought about.
+	done string
 	// stays means that the command follows the restore even if another worker has it.
-	stays bool
-	halts bool
+	stays     bool
+	halts     bool
+	needsHold bool
 }
 
 func (a *app) steeringCommand(cmd *cobra.Command, s *steering, groups ...flagGroup) *cobra.Command {
 	s.bind(cmd, groups...)
-	cmd.Args = arguments(1, 1)
+	cmd.Args, cmd.ValidArgsFunction = arguments(1, 1), a.completeID
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := s.takeArguments(nil, false); err != nil {
 			return err
@@ -47,68 +45,25 @@ func (a *app) steeringCommand(cmd *cobra.Command, s *steering, groups ...flagGro
 	return cmd
 }
 
-func (a *app) resumeCommand() *cobra.Command {
-	return a.steeringCommand(&cobra.Command{
-		Use:   "resume ID",
-		Short: "Go on with a restore that was interrupted",
-		Long:  "Go on with a restore that was interrupted, with your present credentials. If the service has it, only watch.",
-		Example: `  thaw resume archive-photos-3f9a1c2b
-  thaw resume 3f9a1c2b --bwlimit 20M`,
-	}, &steering{stays: true}, spendingFlags, paceFlags)
-}
-
-func (a *app) approveCommand() *cobra.Command {
-	s := &steering{}
-	s.act = func(ctx context.Context, handle *starter.Handle) (restore.Status, error) {
-		return handle.Approve(ctx, restore.Approval{MaxCost: s.request.MaxCost})
-	}
-	return a.steeringCommand(&cobra.Command{
-		Use:   "approve ID",
-		Short: "Approve a restore's quote, or give it a new cap",
-		Long: `Approve a restore's quote, or give it a new cap. An approval without --max-cost never lifts a cap.
-If no other command or service is working on the restore, this one goes on with it.`,
-		Example: `  thaw approve archive-photos-3f9a1c2b
-  thaw approve archive-photos-3f9a1c2b --max-cost 40`,
-	}, s, spendingFlags, paceFlags)
-}
-
-func (a *app) releaseCommand() *cobra.Command {
-	release := func(ctx context.Context, handle *starter.Handle) (restore.Status, error) { return handle.Release(ctx) }
-	return a.steeringCommand(&cobra.Command{
-		Use:     "release ID",
-		Short:   "End a hold",
-		Long:    "End a hold. No more renewals are sent, and the objects stay readable until their windows close.",
-		Example: "  thaw release archive-photos-3f9a1c2b",
-	}, &steering{act: release}, jsonFlag)
-}
-
-func (a *app) cancelCommand() *cobra.Command {
-	cancel := func(ctx context.Context, handle *starter.Handle) (restore.Status, error) {
-		return restore.Status{ID: handle.ID(), State: restore.Cancelled}, handle.Cancel(ctx)
-	}
-	return a.steeringCommand(&cobra.Command{
-		Use:     "cancel ID",
-		Short:   "Stop a restore, and all new spending",
-		Long:    "Stop a restore, and all new spending. Thaws that were requested can't be taken back; it says how many, and their cost.",
-		Example: "  thaw cancel archive-photos-3f9a1c2b",
-	}, &steering{act: cancel, halts: true}, jsonFlag)
-}
-
 func (a *app) steer(ctx context.Context, l *ledger.Ledger, entry *ledger.Restore, s *steering) error {
 	if entry.Stage.Final() {
+		a.say("%s has ended already.", entry.ID)
 		return s.exit(a.printEnded(ctx, l, entry, s.json))
-	}
-	if s.halts {
-		// Every worker sees this before its next call, which is sooner than any message.
-		if err := l.Update(ctx, entry.Number, func(tx *ledger.Tx) error { tx.Halted = true; return nil }); err != nil {
-			return err
-		}
 	}
 	attended, err := l.Attended(ctx)
 	if err != nil {
 		return err
 	}
-	remotes, err := loadRemotes(a.settingsOf(entry), entry.Request)
+	// Where another command is at work, this one may lack its credentials, and must not take its steps.
+	bringWorker := entry.Settings.Foreground && (s.stays || !attended[entry.Queue])
+	hasWorker := bringWorker || attended[entry.Queue]
+	switch {
+	case s.needsHold && !entry.Request.Hold:
+		return fmt.Errorf("%s is not on hold; to stop it early: %s", entry.ID, a.commandLine("cancel", entry.ID))
+	case !hasWorker && !s.stays && !s.halts:
+		return fmt.Errorf("no worker is listening on the queue %q; start \"thaw serve\" or \"thaw worker\" first", entry.Queue)
+	}
+	remotes, err := a.prepareToSteer(ctx, l, entry, s, bringWorker)
 	if err != nil {
 		return err
 	}
@@ -123,15 +78,32 @@ func (a *app) steer(ctx context.Context, l *ledger.Ledger, entry *ledger.Restore
 	if session.entry.Stage.Final() {
 		return s.exit(a.printEnded(ctx, l, session.entry, s.json))
 	}
-	// Where another command is at work, this one may lack its credentials, and must not take its steps.
-	bringWorker := entry.Settings.Foreground && (s.stays || !attended[entry.Queue])
-	if !bringWorker && !attended[entry.Queue] && !s.stays && !s.halts {
-		return fmt.Errorf("no worker is listening on the queue %q; start \"thaw serve\" or \"thaw worker\" first", entry.Queue)
+	if s.halts {
+		session.hush()
 	}
 	if err := session.goOn(ctx, &s.order, remotes, bringWorker); err != nil {
 		return err
 	}
-	return s.exit(session.act(ctx, s, bringWorker || attended[entry.Queue]))
+	return s.exit(session.act(ctx, s, hasWorker))
+}
+
+// prepareToSteer does what needs no engine, and returns the restore's remotes.
+func (a *app) prepareToSteer(ctx context.Context, l *ledger.Ledger, entry *ledger.Restore, s *steering, bringWorker bool) (remotes, error) {
+	loaded, err := a.remotesOf(entry)
+	if !s.halts {
+		if err == nil && bringWorker {
+			err = loaded.checkService(ctx, entry)
+		}
+		return loaded, err
+	}
+	if err != nil {
+		// A configuration that is broken or gone must not keep anyone from stopping a restore.
+		if loaded, err = loadRemotesFor(ledger.Settings{Endpoint: entry.Settings.Endpoint}, entry.Plan.Remote); err != nil {
+			return loaded, err
+		}
+	}
+	// Every worker sees this before its next call, which is sooner than any message.
+	return loaded, l.Update(ctx, entry.Number, func(tx *ledger.Tx) error { tx.Halted = true; return nil })
 }
 
 func (s *session) act(ctx context.Context, command *steering, hasWorker bool) error {
@@ -148,13 +120,14 @@ func (s *session) act(ctx context.Context, command *steering, hasWorker bool) er
 		if err := s.reload(ctx); err != nil {
 			return err
 		}
+		s.sayNotes(s.entry.Notes)
 		return s.printEnded(ctx, s.ledger, s.entry, command.json)
 	case err != nil && !errors.Is(err, restore.ErrNotFound):
 		return err
 	case err != nil || command.halts || s.worker != nil:
 		return s.follow(ctx, &command.order)
 	}
-	return s.printSteered(status, command.json)
+	return s.printSteered(status, command)
 }
 
 // exit lets a cancel succeed, where any other command would fail for a restore that was cancelled.
@@ -163,15 +136,6 @@ func (s *steering) exit(err error) error {
 		return nil
 	}
 	return err
-}
-
-func (a *app) settingsOf(entry *ledger.Restore) ledger.Settings {
-	settings := entry.Settings
-	// The restore's own file stands, unless one is named now. It may have had none, and need prices.
-	if a.configFlag != "" || settings.Config == "" {
-		settings.Config = a.configPath()
-	}
-	return settings
 }
 
 func (a *app) printEnded(ctx context.Context, l *ledger.Ledger, entry *ledger.Restore, asJSON bool) error {
@@ -186,19 +150,22 @@ func (a *app) printEnded(ctx context.Context, l *ledger.Ledger, entry *ledger.Re
 }
 
 // printSteered says how a restore stands that some other worker goes on with.
-func (a *app) printSteered(status restore.Status, asJSON bool) error {
-	if asJSON {
+func (a *app) printSteered(status restore.Status, s *steering) error {
+	if s.json {
 		if err := printJSON(a.stdout, status); err != nil {
 			return err
 		}
-	} else {
-		a.print("%s is in its worker's hands. To see how it stands: %s", status.ID, a.commandLine("status", status.ID))
 	}
-	if status.State != restore.NeedsApproval {
-		return nil
+	if status.State == restore.NeedsApproval {
+		a.say("%s.", sentence(status.Message))
+		a.say("%s", a.howToApprove(status))
+		return exitApproval
 	}
-	a.say("%s. %s", sentence(status.Message), a.howToApprove(status))
-	return exitApproval
+	if !s.json {
+		a.print("%s %s.", status.ID, s.done)
+	}
+	a.say("Its worker does the rest. To see how it stands: %s", a.commandLine("status", status.ID))
+	return nil
 }
 
 // steerElsewhere reaches a restore that is in no ledger of ours, through Temporal alone.
@@ -218,5 +185,5 @@ func (a *app) steerElsewhere(ctx context.Context, id string, s *steering, notFou
 	if err != nil {
 		return err
 	}
-	return a.printSteered(status, s.json)
+	return a.printSteered(status, s)
 }

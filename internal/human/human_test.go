@@ -129,7 +129,15 @@ func TestNumbers(t *testing.T) {
 		{"5 h 30 min", Span(330 * time.Minute)}, {"3 d 4 h", Span(76*time.Hour + time.Minute)},
 		{"unknown", Money(nil, "USD")}, {"0.00 USD", money("0")}, {"1,200.50 USD", money("1200.499")}, {"1,000.00 USD", money("999.996")},
 		{"0.00042 USD", money("0.0004218")}, {"0.01 USD", money("0.009999")}, {"-0.50 USD", money("-0.5")},
+		{"0.018 USD", money("0.0184")}, {"0.05 USD", money("0.05")}, {"0.10 USD", money("0.0999")},
+		{"1,234.5000", Fixed(decimal.RequireFromString("1234.5"), 4)},
 	} {
 		assert.Equal(t, c[0], c[1])
 	}
+}
+
+func TestWrap(t *testing.T) {
+	assert.Equal(t, "one two\nthree", Wrap("one two three", 7))
+	assert.Equal(t, "a\nlong-word\nb", Wrap("a long-word b", 4))
+	assert.Equal(t, "照片\n照片", Wrap("照片 照片", 8))
 }

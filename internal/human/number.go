@@ -70,25 +70,35 @@ func twoUnits(d, large time.Duration, largeName string, small time.Duration, sma
 	return fmt.Sprintf("%d %s %d %s", whole, largeName, rest, smallName)
 }
 
-// Money rounds an amount for display: "1,200.50 USD". One below a cent keeps two significant
-// digits, "0.00042 USD", and nil is "unknown". The currency may be empty.
+// Money rounds an amount for display: "1,200.50 USD". A small one keeps two significant digits,
+// "0.00042 USD", and nil is "unknown". The currency may be empty.
 func Money(amount *decimal.Decimal, currency string) string {
 	if amount == nil {
 		return "unknown"
 	}
-	size := amount.Abs()
-	digits := size.StringFixed(2)
-	if !size.IsZero() && size.LessThan(decimal.New(1, -2)) {
-		places := int32(3)
-		for size.LessThan(decimal.New(1, -places)) {
-			places++
-		}
-		digits = size.Round(places + 1).String()
+	places := Places(*amount)
+	for places > 2 && amount.Round(places-1).Equal(amount.Round(places)) {
+		places--
 	}
-	_, fraction, _ := strings.Cut(digits, ".")
-	text := humanize.BigComma(size.Round(2).BigInt()) + "." + fraction
+	return strings.TrimSpace(Fixed(*amount, places) + " " + currency)
+}
+
+// Places is how many decimal places show two significant digits of an amount, and at least its cents.
+func Places(amount decimal.Decimal) int32 {
+	places := int32(2)
+	for size := amount.Abs(); !size.IsZero() && size.LessThan(decimal.New(1, 1-places)); {
+		places++
+	}
+	return places
+}
+
+// Fixed rounds to a number of decimal places, at least one, and groups thousands: "1,200.50".
+func Fixed(amount decimal.Decimal, places int32) string {
+	size := amount.Abs().Round(places)
+	_, fraction, _ := strings.Cut(size.StringFixed(places), ".")
+	text := humanize.BigComma(size.BigInt()) + "." + fraction
 	if amount.IsNegative() {
-		text = "-" + text
+		return "-" + text
 	}
-	return strings.TrimSpace(text + " " + currency)
+	return text
 }

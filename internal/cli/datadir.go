@@ -1,0 +1,66 @@
+package cli
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+)
+
+// dataDir returns the data directory, which need not exist.
+func (a *app) dataDir() (string, error) {
+	if a.dataDirFlag != "" {
+		return filepath.Abs(a.dataDirFlag)
+	}
+	state, err := userStateDir()
+	if err != nil {
+		return "", fmt.Errorf("find a data directory: %w; set THAW_DATA_DIR", err)
+	}
+	return filepath.Join(state, "thaw"), nil
+}
+
+func userStateDir() (string, error) {
+	if dir := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(dir) {
+		return dir, nil
+	}
+	switch runtime.GOOS {
+	case "windows":
+		return os.UserCacheDir() // %LocalAppData%, which does not roam.
+	case "darwin":
+		return os.UserConfigDir()
+	}
+	home, err := os.UserHomeDir()
+	return filepath.Join(home, ".local", "state"), err
+}
+
+// privateDir creates a folder of the data directory, or with no name the directory itself.
+func (a *app) privateDir(name string) (string, error) {
+	dir, err := a.dataDir()
+	if err != nil {
+		return "", err
+	}
+	if err := os.MkdirAll(filepath.Join(dir, name), 0o700); err != nil {
+		return "", fmt.Errorf("create the data directory: %w; set THAW_DATA_DIR to one that you can write", err)
+	}
+	closeToOthers(dir)
+	return filepath.Join(dir, name), nil
+}
+
+// closeToOthers tightens a data directory that was made with a loose mode. One that holds other
+// things too, as /tmp does, is not thaw's to change. thaw's own files are private either way.
+func closeToOthers(dir string) {
+	if info, err := os.Stat(dir); err != nil || info.Mode().Perm()&0o077 == 0 || info.Mode()&os.ModeSticky != 0 {
+		return
+	}
+	entries, err := os.ReadDir(dir)
+	foreign := slices.ContainsFunc(entries, func(entry os.DirEntry) bool {
+		return !strings.HasPrefix(entry.Name(), ledgerFile) && !slices.Contains([]string{"engine", "lists", "tmp"}, entry.Name())
+	})
+	if err == nil && !foreign {
+		_ = os.Chmod(dir, 0o700) // It may be another user's, as a mounted volume is.
+	}
+}
+
+const ledgerFile = "ledger.db"

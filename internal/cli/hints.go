@@ -1,0 +1,89 @@
+package cli
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// nextSteps is what to run next, if the restore needs anything. Each line ends in its command.
+func (a *app) nextSteps(entry *ledger.Restore, status restore.Status) []string {
+	switch {
+	case entry.Stage == restore.NeedsApproval && status.State == restore.NeedsApproval:
+		return []string{fmt.Sprintf("To go on, by %s: %s", clockTime(entry.Plan.At.Add(contract.ApprovalLimit)), a.approveLine(status))}
+	case status.State == restore.NeedsApproval:
+		return []string{a.howToApprove(status)}
+	case status.State == restore.Partial:
+		return []string{
+			"To list the failures: " + a.commandLine("report", status.ID, "--failed"),
+			"To try them again: " + a.commandLine("retry", status.ID),
+		}
+	case status.State == restore.Holding && entry.Request.Hold:
+		return []string{"To end the hold: " + a.commandLine("release", status.ID)}
+	case status.Message == noWorker:
+		return []string{a.howToResume(entry, status)}
+	}
+	return nil
+}
+
+func (a *app) howToApprove(status restore.Status) string {
+	return "To go on, within 7 days: " + a.approveLine(status)
+}
+
+func (a *app) approveLine(status restore.Status) string {
+	if status.Cost.Needed == nil {
+		return a.commandLine("approve", status.ID)
+	}
+	return a.commandLine("approve", status.ID, "--max-cost", status.Cost.Needed.String())
+}
+
+func (a *app) howToResume(entry *ledger.Restore, status restore.Status) string {
+	command := a.commandLine("resume", status.ID)
+	if !entry.Settings.Foreground {
+		command = fmt.Sprintf(`start "thaw serve" or "thaw worker", for %s`, status.ID)
+	}
+	switch deadline := a.resumeBy(entry, status); {
+	case deadline.IsZero():
+		return "To go on: " + command
+	case deadline.Before(time.Now()):
+		return "To go on, paying again for whatever has frozen again: " + command
+	default:
+		return fmt.Sprintf("To go on, by %s: %s", whenDue(deadline), command)
+	}
+}
+
+// resumeBy is when a restore that has no worker may first lose a window: zero if it can't.
+func (a *app) resumeBy(entry *ledger.Restore, status restore.Status) time.Time {
+	if status.Thawing == 0 || entry.Plan.Round == 0 {
+		return status.ExpiresAt
+	}
+	// None of its windows opened before it could start.
+	start := entry.Plan.At
+	if entry.Waited.After(start) {
+		start = entry.Waited
+	}
+	window := float64(a.shortestWindow(entry)) * float64(restore.Day) / entry.Plan.Scale
+	return ledger.Earlier(status.ExpiresAt, start.Add(time.Duration(window)))
+}
+
+// shortestWindow is the fewest days that a restore's thaws were asked for.
+func (a *app) shortestWindow(entry *ledger.Restore) (days int) {
+	remotes, err := a.remotesOf(entry)
+	if err != nil {
+		return 1
+	}
+	catalog, _, _ := remotes.Describe(entry.Plan.Remote) // If the remote is gone, so are its classes.
+	terms := lifecycle.Terms{Request: entry.Request, Plan: entry.Plan}
+	for name := range entry.Plan.Tiers {
+		class, archived := catalog.Class(name)
+		asked := terms.ThawDays(class, float64(entry.Request.Keep)/float64(restore.Day))
+		if archived && asked > 0 && (days == 0 || asked < days) {
+			days = asked
+		}
+	}
+	return max(days, 1)
+}
