@@ -124,7 +124,7 @@ func (j *job) approval(outcome binary.Outcome) []string {
 	if j.cloud.Record().Count(sim.OpRestore) > 0 {
 		j.totals.add("approvals in mid-run", 1)
 	}
-	j.limit = new(decimal.Max(*result.Cost.Quoted, j.limit.Mul(decimal.New(15, -1))))
+	j.limit = new(decimal.Max(*result.Cost.Quoted, j.limit.Mul(decimal.New(15, -1))).RoundCeil(12))
 	return []string{"approve", result.ID}
 }
 
