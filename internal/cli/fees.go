@@ -168,7 +168,11 @@ func (a *app) endFeeTable(rows *table, totals feeTotals) error {
 	}
 	err := rows.flush()
 	for _, currency := range slices.Sorted(maps.Keys(totals)) {
-		a.print("Total: %s", totals[currency].describe(currency))
+		if total := totals[currency]; total.unpriced == total.events {
+			a.print("No price is known for %s.", human.Plural(total.events, "event"))
+		} else {
+			a.print("Total: %s", total.describe(currency))
+		}
 	}
 	return err
 }

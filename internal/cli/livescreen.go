@@ -26,7 +26,9 @@ type liveScreen struct {
 }
 
 func newLiveScreen(a *app) *liveScreen {
-	s := &liveScreen{app: a, bars: mpb.New(mpb.WithOutput(a.stderr), mpb.WithWidth(40))}
+	// Room is left for the state, the bytes, and the ^C that a terminal echoes.
+	barWidth := min(40, max(widthOf(a.stderr)-40, 4))
+	s := &liveScreen{app: a, bars: mpb.New(mpb.WithOutput(a.stderr), mpb.WithWidth(barWidth))}
 	text := func(of func(view) string) decor.Decorator {
 		return decor.Any(func(decor.Statistics) string {
 			if v := s.latest.Load(); v != nil {

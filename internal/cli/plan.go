@@ -88,7 +88,7 @@ func missingTiers(plan restore.Plan, catalog provider.Catalog) (notes []string) 
 			}
 		}
 		if archived && summary.Frozen.Objects > 0 && len(missing) > 0 {
-			notes = append(notes, fmt.Sprintf("%s has no %s tier, so there the table has its nearest.", summary.Class, strings.Join(missing, " or ")))
+			notes = append(notes, fmt.Sprintf("%s has no %s tier; the table counts it at its nearest.", summary.Class, strings.Join(missing, " or ")))
 		}
 	}
 	return notes

@@ -1,0 +1,42 @@
+package binary
+
+import (
+	"io"
+	"os"
+	"os/exec"
+
+	"github.com/creack/pty"
+	"github.com/stretchr/testify/require"
+)
+
+// Terminal is a command that runs on a pseudo-terminal. Stderr has all that it shows.
+type Terminal struct {
+	*Process
+	keyboard *os.File
+}
+
+// StartOnTerminal starts thaw on a terminal of so many columns.
+func (u *User) StartOnTerminal(columns uint16, args ...string) *Terminal {
+	u.tb.Helper()
+	path, err := Build()
+	require.NoError(u.tb, err)
+	p := &Process{tb: u.tb, Cmd: exec.Command(path, args...), done: make(chan struct{})}
+	p.Cmd.Dir, p.Cmd.Env = u.Home, u.Env
+	terminal, err := pty.StartWithSize(p.Cmd, &pty.Winsize{Rows: 50, Cols: columns})
+	require.NoError(u.tb, err)
+	go func() {
+		_, _ = io.Copy(&p.stderr, terminal) // It ends with an error when the command does.
+		_ = p.Cmd.Wait()
+		_ = terminal.Close()
+		close(p.done)
+	}()
+	u.tb.Cleanup(p.Kill)
+	return &Terminal{Process: p, keyboard: terminal}
+}
+
+// Type presses keys.
+func (t *Terminal) Type(keys string) {
+	t.tb.Helper()
+	_, err := t.keyboard.WriteString(keys)
+	require.NoError(t.tb, err)
+}
