@@ -1,13 +1,20 @@
-// Package starter starts and follows restores from a Go program. It needs only a Temporal client:
-// the work is done by "thaw serve" or "thaw worker".
+// Package starter starts, follows and schedules restores from a Go program. It needs only a Temporal
+// client: the work is done by "thaw serve" or "thaw worker".
+//
+// An error that is about the restore is a [*restore.Error], which names the field at fault and which
+// errors.Is matches against its kind, such as [restore.ErrNoMatch]. Any other is the context's, or
+// Temporal's. A context that ends stops the waiting, and never the restore.
 package starter
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
+	"time"
+	"unicode/utf8"
 
 	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/serviceerror"
@@ -33,7 +40,8 @@ type Option func(*Client)
 // WithTaskQueue sends restores to another queue than restore.TaskQueue.
 func WithTaskQueue(queue string) Option { return func(c *Client) { c.queue = queue } }
 
-// New wraps the app's own Temporal client, which stays the app's to close.
+// New wraps the app's own Temporal client, which stays the app's to close. Workers read plain JSON,
+// so it must have no payload codec.
 func New(temporal client.Client, options ...Option) *Client {
 	c := &Client{temporal: temporal, queue: restore.TaskQueue}
 	for _, option := range options {
@@ -70,7 +78,7 @@ func (c *Client) Close() {
 // same ID again returns the same restore, even after it has ended; another request with that ID
 // fails with restore.ErrIDInUse.
 func (c *Client) Start(ctx context.Context, request restore.Request) (*Handle, error) {
-	if err := contract.Validate(request); err != nil {
+	if err := validate(request); err != nil {
 		return nil, err
 	}
 	if request.ID == "" {
@@ -85,9 +93,28 @@ func (c *Client) Start(ctx context.Context, request restore.Request) (*Handle, e
 		err = c.checkSame(ctx, request)
 	}
 	if err != nil {
-		return nil, err
+		return nil, interrupted(ctx, err)
 	}
 	return c.Handle(request.ID), nil
+}
+
+func validate(request restore.Request) error {
+	return cmp.Or(contract.Validate(request), checkText(request))
+}
+
+// checkText refuses bytes that JSON would replace, which would restore or write another name.
+func checkText(r restore.Request) error {
+	for field, texts := range map[string][]string{
+		"sources": r.Sources, "include": r.Include, "exclude": r.Exclude,
+		"destination": {r.Destination}, "files_from": {r.FilesFrom}, "report": {r.Report}, "id": {r.ID},
+	} {
+		for _, text := range texts {
+			if !utf8.ValidString(text) {
+				return restore.ErrInvalidRequest.Errorf(field, "%q is not UTF-8; convert it first", text)
+			}
+		}
+	}
+	return nil
 }
 
 // checkSame compares a request with the input of the workflow that has its id.
@@ -97,22 +124,31 @@ func (c *Client) checkSame(ctx context.Context, request restore.Request) error {
 		return err
 	}
 	var earlier restore.Request
-	err = converter.GetDefaultDataConverter().FromPayloads(first.GetWorkflowExecutionStartedEventAttributes().GetInput(), &earlier)
+	started := first.GetWorkflowExecutionStartedEventAttributes()
+	err = converter.GetDefaultDataConverter().FromPayloads(started.GetInput(), &earlier)
 	earlier.ID = request.ID
-	if err != nil || canonical(earlier) != canonical(request) {
+	if err != nil || started.GetWorkflowType().GetName() != restore.Workflow || !same(earlier, request) {
 		return restore.ErrIDInUse.Errorf("id", "%q belongs to another request; use a new id, or send that request unchanged", request.ID)
 	}
 	return nil
 }
 
-func canonical(request restore.Request) string {
-	text, _ := json.Marshal(request) // A valid request always encodes.
-	return string(text)
+// same compares two values as a worker would read them, which evens out a tier's letter case.
+func same[T restore.Request | restore.Schedule](a, b T) bool {
+	asRead := func(value T) string {
+		// A valid value always encodes and decodes.
+		var read T
+		text, _ := json.Marshal(value)
+		_ = json.Unmarshal(text, &read)
+		text, _ = json.Marshal(read)
+		return string(text)
+	}
+	return asRead(a) == asRead(b)
 }
 
 // Plan says what a request selects, and what it would cost and take. It changes nothing in the cloud.
 func (c *Client) Plan(ctx context.Context, request restore.Request) (plan restore.Plan, err error) {
-	if err := contract.Validate(request); err != nil {
+	if err := validate(request); err != nil {
 		return plan, err
 	}
 	options := client.StartWorkflowOptions{ID: "plan-" + contract.NewID(request), TaskQueue: c.queue}
@@ -120,16 +156,34 @@ func (c *Client) Plan(ctx context.Context, request restore.Request) (plan restor
 	if err == nil {
 		err = run.Get(ctx, &plan)
 	}
-	return plan, typed(err, options.ID)
+	if err != nil && ctx.Err() != nil {
+		// Nobody is left to read the plan, and listing costs money.
+		leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+		_ = c.temporal.CancelWorkflow(leaving, options.ID, "")
+	}
+	return plan, typed(ctx, err, options.ID)
 }
 
 // typed returns the *restore.Error behind an error of Temporal's, if there is one.
-func typed(err error, id string) error {
+func typed(ctx context.Context, err error, id string) error {
+	if err == nil {
+		return nil
+	}
 	if failure := contract.FromTemporal(err); failure != nil {
 		return failure
 	}
 	if _, missing := errors.AsType[*serviceerror.NotFound](err); missing {
 		return restore.ErrNotFound.Errorf("", "no restore with the id %q is running", id)
 	}
-	return err
+	return interrupted(ctx, err)
+}
+
+// interrupted prefers the context's error to gRPC's account of it, which errors.Is does not match.
+func interrupted(ctx context.Context, err error) error {
+	// The server may notice the deadline a moment before the context does.
+	if deadline, has := ctx.Deadline(); has && !time.Now().Before(deadline) {
+		return context.DeadlineExceeded
+	}
+	return cmp.Or(ctx.Err(), err)
 }

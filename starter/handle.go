@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/sdk/client"
 	"go.temporal.io/sdk/temporal"
 
@@ -25,8 +26,13 @@ func (h *Handle) ID() string { return h.id }
 // Wait waits for the restore to end. If some objects failed, it returns the result together with
 // restore.ErrPartial; if it was cancelled, with restore.ErrCancelled. A restore that could not run
 // gives the *restore.Error that says why.
-func (h *Handle) Wait(ctx context.Context) (result restore.Result, err error) {
-	err = h.temporal.GetWorkflow(ctx, h.id, "").Get(ctx, &result)
+func (h *Handle) Wait(ctx context.Context) (restore.Result, error) {
+	return awaitEnd(ctx, h.temporal.GetWorkflow(ctx, h.id, ""), h.id)
+}
+
+// awaitEnd gives a result with a final state, unless it could not learn how the workflow ended.
+func awaitEnd(ctx context.Context, run client.WorkflowRun, id string) (result restore.Result, err error) {
+	err = run.Get(ctx, &result)
 	cancelled, wasCancelled := errors.AsType[*temporal.CanceledError](err)
 	_, terminated := errors.AsType[*temporal.TerminatedError](err)
 	_, failed := errors.AsType[*temporal.WorkflowExecutionError](err)
@@ -36,14 +42,14 @@ func (h *Handle) Wait(ctx context.Context) (result restore.Result, err error) {
 	case failed && wasCancelled && cancelled.HasDetails() && cancelled.Details(&result) == nil:
 		return result, outcomeOf(result.Status)
 	case failed && (wasCancelled || terminated):
-		result.Status = restore.Status{ID: h.id, State: restore.Cancelled, Message: "its workflow was ended from outside"}
+		result.Status = restore.Status{ID: id, State: restore.Cancelled, Message: "its workflow was ended from outside"}
 		return result, outcomeOf(result.Status)
 	case failed:
-		err = typed(err, h.id)
-		result.Status = restore.Status{ID: h.id, State: restore.Failed, Message: err.Error()}
+		err = typed(ctx, err, id)
+		result.Status = restore.Status{ID: id, State: restore.Failed, Message: err.Error()}
 		return result, err
 	}
-	return result, typed(err, h.id)
+	return result, typed(ctx, err, id)
 }
 
 func outcomeOf(status restore.Status) error {
@@ -56,12 +62,13 @@ func outcomeOf(status restore.Status) error {
 	return nil
 }
 
-// Ready waits until the objects can be read, while a hold, a keep or a delivery goes on. Its
-// errors are those of Wait.
+// Ready waits until the objects can be read, while a hold, a keep or a delivery goes on, and returns
+// the status of that moment. Its errors are those of Wait.
 func (h *Handle) Ready(ctx context.Context) (restore.Status, error) {
 	// All callers share one update, so that any number may wait.
 	status, err := h.update(ctx, client.UpdateWorkflowOptions{UpdateID: restore.UpdateReady, UpdateName: restore.UpdateReady})
-	if errors.Is(err, restore.ErrNotFound) || err == nil && status.State.Final() {
+	// Temporal repeats the first answer even after the restore has been cancelled.
+	if status.State.Final() || hasEnded(ctx, h.temporal, h.id, "") {
 		result, err := h.Wait(ctx)
 		return result.Status, err
 	}
@@ -71,13 +78,28 @@ func (h *Handle) Ready(ctx context.Context) (restore.Status, error) {
 	return status, outcomeOf(status)
 }
 
-// Status says how the restore stands. It needs a running worker.
+func hasEnded(ctx context.Context, temporal client.Client, workflow, run string) bool {
+	described, err := temporal.DescribeWorkflowExecution(ctx, workflow, run)
+	return err == nil && described.GetWorkflowExecutionInfo().GetCloseTime() != nil
+}
+
+// Status says how the restore stands. Until it has ended, that needs a running worker.
 func (h *Handle) Status(ctx context.Context) (status restore.Status, err error) {
-	answer, err := h.temporal.QueryWorkflow(ctx, h.id, "", restore.QueryStatus)
-	if err == nil {
-		err = answer.Get(&status)
+	// A terminated workflow would answer as if it still ran.
+	answer, err := h.temporal.QueryWorkflowWithOptions(ctx, &client.QueryWorkflowWithOptionsRequest{
+		WorkflowID: h.id, QueryType: restore.QueryStatus, QueryRejectCondition: enums.QUERY_REJECT_CONDITION_NOT_OPEN,
+	})
+	switch {
+	case err != nil:
+	case answer.QueryRejected == nil:
+		err = answer.QueryResult.Get(&status)
+	default:
+		var result restore.Result
+		if result, err = h.Wait(ctx); result.State.Final() {
+			return result.Status, nil
+		}
 	}
-	return status, typed(err, h.id)
+	return status, typed(ctx, err, h.id)
 }
 
 // Approve approves the quote, and sets a new cap if the approval has one. The status that it
@@ -93,7 +115,7 @@ func (h *Handle) Release(ctx context.Context) (restore.Status, error) {
 
 // Cancel stops all new spending. Wait then says which thaws could not be taken back.
 func (h *Handle) Cancel(ctx context.Context) error {
-	return typed(h.temporal.CancelWorkflow(ctx, h.id, ""), h.id)
+	return typed(ctx, h.temporal.CancelWorkflow(ctx, h.id, ""), h.id)
 }
 
 func (h *Handle) update(ctx context.Context, options client.UpdateWorkflowOptions) (status restore.Status, err error) {
@@ -102,5 +124,5 @@ func (h *Handle) update(ctx context.Context, options client.UpdateWorkflowOption
 	if err == nil {
 		err = update.Get(ctx, &status)
 	}
-	return status, typed(err, h.id)
+	return status, typed(ctx, err, h.id)
 }

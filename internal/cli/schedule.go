@@ -1,7 +1,131 @@
 package cli
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+	"go.temporal.io/api/enums/v1"
+
+	"github.com/thaw-restore/thaw/internal/engine"
+	"github.com/thaw-restore/thaw/restore"
+	"github.com/thaw-restore/thaw/starter"
+)
 
 func (a *app) scheduleCommand() *cobra.Command {
-	return &cobra.Command{Use: "schedule", Short: "Run restores on a schedule"}
+	cmd := &cobra.Command{
+		Use:   "schedule",
+		Short: "Run restores on a schedule",
+		Long:  `Run restores on a schedule. The runs are carried out by "thaw serve", or by the workers of a cluster.`,
+		Example: `  thaw schedule create logs --cron '0 2 1 * *' -- get 's3://archive/logs/{YYYY/MM -1mo}/' '/srv/logs/{YYYY-MM -1mo}'
+  thaw schedule list`,
+		// Without these, a misspelt subcommand would print the help and succeed.
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(a.scheduleCreateCommand(), a.scheduleListCommand(), a.scheduleBackfillCommand(),
+		a.scheduleAction("pause", "Start no more runs; one that has started goes on", a.pauseSchedule),
+		a.scheduleAction("unpause", "End a pause; the runs that were due during it are not made up for", a.unpauseSchedule),
+		a.scheduleAction("trigger", "Start a run now, with today's dates", a.triggerSchedule),
+		a.scheduleAction("delete", "Delete a schedule; a run that has started goes on", a.deleteSchedule))
+	return cmd
+}
+
+// openSchedule is a schedule, how it stood when the command began, and the connection to it.
+type openSchedule struct {
+	restore.ScheduleStatus
+	handle  *starter.ScheduleHandle
+	service temporal
+}
+
+// withSchedules hosts the engine for the length of a command if no service does.
+func (a *app) withSchedules(ctx context.Context, use func(temporal) error) error {
+	service, err := a.connect(ctx, engine.Open, engine.Options{})
+	if err != nil {
+		return err
+	}
+	defer service.Close()
+	return use(service)
+}
+
+func (a *app) scheduleAction(verb, short string, act func(context.Context, openSchedule) error) *cobra.Command {
+	return &cobra.Command{
+		Use: verb + " NAME", Short: short, Args: arguments(1, 1),
+		Example: fmt.Sprintf("  thaw schedule %s logs", verb),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return a.withSchedules(cmd.Context(), func(service temporal) error {
+				handle := starter.New(service.Client).Schedule(args[0])
+				status, err := handle.Status(cmd.Context())
+				if err != nil {
+					return err
+				}
+				return act(cmd.Context(), openSchedule{status, handle, service})
+			})
+		},
+	}
+}
+
+func (a *app) pauseSchedule(ctx context.Context, s openSchedule) error {
+	if err := s.handle.Pause(ctx); err != nil {
+		return err
+	}
+	a.say("Paused %s. To end the pause: %s", s.Name, a.commandLine("schedule", "unpause", s.Name))
+	a.sayStillRunning(s)
+	return nil
+}
+
+func (a *app) unpauseSchedule(ctx context.Context, s openSchedule) error {
+	if err := s.handle.Unpause(ctx); err != nil {
+		return err
+	}
+	status, err := s.handle.Status(ctx)
+	if err != nil {
+		return err
+	}
+	a.say("Unpaused %s. Next run: %s.", s.Name, nextRun(status))
+	a.sayIfUnserved(ctx, s.service, s.TaskQueue)
+	return nil
+}
+
+func (a *app) triggerSchedule(ctx context.Context, s openSchedule) error {
+	if err := s.handle.Trigger(ctx); err != nil {
+		return err
+	}
+	a.say("Triggered %s. To see how it stands: %s", s.Name, a.commandLine("schedule", "list"))
+	a.sayWhatComesFirst(ctx, s)
+	return nil
+}
+
+func (a *app) deleteSchedule(ctx context.Context, s openSchedule) error {
+	if err := s.handle.Delete(ctx); err != nil {
+		return err
+	}
+	a.say("Deleted %s.", s.Name)
+	a.sayStillRunning(s)
+	return nil
+}
+
+func (a *app) sayStillRunning(s openSchedule) {
+	for _, run := range s.Running {
+		a.say("%s has started, and goes on. To stop it: %s", run.ID, a.commandLine("cancel", run.ID))
+	}
+}
+
+// sayWhatComesFirst says why runs that were just added may not start at once.
+func (a *app) sayWhatComesFirst(ctx context.Context, s openSchedule) {
+	if len(s.Running) > 0 && !s.Overlap {
+		a.say("%s has to end first.", s.Running[0].ID)
+	}
+	a.sayIfUnserved(ctx, s.service, s.TaskQueue)
+}
+
+func (a *app) sayIfUnserved(ctx context.Context, service temporal, queue string) {
+	described, err := service.DescribeTaskQueue(ctx, queue, enums.TASK_QUEUE_TYPE_WORKFLOW)
+	switch {
+	case err != nil || len(described.GetPollers()) > 0:
+	case service.engine != nil && queue == restore.TaskQueue:
+		a.say("No service is running, so nothing will run until one does: %s", a.commandLine("serve"))
+	default:
+		a.say("No worker is listening on the queue %q, so nothing will run until one does.", queue)
+	}
 }
