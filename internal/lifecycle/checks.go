@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -22,14 +23,24 @@ const (
 	// Early probes start after firstProbe of real time, and each waits probeGrowth times the time so far.
 	firstProbe  = 2 * time.Second
 	probeGrowth = 7
-	// probeAllowance is more early probes than the longest tier has.
+	// probeAllowance is more early probes than the longest tier has, and joinedProbes than a joined thaw adds.
 	probeAllowance = 8
+	joinedProbes   = 20
 	leastInterval  = 100 * time.Millisecond
 )
 
-// Timing returns how long a tier takes.
+// Timing returns how long a tier takes. A thaw that was joined has none: it may end at once, or
+// take as long as the slowest.
 func (t *Terms) Timing(class string, tier restore.Tier) provider.Timing {
-	return t.Class(class).Tiers[tier]
+	tiers := t.Class(class).Tiers
+	if tier != "" {
+		return tiers[tier]
+	}
+	var joined provider.Timing
+	for _, timing := range tiers {
+		joined.Latest = max(joined.Latest, timing.Latest)
+	}
+	return joined
 }
 
 func (t *Terms) interval(timing provider.Timing) time.Duration {
@@ -39,7 +50,7 @@ func (t *Terms) interval(timing provider.Timing) time.Duration {
 // TooEarly reports whether the catalog gives no hope yet, so that one object is worth a probe at most.
 func (t *Terms) TooEarly(o *ledger.Object, now time.Time) bool {
 	timing := t.Timing(o.Class, o.Tier)
-	return now.Sub(o.Requested) < max(t.Real(timing.Earliest), t.interval(timing))
+	return o.Tier != "" && now.Sub(o.Requested) < max(t.Real(timing.Earliest), t.interval(timing))
 }
 
 // Deadline is when a thaw that was requested at a time has taken too long.
@@ -66,7 +77,7 @@ func (t *Terms) NextCheck(c ledger.Cohort, checks ledger.Checks) time.Time {
 	overdue := last.Sub(c.LastRequested) - t.Real(timing.Latest)
 	pause := max(t.interval(timing), t.Real(timing.Earliest)-waited, min(overdue/10, t.Scaled(time.Hour, 0)))
 	probe := probeGrowth * waited
-	if checks.Early {
+	if checks.Early || c.Tier == "" {
 		probe = waited / 2
 	}
 	next := last.Add(min(pause, max(firstProbe, probe)))
@@ -81,16 +92,20 @@ func (t *Terms) SweepDue(o *ledger.Object, checks ledger.Checks, now time.Time) 
 }
 
 // ExpectedChecks is the most checks that a part takes if its tier keeps its time.
-func ExpectedChecks(timing provider.Timing) int64 {
-	if timing.Latest == 0 {
+func (t *Terms) ExpectedChecks(class string, tier restore.Tier) int64 {
+	timing := t.Timing(class, tier)
+	switch {
+	case timing.Latest == 0:
 		return 1
+	case tier == "":
+		return probeAllowance + joinedProbes + checksPerRange
 	}
 	return probeAllowance + int64(checksPerRange*float64(timing.Latest-timing.Earliest)/float64(timing.Latest))
 }
 
 // DescribeWait names a tier's wait, as in "Bulk: ready in 5-12 h".
 func DescribeWait(tier restore.Tier, timing provider.Timing) string {
-	name := provider.Class{}.WireTier(tier)
+	name := cmp.Or(provider.Class{}.WireTier(tier), "Already thawing")
 	earliest, latest := span(timing.Earliest), span(timing.Latest)
 	if timing.Earliest == 0 {
 		return fmt.Sprintf("%s: ready within %s", name, latest)

@@ -45,7 +45,7 @@ func (t *Terms) adopt(o *ledger.Object, seen provider.Object, at time.Time) {
 	o.Observed, o.Size, o.Modified, o.ETag = at, seen.Size, seen.Modified, seen.ETag
 	class, archived := t.Catalog.Class(seen.Class)
 	switch {
-	case archived && (class.Name != o.Class || o.Tier == ""):
+	case archived && (class.Name != o.Class || o.Tier == "" && seen.State == provider.Frozen):
 		o.Class, o.Tier = class.Name, t.TierOf(class)
 	case !archived && o.Phase == ledger.Queued && o.Billings == 0 && seen.State != provider.Thawing:
 		o.Class, o.Tier = seen.Class, ""
@@ -96,10 +96,11 @@ func delivered(o *ledger.Object) bool {
 	return o.Outcome == restore.OutcomeDelivered || o.Checksum != ""
 }
 
-// Joined records that the object is thawing. Unless it was known to be, the thaw is someone else's.
+// Joined records that the object is thawing. Unless it was known to be, the thaw is someone else's,
+// and its tier is unknown.
 func (t *Terms) Joined(o *ledger.Object, at time.Time) {
 	if o.Phase != ledger.Thawing || o.Requested.IsZero() {
-		o.Requested, o.Days, o.Maxed = at, 0, false
+		o.Requested, o.Tier, o.Days, o.Maxed = at, "", 0, false
 	}
 	o.Phase, o.State, o.Expires = ledger.Thawing, provider.Thawing, time.Time{}
 	unready(o)

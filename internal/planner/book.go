@@ -170,7 +170,7 @@ func (b *book) expectDelivery(o *ledger.Object, now time.Time) {
 func (b *book) deal(o *ledger.Object, class provider.Class) {
 	parts := &b.terms.Plan.Parts
 	if number := b.filling[class.Name]; number == 0 || (*parts)[number-1].Objects == b.partSize {
-		*parts = append(*parts, contract.Part{Number: len(*parts) + 1, Class: class.Name, Tier: o.Tier, First: b.firstStep(class)})
+		*parts = append(*parts, contract.Part{Number: len(*parts) + 1, Class: class.Name, Tier: b.terms.Plan.Tiers[class.Name], First: b.firstStep(class)})
 		b.filling[class.Name] = len(*parts)
 	}
 	o.Part = b.filling[class.Name]

@@ -93,7 +93,7 @@ func (b *book) estimate(tierOf func(provider.Class) restore.Tier) estimate {
 		class := terms.Class(c.Class)
 		forecast := terms.Foresee(c, tierOf(class), g.volume)
 		e.objects = append(e.objects, forecast.Charges...)
-		groupReads, groupLists := b.expectedLooks(c, class.Tiers[tierOf(class)], g.volume.Objects, forecast)
+		groupReads, groupLists := b.expectedLooks(c, tierOf(class), g.volume.Objects, forecast)
 		reads, lists = reads+groupReads, lists+groupLists
 	}
 	writes := b.deliveryCalls[pricing.WriteCall]
@@ -107,7 +107,7 @@ func (b *book) estimate(tierOf func(provider.Class) restore.Tier) estimate {
 
 // expectedLooks bounds the status calls for objects of one case. It can't know whether listings
 // will serve, so it allows for both ways.
-func (b *book) expectedLooks(c lifecycle.Case, timing provider.Timing, objects int64, forecast lifecycle.Forecast) (reads, lists int64) {
+func (b *book) expectedLooks(c lifecycle.Case, tier restore.Tier, objects int64, forecast lifecycle.Forecast) (reads, lists int64) {
 	if objects == 0 {
 		return 0, 0
 	}
@@ -122,10 +122,14 @@ func (b *book) expectedLooks(c lifecycle.Case, timing provider.Timing, objects i
 	if c.State != provider.Readable {
 		thaws++
 	}
-	checks := thaws * lifecycle.ExpectedChecks(timing)
-	reads += thaws*objects/2 + checks*min(objects, lifecycle.SampleSize*parts)
+	if c.State == provider.Thawing {
+		tier = ""
+	}
+	// A check is of a whole part, in which objects of other cases may be.
+	checks, all := thaws*b.terms.ExpectedChecks(c.Class, tier), max(objects, b.tally.Objects.Total)
+	reads += thaws*objects/2 + checks*min(all, lifecycle.SampleSize*parts)
 	looks += checks
-	if b.terms.Catalog.ListingShowsState && objects > lifecycle.ReadsPerListing {
+	if b.terms.Catalog.ListingShowsState && all > lifecycle.ReadsPerListing {
 		lists = (looks + 1) * (pages + parts) * int64(min(len(b.groups), 3))
 	}
 	return reads, lists
