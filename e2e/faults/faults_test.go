@@ -23,7 +23,7 @@ var (
 )
 
 // usualSeeds are short rounds that have every provider and command between them.
-var usualSeeds = []uint64{3, 23, 26, 79, 110, 111, 127}
+var usualSeeds = []uint64{18, 58, 131, 132, 136, 207, 216}
 
 func seeds() []uint64 {
 	if *roundsFlag == 0 {

@@ -87,23 +87,30 @@ func (j *job) seeThrough() {
 	for range mostRuns {
 		began := time.Now()
 		outcome := j.run(j.withFlags(next)...)
-		switch j.code, j.ended = outcome.Code, time.Now(); {
-		case j.code == 0 || j.code == 2:
+		if j.code, j.ended = outcome.Code, time.Now(); j.code == 0 || j.code == 2 {
 			j.result = outcome.Result()
 			return
-		case j.code == 3:
-			next = j.approval(outcome)
-		case j.code == killed:
-			next = j.goOn()
-		case j.code == 1 && j.log.outageSince(began):
-			j.totals.add("commands that exited 1 in an outage, and were run again", 1)
-			j.t.Logf("in an outage: %s", outcome.Stderr)
-			next = j.args
-		default:
-			outcome.Exits(0)
 		}
+		next = j.reactTo(outcome, began)
 	}
 	assert.Fail(j.t, "the restore does not end")
+}
+
+// reactTo returns the command that goes on with a restore that has not ended.
+func (j *job) reactTo(outcome binary.Outcome, began time.Time) []string {
+	defer j.log.begin(betweenCommands).end()
+	switch {
+	case outcome.Code == 3:
+		return j.approval(outcome)
+	case outcome.Code == killed:
+		return j.goOn()
+	case outcome.Code == 1 && j.log.outageSince(began):
+		j.totals.add("commands that exited 1 in an outage, and were run again", 1)
+		j.t.Logf("in an outage: %s", outcome.Stderr)
+	default:
+		outcome.Exits(0)
+	}
+	return j.args
 }
 
 func (j *job) withFlags(args []string) []string {

@@ -15,6 +15,8 @@ const (
 	recordWithin = 10 * time.Second
 	// recovery is how long after a worker's return its dead predecessor's claims and steps are taken over.
 	recovery = 15 * time.Second
+	// straggling is how long a dead process's calls may still arrive.
+	straggling = time.Second
 )
 
 // logbook is what the harness did and saw in a round. It never calls the Cloud, whose faults call it.
@@ -71,7 +73,7 @@ func (l *logbook) call(call sim.Call) (ofOp, ofAny int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, s := range l.spells {
-		if !s.to.IsZero() && s.back.IsZero() && time.Since(s.to) > pollEvery {
+		if !s.to.IsZero() && s.back.IsZero() && time.Since(s.to) > straggling {
 			s.back = time.Now()
 		}
 	}
@@ -121,7 +123,9 @@ func (l *logbook) anySpell(matches func(*spell) bool) bool {
 	return slices.ContainsFunc(l.spells, matches)
 }
 
-func (l *logbook) inOutage() bool { return l.anySpell(func(s *spell) bool { return s.to.IsZero() }) }
+func (l *logbook) inOutage() bool {
+	return l.anySpell(func(s *spell) bool { return s.to.IsZero() && s.kind != betweenCommands })
+}
 
 // outageSince reports whether something that a command needs has been out since a time.
 func (l *logbook) outageSince(at time.Time) bool {

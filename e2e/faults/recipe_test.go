@@ -104,7 +104,8 @@ func draw(seed uint64) recipe {
 
 // possible leaves out a cap where no price is known, and windows where there are none.
 func (r recipe) possible() bool {
-	return !(r.provider == sim.OBS && r.command == capped || r.provider == sim.GCS && (r.command == keep || r.command == hold))
+	lacks := map[sim.Provider][]command{sim.OBS: {capped}, sim.GCS: {keep, hold}}
+	return !slices.Contains(lacks[r.provider], r.command)
 }
 
 func (r recipe) drawObject(d dice, i int) sim.Object {
@@ -132,11 +133,11 @@ func (r recipe) drawObject(d dice, i int) sim.Object {
 		o.RestoredFor = r.providerTime(r.day/4 + d.seconds(8, 14))
 	case r.command == keep && d.oneIn(2), d.oneIn(8):
 		o.RestoredFor = 5 * sim.Day
-	case d.oneIn(8):
+	case d.oneIn(7):
 		o.Class = ""
-	case d.oneIn(8):
+	case d.oneIn(6):
 		o.Thawing, o.ThawDays = sim.Standard, 7
-	case d.oneIn(8) && o.Class != sim.Archive:
+	case d.oneIn(5) && o.Class != sim.Archive:
 		o.RestoredFor = 30 * sim.Day
 	case d.oneIn(6) && r.provider == sim.S3 && r.command != hold:
 		o.AccessTier = sim.ArchiveAccess

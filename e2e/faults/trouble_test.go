@@ -30,6 +30,9 @@ const (
 	fullDataDir     troubleKind = "full data directory"
 	ledgerRestart   troubleKind = "PostgreSQL restart"
 	temporalRestart troubleKind = "Temporal restart"
+
+	// betweenCommands is never drawn: it is the time that the user takes to go on.
+	betweenCommands troubleKind = "between commands"
 )
 
 // effects are the troubles that the simulator makes.
