@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	keepDays = 6
+	// keepDays leaves room below the seven days that an OSS Archive window can last.
+	keepDays = 4
 	// mostRuns is far more than a round's kills and approvals can need.
 	mostRuns = 25
 	// killed is the exit code of a process that a signal ended.

@@ -131,13 +131,15 @@ func (r *round) judgeLeftovers() {
 }
 
 // judgeBooks is promise 3. The ledger may lack a fee only where nothing could tell thaw of it: the
-// reply was lost, and the object was deleted or its whole window passed with no worker to look.
+// reply was lost, and the object was deleted, or its whole window passed with no worker to look, or
+// the call was a renewal that the provider's maximum left without effect.
 func (r *round) judgeBooks(fees []restore.FeeEvent) {
-	traceless := map[string]bool{}
+	traceless, idle := map[string]bool{}, map[string]bool{}
 	for history := range r.cloud.Histories() {
 		assert.LessOrEqual(r.t, history.Retrievals, len(history.Windows), "promise 3: a thaw of %s was paid for twice", history.Key)
 		assert.LessOrEqual(r.t, len(history.Generations), 1, "promise 3: the generations made of %s", history.Key)
 		traceless[history.Key] = r.log.deleted[history.Key] || r.has(away) && len(history.Lapses) > 0
+		idle[history.Key] = history.IdleRenewals > 0
 		r.totals.add("provider: retrievals", history.Retrievals+len(history.Generations))
 		r.totals.add("provider: renewals", history.Renewals)
 	}
@@ -145,7 +147,8 @@ func (r *round) judgeBooks(fees []restore.FeeEvent) {
 	assert.Empty(r.t, unbilled, "promise 3: fees in the ledger that the provider never billed")
 	excused := map[witness.Fee]bool{}
 	for _, fee := range unrecorded {
-		if assert.True(r.t, traceless[fee.Key] && r.log.inDoubt(fee.Key) && !excused[fee], "promise 3: the ledger lacks %v", fee) {
+		unknowable := traceless[fee.Key] || idle[fee.Key] && fee.Kind == string(sim.Renewal)
+		if assert.True(r.t, unknowable && r.log.inDoubt(fee.Key) && !excused[fee], "promise 3: the ledger lacks %v", fee) {
 			excused[fee] = true
 			r.totals.add("fee events that could not be known", 1)
 		}

@@ -131,7 +131,9 @@ func (r recipe) drawObject(d dice, i int) sim.Object {
 	case i == 0 || r.has(away):
 	case r.command == hold && d.oneIn(2):
 		o.RestoredFor = r.providerTime(r.day/4 + d.seconds(8, 14))
-	case r.command == keep && d.oneIn(2), d.oneIn(8):
+	case r.command == keep && d.oneIn(2):
+		o.RestoredFor = (keepDays - 1) * sim.Day
+	case d.oneIn(8):
 		o.RestoredFor = 5 * sim.Day
 	case d.oneIn(7):
 		o.Class = ""
@@ -141,9 +143,6 @@ func (r recipe) drawObject(d dice, i int) sim.Object {
 		o.RestoredFor = 30 * sim.Day
 	case d.oneIn(6) && r.provider == sim.S3 && r.command != hold:
 		o.AccessTier = sim.ArchiveAccess
-	}
-	if o.Class == sim.Archive && r.command == keep {
-		o.RestoredFor = min(o.RestoredFor, 4*sim.Day) // Its windows add up to seven days at most.
 	}
 	return o
 }

@@ -65,6 +65,7 @@ func TestOSSArchiveGainsADayACallUpToSeven(t *testing.T) {
 	assert.Equal(t, "Accepted", w.restore("k", nil))
 	assert.Equal(t, "0.12", w.total(sim.Retrieval))
 	assert.Equal(t, "0.00007", w.total(sim.Renewal))
+	assert.Equal(t, 1, w.stat("k").IdleRenewals)
 	assert.Empty(t, w.Lines(sim.TemporaryCopy))
 }
 

@@ -17,7 +17,9 @@ type History struct {
 	Retrievals int
 	// Renewals counts the accepted requests inside a window, also where OBS bills them as retrievals.
 	Renewals int
-	Windows  []Window
+	// IdleRenewals are those of the Renewals that left the window's end where it was.
+	IdleRenewals int
+	Windows      []Window
 	// Shortened means that a renewal cut one of the Windows short.
 	Shortened bool
 	// Lapses are the ends of the Windows that have closed.
@@ -37,6 +39,7 @@ type usage struct {
 	generations  []int64
 	retrievals   int32
 	renewals     int32
+	idleRenewals int32
 	reads        int32
 	refusedReads int32
 	bytesCopied  int64
@@ -118,7 +121,7 @@ func (v *version) history(now time.Time) History {
 	if use == nil {
 		return h
 	}
-	h.Retrievals, h.Renewals = int(use.retrievals), int(use.renewals)
+	h.Retrievals, h.Renewals, h.IdleRenewals = int(use.retrievals), int(use.renewals), int(use.idleRenewals)
 	h.Reads, h.RefusedReads, h.BytesRead = int(use.reads), int(use.refusedReads), use.bytesRead.Load()
 	h.Windows, h.Generations = slices.Clone(use.windows), slices.Clone(use.generations)
 	for _, w := range use.windows {

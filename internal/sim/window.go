@@ -122,6 +122,9 @@ func (c *Cloud) faster(v *version, tier, than Tier) bool {
 func (c *Cloud) renew(v *version, tier Tier, expires time.Time, addedDays float64, now time.Time) {
 	w := v.window()
 	w.Shortened = w.Shortened || expires.Before(w.Expires)
+	if expires.Equal(w.Expires) {
+		v.use.idleRenewals++
+	}
 	w.Expires = expires
 	v.use.renewals++
 	if c.is(OBS) {

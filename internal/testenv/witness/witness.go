@@ -13,10 +13,10 @@ import (
 )
 
 // Fee is a retrieval, a restore request or a renewal, in a form that both sides can give.
-type Fee struct{ Key, Charge string }
+type Fee struct{ Key, Kind, Charge string }
 
 func feeOf(kind, key string, quantity decimal.Decimal, amount *decimal.Decimal) Fee {
-	return Fee{Key: key, Charge: fmt.Sprintf("%s of %s for %v", kind, quantity, amount)}
+	return Fee{Key: key, Kind: kind, Charge: fmt.Sprintf("%s for %v", quantity, amount)}
 }
 
 // CompareBooks returns the fees that only the provider has, and those that only the ledger has.
