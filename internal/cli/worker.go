@@ -116,6 +116,9 @@ func (s *service) work(ctx context.Context, file *config.File, l *ledger.Ledger)
 		return err
 	}
 	defer connected.Close()
+	if connected.engine == nil && !ledger.IsPostgres(s.ledgerLocation()) {
+		s.log.Warn("the ledger is a file on this machine; to add workers elsewhere, give them all the same --ledger postgres://")
+	}
 	s.announce("Temporal", connected.address())
 	s.announce("Task queue", s.queue)
 	closeUI, err := s.serveUI(connected)

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"sort"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"golang.org/x/text/encoding"
@@ -135,8 +136,14 @@ func withLine(text []byte, err error) error {
 	}
 	line, _ := malformed.Position()
 	fault := strings.TrimPrefix(malformed.Error(), "toml: ")
-	if wanted := wrongType.FindStringSubmatch(fault); wanted != nil {
+	lines := bytes.Split(text, []byte("\n"))
+	switch wanted, written := wrongType.FindStringSubmatch(fault), lines[min(max(line, 1), len(lines))-1]; {
+	case wanted != nil:
 		fault = "it must be " + describeType(wanted[1])
+	case !utf8.Valid(written):
+		fault = "it is not UTF-8; save the file as UTF-8"
+	case bytes.ContainsAny(written, "\u00a0\u200b“”‘’"):
+		fault += "; type its spaces and quotes again, since some are typographic, as in text that was pasted"
 	}
 	if key := malformed.Key(); len(key) > 0 {
 		fault = strings.Join(key, ".") + ": " + fault
