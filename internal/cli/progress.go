@@ -50,6 +50,8 @@ func (v view) spending() string {
 func (v view) times(format func(time.Time) string) []string {
 	var terms []string
 	switch by := v.status.ReadyBy; {
+	case v.status.Overdue && by.After(time.Now()):
+		terms = append(terms, "some overdue, the rest ready by "+format(by))
 	case v.status.Overdue:
 		terms = append(terms, "overdue since "+clockTime(by))
 	case !by.IsZero():

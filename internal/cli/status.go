@@ -61,7 +61,7 @@ func (a *app) printStatus(entry *ledger.Restore, result restore.Result) error {
 	}
 	addTime("Started", entry.Created)
 	addTime("Next check", result.NextCheck)
-	if result.Overdue {
+	if result.Overdue && result.ReadyBy.Before(time.Now()) {
 		addTime("Overdue since", result.ReadyBy)
 	} else {
 		addTime("Ready by", result.ReadyBy)

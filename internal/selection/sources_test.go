@@ -105,7 +105,7 @@ func TestFaultsOfTheRemoteStopEveryKindOfSelection(t *testing.T) {
 		w.put("a", "b")
 		w.RevokeKey(sim.DefaultAccessKey)
 		for _, request := range requests(w, w.urls("")[0]) {
-			w.refuses(request, restore.ErrAccess, "check the credentials")
+			w.refuses(request, restore.ErrAccess, "set valid keys in")
 		}
 	})
 }
