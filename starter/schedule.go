@@ -131,7 +131,7 @@ func (h *ScheduleHandle) change(ctx context.Context, change func(storedSchedule)
 	return h.typed(ctx, change(stored))
 }
 
-// Pause starts no more runs until Unpause. A run that has started goes on.
+// Pause starts no more scheduled runs until Unpause. A run that has started goes on, as does a backfill.
 func (h *ScheduleHandle) Pause(ctx context.Context) error {
 	return h.change(ctx, func(s storedSchedule) error {
 		return s.handle.Pause(ctx, client.SchedulePauseOptions{Note: "Paused with thaw"})

@@ -19,7 +19,7 @@ const (
 	// listingLag is how long a new schedule is waited for in Temporal's listing.
 	listingLag = 5 * time.Second
 	// workerPatience is how long a worker has to say how a run stands.
-	workerPatience  = 5 * time.Second
+	workerPatience  = 15 * time.Second
 	describedAtOnce = 8
 )
 
@@ -125,18 +125,27 @@ func (h *ScheduleHandle) run(ctx context.Context, schedule restore.Schedule, act
 		}
 		return run, err
 	}
-	run.Status = restore.Status{ID: id, State: restore.Paused, Message: "it waits for a worker"}
-	if attended && len(described.GetPendingChildren()) == 0 {
-		run.State, run.Message = restore.Planning, ""
-	} else if attended {
-		asking, cancel := context.WithTimeout(ctx, workerPatience)
-		defer cancel()
-		switch status, err := h.client.Handle(id).Status(asking); {
-		case err == nil:
-			run.Status = status
-		case errors.Is(err, restore.ErrNotFound):
-			run.State, run.Message = restore.Planning, ""
-		}
+	switch {
+	case !attended:
+		run.Status = restore.Status{ID: id, State: restore.Paused, Message: "it waits for a worker"}
+	case len(described.GetPendingChildren()) == 0:
+		run.Status = restore.Status{ID: id, State: restore.Planning}
+	default:
+		run.Status = h.client.askWorker(ctx, id)
 	}
 	return run, nil
+}
+
+// askWorker does not wait for long, since Temporal lists a worker for minutes after it has gone.
+func (c *Client) askWorker(ctx context.Context, id string) restore.Status {
+	ctx, cancel := context.WithTimeout(ctx, workerPatience)
+	defer cancel()
+	status, err := c.Handle(id).Status(ctx)
+	switch {
+	case errors.Is(err, restore.ErrNotFound):
+		return restore.Status{ID: id, State: restore.Planning}
+	case err != nil:
+		return restore.Status{ID: id, State: restore.Paused, Message: "no worker answered, so they have stopped or are very busy"}
+	}
+	return status
 }

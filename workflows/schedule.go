@@ -73,7 +73,7 @@ func requestOfRun(ctx workflow.Context, schedule restore.Schedule) (restore.Requ
 // overlap there is only one, which is still wanted.
 func checkPunctual(ctx workflow.Context, schedule restore.Schedule) error {
 	waited := workflow.Now(ctx).Sub(workflow.GetInfo(ctx).WorkflowStartTime)
-	if schedule.Overlap && waited > contract.CatchUp(schedule) {
+	if schedule.Overlap && waited > max(contract.CatchUp(schedule), time.Minute) {
 		return restore.ErrUnavailable.Errorf("", "skipped, because no worker ran for %s; backfill it if it is still wanted", human.Span(waited.Round(time.Second)))
 	}
 	return nil

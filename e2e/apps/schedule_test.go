@@ -118,7 +118,7 @@ func (s *site) scheduleLife(t *testing.T) {
 	_, found := listed(t, user, "life")
 	assert.False(t, found)
 	assert.Contains(t, user.Run("schedule", "trigger", "life").Exits(1).Stderr, `no schedule of restores is named "life"`)
-	user.Run(append(create, "--tier", "bulk")...).Exits(0)
+	assert.Contains(t, user.Run(append(create, "--report", "private.csv")...).Exits(0).Stderr, "in allow.directories")
 }
 
 func (s *site) scheduleAboveCap(t *testing.T) {
@@ -127,7 +127,12 @@ func (s *site) scheduleAboveCap(t *testing.T) {
 	waiting := s.awaitSchedule(t, "dear", func(status restore.ScheduleStatus) bool {
 		return status.Skipped > 0 && len(status.Running) == 1 && needsApproval(status.Running[0].Status)
 	}).Running[0]
-	printed := user.Run("schedule", "list").Exits(0).Stdout
+	var printed string
+	// On a busy machine the worker may not answer in time.
+	await(t, "the list shows the wait", func() bool {
+		printed = user.Run("schedule", "list").Exits(0).Stdout
+		return !strings.Contains(printed, waiting.ID+" is paused")
+	})
 	assert.Contains(t, printed, waiting.ID+" needs approval, and later runs are skipped until it ends")
 	assert.Contains(t, printed, "thaw approve "+waiting.ID+" --max-cost "+waiting.Cost.Needed.String())
 	assert.Zero(t, s.retrievals("dear"))

@@ -31,7 +31,7 @@ const queue = "log-analysis"
 func AnalyzeLogs(ctx workflow.Context, source, directory string) (lines int, err error) {
 	restoring := workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{
 		TaskQueue: restore.TaskQueue,
-		// The default would terminate the restore, which then writes no report and sends no webhook.
+		// The default would terminate the restore, which then has no result and sends no webhook.
 		ParentClosePolicy: enums.PARENT_CLOSE_POLICY_REQUEST_CANCEL,
 	})
 	request := restore.Request{Sources: []string{source}, Destination: directory, Tier: restore.Bulk, MaxCost: new(decimal.NewFromInt(5))}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/thaw-restore/thaw/internal/config"
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/restore"
 	"github.com/thaw-restore/thaw/starter"
@@ -147,8 +148,24 @@ func (a *app) createSchedule(ctx context.Context, service temporal, schedule res
 		a.say("It will %s.", deed(next))
 	}
 	a.say("%s", capOfRuns(schedule.Request))
+	a.sayIfClosed(schedule)
 	a.sayIfUnserved(ctx, service, queue)
 	return nil
+}
+
+// sayIfClosed only warns, since the service may have another configuration than this command.
+func (a *app) sayIfClosed(schedule restore.Schedule) {
+	file, loadErr := config.Load(a.configPath())
+	request, err := contract.RunRequest(schedule, time.Now(), time.Now())
+	if loadErr != nil || err != nil {
+		return
+	}
+	for _, path := range []string{request.Destination, request.Report, request.FilesFrom} {
+		if path != "" && !provider.IsURL(path) && !file.Allow.Path(path) {
+			a.say("Every run will fail unless the service's thaw.toml has a parent of %s in allow.directories.", path)
+			return
+		}
+	}
 }
 
 func deed(request restore.Request) string {
