@@ -123,3 +123,18 @@ func TestATimeoutNeedsAFreshCheck(t *testing.T) {
 
 	assert.EqualValues(t, 1, run.Finish(restore.Succeeded).Objects.Ready)
 }
+
+func TestAJoinedThawMayBeOfAnyTier(t *testing.T) {
+	r := onS3(t)
+	r.Put(sim.Object{Key: "nearly", Class: sim.Glacier, Thawing: sim.Bulk, ThawTime: 3 * time.Minute},
+		sim.Object{Key: "slow", Class: sim.Glacier, Thawing: sim.Bulk, ThawTime: 12 * time.Hour})
+	run := r.Start(capped(t, r, restore.Request{Tier: restore.Expedited}))
+
+	r.Sleep(5 * time.Minute)
+	assert.EqualValues(t, 1, run.Status().Objects.Ready)
+	r.Sleep(11 * time.Hour)
+	assert.False(t, run.Status().Overdue)
+
+	run.Finish(restore.Succeeded)
+	assert.Empty(t, run.Fees(restore.FeeRetrieval))
+}

@@ -1,6 +1,7 @@
 package workflows_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -170,4 +171,23 @@ func TestAWindowThatClosesJustBeforeTheDownloadIsThawedAgain(t *testing.T) {
 
 	assert.EqualValues(t, 1, r.Restore(restore.Request{Destination: r.Path("out")}).Objects.Delivered)
 	assert.Equal(t, 2, r.Object("a").Retrievals)
+}
+
+func TestWindowsHoldUnderAnyTimeScale(t *testing.T) {
+	t.Parallel()
+	for provider, class := range map[sim.Provider]string{sim.S3: sim.Glacier, sim.OBS: sim.Glacier, sim.OSS: sim.ColdArchive} {
+		for _, scale := range []float64{3600, 86_400} {
+			t.Run(fmt.Sprintf("%s at %.0f", provider, scale), func(t *testing.T) {
+				r := with(t, rig.Options{Sim: sim.Options{Provider: provider, TimeScale: scale}})
+				r.Put(sim.Object{Key: "a", Class: class})
+				run := r.Start(restore.Request{Hold: true, Days: 2, TimeScale: scale, Yes: true})
+
+				r.Sleep(time.Duration(float64(20*sim.Day) / scale))
+				require.NoError(t, run.Release())
+
+				run.Finish(restore.Succeeded)
+				assert.Positive(t, r.Object("a").Renewals)
+			})
+		}
+	}
 }

@@ -101,7 +101,7 @@ func (t *Terms) room(o *ledger.Object, class provider.Class, now time.Time) int 
 // schedule sets when an open window must next be seen to. Times fall on a grid, so that objects
 // that became ready minutes apart are renewed together.
 func (t *Terms) schedule(o *ledger.Object, now time.Time) {
-	class, grid := t.Class(o.Class), t.lead()/4
+	class, grid := t.Class(o.Class), (t.lead() / 4).Truncate(time.Millisecond)
 	o.Maxed = o.Maxed || t.room(o, class, now) <= 0
 	o.RenewAt = o.Expires.Add(-t.lead()).Truncate(grid)
 	switch {

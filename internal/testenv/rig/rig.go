@@ -212,7 +212,7 @@ func (r *Rig) Watch(op sim.Op) (calls func() []sim.Call) {
 }
 
 // Now reads the suite's clock.
-func (r *Rig) Now() time.Time { return r.suite.env.Now().UTC() }
+func (r *Rig) Now() time.Time { return unstretched(r.suite.env.Now()) }
 
 // Elapsed is the time since Epoch.
 func (r *Rig) Elapsed() time.Duration { return r.Now().Sub(Epoch) }

@@ -179,7 +179,7 @@ func (run *Run) update(name string, args ...any) (failure error) {
 		OnComplete: func(_ any, err error) { failure, answered = err, true },
 	}
 	require.NoError(run.rig.t, run.rig.suite.env.UpdateWorkflowByID(run.ID, name, fmt.Sprint(run.ID, "/", run.updates), callbacks, args...))
-	for pause := time.Millisecond; !answered; pause = min(2*pause, time.Hour) {
+	for pause := 100 * time.Millisecond; !answered; pause = min(2*pause, time.Hour) {
 		if run.EndsWithin(pause) && !answered {
 			run.rig.t.Fatalf("%s ended without an answer to %s", run.ID, name)
 		}

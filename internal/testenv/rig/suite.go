@@ -2,6 +2,7 @@ package rig
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"sync/atomic"
@@ -35,8 +36,8 @@ type suite struct {
 	partRuns  atomic.Int64
 	crashes   *crashes
 	// These belong to the workflows' one thread.
-	stalls map[contract.Step]time.Time
-	ran    map[string]bool
+	stalls         map[contract.Step]time.Time
+	ran, listening map[string]bool
 }
 
 func newSuite(stepsPerRun int) *suite {
@@ -47,9 +48,10 @@ func newSuite(stepsPerRun int) *suite {
 	}
 	temporal.SetLogger(log.NewStructuredLogger(slog.New(handler)))
 	s := &suite{env: temporal.NewTestWorkflowEnvironment(), orders: make(chan func(workflow.Context)), ended: make(chan struct{}), stepsPerRun: stepsPerRun}
-	s.stalls, s.ran = map[contract.Step]time.Time{}, map[string]bool{}
+	s.stalls, s.ran, s.listening = map[contract.Step]time.Time{}, map[string]bool{}, map[string]bool{}
 	s.env.SetStartTime(Epoch)
 	s.env.SetTestTimeout(patience)
+	s.env.SetWorkflowRunTimeout(2 * longestRestore * stretch)
 	s.env.SetContinueAsNewSuggested(true)
 	return s
 }
@@ -112,6 +114,14 @@ func (i *inbound) Init(next interceptor.WorkflowOutboundInterceptor) error {
 	return i.Next.Init(&outbound{WorkflowOutboundInterceptorBase: interceptor.WorkflowOutboundInterceptorBase{Next: next}, suite: i.suite})
 }
 
+func (i *inbound) ExecuteWorkflow(ctx workflow.Context, input *interceptor.ExecuteWorkflowInput) (any, error) {
+	id := workflow.GetInfo(ctx).WorkflowExecution.ID
+	i.suite.listening[id] = true
+	result, err := i.Next.ExecuteWorkflow(ctx, input)
+	delete(i.suite.listening, id)
+	return result, err
+}
+
 // outbound makes up for the ways in which the suite differs from a server.
 type outbound struct {
 	interceptor.WorkflowOutboundInterceptorBase
@@ -131,7 +141,19 @@ func (o *outbound) ExecuteActivity(ctx workflow.Context, name string, args ...an
 	o.suite.ran[name] = true
 	options := workflow.GetActivityOptions(ctx)
 	options.HeartbeatTimeout, options.RetryPolicy.MaximumAttempts = 0, 50
+	options.RetryPolicy.InitialInterval *= stretch
+	options.RetryPolicy.MaximumInterval *= stretch
 	return o.Next.ExecuteActivity(workflow.WithActivityOptions(ctx, options), name, args...)
+}
+
+// SignalExternalWorkflow drops a signal to a run that is yet to begin, at which the suite would panic.
+func (o *outbound) SignalExternalWorkflow(ctx workflow.Context, id, runID, name string, arg any) workflow.Future {
+	if !o.suite.listening[id] {
+		future, outcome := workflow.NewFuture(ctx)
+		outcome.SetError(errors.New("no such workflow is running"))
+		return future
+	}
+	return o.Next.SignalExternalWorkflow(ctx, id, runID, name, arg)
 }
 
 // GetInfo lends a child the director's suggestion, since the suite can give it only to its first workflow.
