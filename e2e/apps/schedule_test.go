@@ -55,6 +55,7 @@ func (s *site) scheduleOffline(t *testing.T) {
 
 	list := user.Run("schedule", "list").Exits(0)
 	assert.Contains(t, list.Stdout, "2099-01-01 00:00 UTC")
+	assert.Contains(t, list.Stdout, "it waits for a worker")
 	assert.Contains(t, list.Stderr, warning)
 	assert.Zero(t, s.retrievals("offline"))
 }

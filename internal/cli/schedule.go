@@ -3,6 +3,8 @@ package cli
 import (
 	"context"
 	"fmt"
+	"reflect"
+	"time"
 
 	"github.com/spf13/cobra"
 	"go.temporal.io/api/enums/v1"
@@ -91,9 +93,24 @@ func (a *app) triggerSchedule(ctx context.Context, s openSchedule) error {
 	if err := s.handle.Trigger(ctx); err != nil {
 		return err
 	}
+	s.awaitStart(ctx)
 	a.say("Triggered %s. To see how it stands: %s", s.Name, a.commandLine("schedule", "list"))
 	a.sayWhatComesFirst(ctx, s)
 	return nil
+}
+
+// awaitStart waits until Temporal has recorded the start of a run that was just added. If this
+// command took the engine away in the middle of that, the schedule could lose track of the run.
+func (s openSchedule) awaitStart(ctx context.Context) {
+	if s.service.engine == nil {
+		return
+	}
+	for limit := time.Now().Add(30 * time.Second); time.Now().Before(limit); time.Sleep(pollEvery) {
+		now, err := s.handle.Status(ctx)
+		if err != nil || len(now.Running) > 0 || !reflect.DeepEqual(now.Last, s.Last) {
+			return
+		}
+	}
 }
 
 func (a *app) deleteSchedule(ctx context.Context, s openSchedule) error {

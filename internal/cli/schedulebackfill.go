@@ -91,6 +91,7 @@ func (a *app) backfillSchedule(ctx context.Context, s openSchedule, b backfill) 
 	if err := s.handle.Backfill(ctx, from, to); err != nil {
 		return err
 	}
+	s.awaitStart(ctx)
 	err = a.printRuns(s.Schedule, times)
 	a.say("Added %s, to go one at a time. %s", human.Plural(len(times), "run"), capOfRuns(s.Request))
 	a.sayWhatComesFirst(ctx, s)
