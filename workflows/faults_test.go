@@ -160,9 +160,11 @@ func TestARenewalWithoutAReplyIsSentOnce(t *testing.T) {
 
 func TestARenewalInDoubtIsSettledWhileItsWindowIsOpen(t *testing.T) {
 	r := onS3(t)
-	r.Put(sim.Object{Key: "a", Class: sim.Glacier, RestoredFor: time.Hour}, sim.Object{Key: "slow", Class: sim.DeepArchive, ThawTime: 4 * sim.Day})
-	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Key: "a", Effect: sim.Throttle, Count: 2})
-	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "a", Effect: sim.LoseReply})
+	r.Put(sim.Object{Key: "a", Class: sim.Glacier, RestoredFor: time.Hour}, sim.Object{Key: "slow", Class: sim.DeepArchive, ThawTime: 50 * time.Hour})
+	// The delivery waits for the renewal to be sent, and then ends before anyone looks into it.
+	renewed := false
+	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Key: "a", Effect: sim.Throttle, Match: func(sim.Call) bool { return !renewed }})
+	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "a", Effect: sim.LoseReply, Match: func(sim.Call) bool { renewed = true; return true }})
 
 	run := r.Start(restore.Request{Destination: r.Path("out"), Tier: restore.Bulk, Days: 1})
 	run.Finish(restore.Succeeded)
