@@ -148,8 +148,8 @@ func TestGCSPreconditionsDecide(t *testing.T) {
 
 func TestGCSRestoresFirstWhatGoesFirst(t *testing.T) {
 	r := onGCS(t)
-	for key, days := range map[string]time.Duration{"a": 1, "b": 6, "c": 2, "d": 5} {
-		putDeleted(r, key, key, days*sim.Day)
+	for key, days := range map[string]int{"a": 1, "b": 6, "c": 2, "d": 5} {
+		putDeleted(r, key, key, time.Duration(days)*sim.Day)
 	}
 	requests := r.Watch(sim.OpRestore)
 

@@ -90,7 +90,7 @@ func (s *scenario) putObjects(mostBytes int64) {
 		case object.Class == sim.Archive:
 		case s.oneIn(6):
 			object.Thawing, object.ThawDays = sim.Standard, 1+s.IntN(5)
-		case s.oneIn(6):
+		case s.oneIn(5):
 			object.RestoredFor = time.Duration(1+s.IntN(100)) * time.Hour
 		}
 		s.rig.Put(object)

@@ -38,10 +38,9 @@ func (p *pass) newCopier() (courier, error) {
 // prepare notes that copies may exist from now on, so that an attempt after a crash looks for them.
 func (c copier) prepare(ctx context.Context, page []*ledger.Object) error {
 	now := c.now()
-	_, err := c.change(ctx, where(page, func(o *ledger.Object) bool { return o.CopyBegun.IsZero() }), func(o *ledger.Object) {
+	return c.change(ctx, where(page, func(o *ledger.Object) bool { return o.CopyBegun.IsZero() }), func(o *ledger.Object) {
 		o.CopyBegun = now
 	})
-	return err
 }
 
 func (c copier) carry(ctx context.Context, o *ledger.Object) *delivery {

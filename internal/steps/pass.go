@@ -129,15 +129,14 @@ func (p *pass) pages(ctx context.Context, filter ledger.Filter) iter.Seq2[[]*led
 }
 
 // change alters objects in a transaction of their own.
-func (p *pass) change(ctx context.Context, objects []*ledger.Object, change func(*ledger.Object)) (changed []*ledger.Object, err error) {
+func (p *pass) change(ctx context.Context, objects []*ledger.Object, change func(*ledger.Object)) error {
 	if len(objects) == 0 {
-		return nil, nil
+		return nil
 	}
-	err = p.runner.Ledger.Update(ctx, p.entry.Number, func(tx *ledger.Tx) error {
-		changed, err = tx.Change(objects, change)
+	return p.runner.Ledger.Update(ctx, p.entry.Number, func(tx *ledger.Tx) error {
+		_, err := tx.Change(objects, change)
 		return err
 	})
-	return changed, err
 }
 
 func (p *pass) creditName() string { return fmt.Sprintf("%d/%s", p.pace.Part, p.step) }

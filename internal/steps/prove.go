@@ -41,12 +41,11 @@ func (p *pass) prove(ctx context.Context, objects []*ledger.Object) error {
 			}
 		}
 	}
-	_, err := p.change(ctx, objects, func(o *ledger.Object) {
+	return p.change(ctx, objects, func(o *ledger.Object) {
 		if o.Phase == ledger.Thawing && o.State == provider.Readable {
 			p.judgeProof(o, failures[o.N], isOutage(faults, len(objects)))
 		}
 	})
-	return err
 }
 
 func (p *pass) readBytes(ctx context.Context, objects []*ledger.Object) []error {
