@@ -1,0 +1,198 @@
+package compat
+
+import (
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/shopspring/decimal"
+	"github.com/stretchr/testify/require"
+	"go.temporal.io/sdk/client"
+
+	"github.com/thaw-restore/thaw/internal/sim"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// paths are the ways through the workflows. Each checks that it was taken.
+var paths = map[string]func(*service, string){
+	"plain":            (*service).plain,
+	"many-parts":       (*service).manyParts,
+	"delivery":         (*service).delivery,
+	"approval":         (*service).approval,
+	"old-plan":         (*service).oldPlan,
+	"hold":             (*service).hold,
+	"hold-limit":       (*service).holdLimit,
+	"continue-as-new":  (*service).continueAsNew,
+	"cancel":           (*service).cancel,
+	"cancel-unstarted": (*service).cancelUnstarted,
+	"failure":          (*service).failure,
+	"overdue":          (*service).overdue,
+	"plan":             (*service).plan,
+	"schedule":         (*service).schedule,
+}
+
+var (
+	glacier = sim.Object{Class: sim.Glacier}
+	stuck   = sim.Object{Class: sim.Glacier, ThawTime: sim.Never}
+	tinyCap = new(decimal.New(1, -6))
+)
+
+const longTimeout = 90 * restore.Day
+
+func (s *service) playAll() {
+	var playing sync.WaitGroup
+	for name, play := range paths {
+		playing.Go(func() {
+			s.t.Run(name, func(t *testing.T) {
+				own := *s
+				own.t = t
+				play(&own, name)
+			})
+		})
+	}
+	playing.Wait()
+}
+
+func (s *service) plain(name string) {
+	handle := s.start(s.put(name, glacier, glacier))
+	_, err := handle.Ready(s.t.Context())
+	require.NoError(s.t, err)
+	s.until(handle, restore.Succeeded)
+}
+
+// manyParts has more parts than may send their first requests at one time.
+func (s *service) manyParts(name string) {
+	request := s.put(name, append(slices.Repeat([]sim.Object{glacier}, 1001),
+		sim.Object{Class: sim.DeepArchive}, sim.Object{AccessTier: sim.ArchiveAccess}, sim.Object{AccessTier: sim.DeepArchiveAccess})...)
+	request.Days, request.Labels = 30, []string{"team=video"}
+	s.until(s.start(request), restore.Succeeded)
+}
+
+// delivery is slow enough for the restore to poll its counts.
+func (s *service) delivery(name string) {
+	request := s.put(name, sim.Object{Class: sim.Glacier, Size: 320 << 10}, sim.Object{Class: sim.DeepArchive}, sim.Object{})
+	request.Destination = s.user.Path("files", name)
+	s.cloud.Inject(sim.Fault{Op: sim.OpGet, Key: name + "/0000", Effect: sim.SlowBody, Delay: time.Second})
+	s.until(s.start(request), restore.Succeeded)
+}
+
+// approval is asked for at the start, and again when a corrupt download meets the cap.
+func (s *service) approval(name string) {
+	request := s.put(name, sim.Object{Class: sim.Glacier, Size: 16 << 20})
+	request.Destination, request.MaxCost, request.Days = s.user.Path("files", name), tinyCap, 7
+	s.cloud.Inject(sim.Fault{Op: sim.OpGet, Prefix: name + "/", Effect: sim.CorruptByte, Count: 1})
+	handle := s.start(request)
+	s.approve(handle, restore.Approval{MaxCost: s.until(handle, restore.NeedsApproval).Cost.Quoted})
+	require.Zero(s.t, s.until(handle, restore.NeedsApproval).Unrequested)
+	require.NoError(s.t, s.temporal.SignalWorkflow(s.t.Context(), name, "", restore.UpdateApprove, restore.Approval{MaxCost: new(decimal.New(5, 0))}))
+	s.until(handle, restore.Succeeded)
+}
+
+func (s *service) oldPlan(name string) {
+	const planLife = 30 * time.Second
+	request := s.put(name, glacier)
+	request.MaxCost = tinyCap
+	handle := s.start(request)
+	s.until(handle, restore.NeedsApproval)
+	s.put(name, glacier, glacier)
+	time.Sleep(planLife + time.Second)
+	s.approve(handle, restore.Approval{MaxCost: new(decimal.New(5, 0))})
+	require.EqualValues(s.t, 2, s.until(handle, restore.Succeeded).Objects.Total)
+}
+
+func (s *service) hold(name string) {
+	request := s.put(name, glacier)
+	request.Hold, request.Days = true, 1
+	handle := s.start(request)
+	s.await("the window was renewed twice", func() bool {
+		version, _ := s.cloud.Stat(bucket, name+"/0000")
+		return version.Renewals >= 2
+	})
+	_, err := handle.Release(s.t.Context())
+	require.NoError(s.t, err)
+	s.until(handle, restore.Succeeded)
+}
+
+// holdLimit runs its own clock so fast that 90 days pass, and nobody releases it.
+func (s *service) holdLimit(name string) {
+	request := s.put(name, sim.Object{})
+	request.Hold, request.TimeScale = true, 1e6
+	s.until(s.start(request), restore.Succeeded)
+}
+
+// continueAsNew pads a part's history with signals, until Temporal suggests a new run.
+func (s *service) continueAsNew(name string) {
+	request := s.put(name, stuck)
+	request.Timeout = longTimeout
+	handle, part := s.start(request), name+"/part-1"
+	var first string
+	s.await("the part has started", func() bool {
+		first = s.runID(part)
+		return first != ""
+	})
+	for range 5 {
+		require.NoError(s.t, s.temporal.SignalWorkflow(s.t.Context(), part, "", "wake", strings.Repeat(" ", 900<<10)))
+	}
+	s.await("the part has continued as new", func() bool { return !slices.Contains([]string{"", first}, s.runID(part)) })
+	s.cloud.Delete(bucket, name+"/0000")
+	s.until(handle, restore.Partial)
+}
+
+func (s *service) runID(workflow string) string {
+	described, _ := s.temporal.DescribeWorkflowExecution(s.t.Context(), workflow, "") // It may not have started.
+	return described.GetWorkflowExecutionInfo().GetExecution().GetRunId()
+}
+
+func (s *service) cancel(name string) {
+	request := s.put(name, stuck)
+	request.Timeout = longTimeout
+	handle := s.start(request)
+	s.await("it is thawing", func() bool {
+		status, _ := handle.Status(s.t.Context()) // A failed query is asked again.
+		return status.Thawing > 0
+	})
+	require.NoError(s.t, handle.Cancel(s.t.Context()))
+	s.until(handle, restore.Cancelled)
+}
+
+func (s *service) cancelUnstarted(name string) {
+	request := s.put(name, glacier)
+	request.MaxCost = tinyCap
+	handle := s.start(request)
+	s.until(handle, restore.NeedsApproval)
+	require.NoError(s.t, handle.Cancel(s.t.Context()))
+	s.until(handle, restore.Cancelled)
+}
+
+func (s *service) failure(name string) {
+	s.put(name+"-neighbour", glacier)
+	_, err := s.start(s.put(name)).Wait(s.t.Context())
+	require.ErrorIs(s.t, err, restore.ErrNoMatch)
+}
+
+func (s *service) overdue(name string) {
+	request := s.put(name, stuck, glacier)
+	request.Timeout = restore.Day
+	s.until(s.start(request), restore.Partial)
+}
+
+func (s *service) plan(name string) {
+	request := s.put(name, glacier)
+	run, err := s.temporal.ExecuteWorkflow(s.t.Context(), client.StartWorkflowOptions{ID: name, TaskQueue: restore.TaskQueue}, restore.PlanWorkflow, request)
+	require.NoError(s.t, err)
+	require.NoError(s.t, run.Get(s.t.Context(), nil))
+}
+
+func (s *service) schedule(name string) {
+	request := s.put(name, glacier)
+	request.ID, request.Yes = "", true
+	handle, err := s.thaw.CreateSchedule(s.t.Context(), restore.Schedule{Name: name, Cron: "@yearly", Request: request})
+	require.NoError(s.t, err)
+	require.NoError(s.t, handle.Trigger(s.t.Context()))
+	s.await("its run has succeeded", func() bool {
+		status, err := handle.Status(s.t.Context())
+		return err == nil && status.Last != nil && status.Last.State == restore.Succeeded
+	})
+}
