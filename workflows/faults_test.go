@@ -206,3 +206,18 @@ func TestACrashedRestoreDoesNotTakeItsRivalsThawForItsOwn(t *testing.T) {
 	require.Len(t, fees, 1)
 	assert.False(t, fees[0].Inferred)
 }
+
+func TestARequestThatLeftNoTraceIsOwnedUpTo(t *testing.T) {
+	r := onS3(t)
+	r.Put(glacier("a"))
+	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Count: 1})
+	r.Cloud.SetHook(func(call sim.Call) {
+		if call.Op == sim.OpRestore && call.Done {
+			r.Cloud.Delete(rig.Bucket, "a")
+		}
+	})
+
+	result := r.Start(restore.Request{}).Finish(restore.Partial)
+
+	assert.Contains(t, result.Notes, "The ledger may lack the fees of requests that got no reply, since their objects were deleted or had frozen again before they could be checked.")
+}

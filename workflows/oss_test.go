@@ -152,3 +152,28 @@ func TestAKeepOutlastsAnOlderOSSServicesLimit(t *testing.T) {
 		assert.Equal(t, 2, r.Object("a").Retrievals)
 	})
 }
+
+func TestDaysThatAreNotGrantedAreNeitherWaitedForNorPaidAgain(t *testing.T) {
+	ossServices.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
+		r.Put(sim.Object{Key: "a", Class: sim.Archive, RestoredFor: 5 * sim.Day})
+		r.Sleep(2 * sim.Day)
+
+		r.Restore(restore.Request{Days: 7})
+
+		assert.Zero(t, r.Object("a").Retrievals)
+		assert.Less(t, r.Elapsed(), 2*sim.Day+time.Hour)
+	})
+}
+
+func TestOSSDaysPastAnOpenWindowsMaximumCauseNoSecondThaw(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t, rig.Options{Options: sim.Options{Provider: sim.OSS}})
+	r.Put(archive("a"))
+	r.Restore(restore.Request{Days: 7})
+	r.Sleep(2 * sim.Day)
+
+	assert.EqualValues(t, 1, r.Restore(restore.Request{Days: 7}).Objects.Ready)
+
+	assert.Equal(t, 1, r.Object("a").Retrievals)
+	assert.Less(t, r.Elapsed(), 3*sim.Day)
+}

@@ -87,6 +87,10 @@ func (p *pass) absorbOne(tx *ledger.Tx, o *ledger.Object, s sighting, doubt *led
 func (p *pass) settleDoubt(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim, s sighting) {
 	missed := claim.Standing == ledger.Missed || s.err != nil
 	wasFrozen, mayHaveFrozen := claim.Expiry.IsZero(), claim.Until.After(claim.Expiry)
+	lapsed := s.State == provider.Frozen && claim.Days > 0 && p.terms.Days(s.at.Sub(claim.Sent)) >= float64(claim.Days)
+	if claim.Standing == ledger.InDoubt && (s.err != nil || lapsed) {
+		tx.Note("The ledger may lack the fees of requests that got no reply, since their objects were deleted or had frozen again before they could be checked.")
+	}
 	tx.Resolve(o, claim, claim.Until)
 	switch {
 	case missed:

@@ -3,7 +3,6 @@ package rig
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"iter"
 	"os"
 	"slices"
@@ -17,6 +16,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/sim"
+	"github.com/thaw-restore/thaw/internal/testenv/witness"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -72,26 +72,15 @@ func (run *Run) judgeReady(item restore.Item, request restore.Request) {
 	version := r.version(item.Bucket, item.Key, id)
 	// A window that was promised for a time may close after it, while other objects are still kept.
 	if request.Keep == 0 && request.Verify != restore.VerifyContent && !r.GapsExpected {
-		assert.True(r.t, openAt(version, run.Entry().Closed), "%q is called ready, and is %s", item.Key, version.State)
+		assert.True(r.t, witness.OpenAt(version, run.Entry().Closed), "%q is called ready, and is %s", item.Key, version.State)
 	}
 	run.judgeKeep(version, request)
 }
 
-func openAt(version sim.Version, at time.Time) bool {
-	return version.State == sim.Readable || slices.ContainsFunc(version.Windows, func(w sim.Window) bool { return !at.Before(w.Ready) && at.Before(w.Expires) })
-}
-
 func (run *Run) judgeKeep(version sim.Version, request restore.Request) {
-	if request.Keep == 0 || version.State == sim.Readable || !assert.NotEmpty(run.rig.t, version.Windows, version.Key) {
-		return
+	if request.Keep > 0 {
+		assert.GreaterOrEqual(run.rig.t, witness.KeptFor(version, run.Entry().Created), time.Duration(request.Keep), "%q is not kept for as long as was promised", version.Key)
 	}
-	began := run.Entry().Created
-	first := version.Windows[slices.IndexFunc(version.Windows, func(w sim.Window) bool { return w.Expires.After(began) })]
-	if first.Ready.After(began) {
-		began = first.Ready
-	}
-	kept := version.Windows[len(version.Windows)-1].Expires.Sub(began)
-	assert.GreaterOrEqual(run.rig.t, kept+time.Second, time.Duration(request.Keep), "%q is not kept for as long as was promised", version.Key)
 }
 
 func (run *Run) judgeDelivered(item restore.Item, request restore.Request) {
@@ -146,34 +135,17 @@ func (r *Rig) proofs() (amount decimal.Decimal) {
 func (r *Rig) judgeBooks() {
 	r.t.Helper()
 	r.judgeCap()
-	recorded, inDoubt := []string{}, false
+	var fees []restore.FeeEvent
+	inDoubt := false
 	for _, entry := range r.entries() {
 		inDoubt = r.judgeAccount(entry) || inDoubt
-		for _, fee := range collect(r, r.Ledger.Fees(r.context(), entry, ledger.Period{})) {
-			// A retrieval without a tier is the fee for reading a class that needs no restore.
-			if fee.Tier != "" && (fee.Kind == restore.FeeRetrieval || fee.Kind == restore.FeeRestoreRequest || fee.Kind == restore.FeeRenewal) {
-				recorded = append(recorded, feeLine(string(fee.Kind), fee.Key, fee.Quantity, fee.Amount))
-			}
-		}
+		fees = append(fees, collect(r, r.Ledger.Fees(r.context(), entry, ledger.Period{}))...)
 	}
-	billed := []string{}
-	for _, line := range r.Cloud.Lines(sim.Retrieval, sim.RestoreRequest, sim.Renewal) {
-		amount := &line.Amount
-		if !line.Priced {
-			amount = nil
-		}
-		billed = append(billed, feeLine(string(line.Kind), line.Key, line.Quantity, amount))
-	}
-	if !inDoubt {
-		slices.Sort(billed)
-		slices.Sort(recorded)
-		assert.Equal(r.t, billed, recorded, "the provider's bill, and the ledger")
+	if unrecorded, unbilled := witness.CompareBooks(r.Cloud, fees); !inDoubt {
+		assert.Empty(r.t, unrecorded, "fees that the provider billed, and the ledger lacks")
+		assert.Empty(r.t, unbilled, "fees in the ledger that the provider never billed")
 	}
 	r.judgeWindows()
-}
-
-func feeLine(kind, key string, quantity decimal.Decimal, amount *decimal.Decimal) string {
-	return fmt.Sprintf("%q: %s of %s for %v", key, kind, quantity, amount)
 }
 
 // judgeAccount reports whether a restore that is still running has calls in doubt.

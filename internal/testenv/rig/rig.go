@@ -22,6 +22,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/sim/simtest"
 	"github.com/thaw-restore/thaw/internal/steps"
+	"github.com/thaw-restore/thaw/internal/testenv/witness"
 	"github.com/thaw-restore/thaw/restore"
 	"github.com/thaw-restore/thaw/worker"
 )
@@ -123,20 +124,7 @@ func (r *Rig) configure(endpoint, extra string) *config.File {
 }
 
 // SaveKey replaces the remote's credentials file.
-func (r *Rig) SaveKey(key sim.Key) {
-	const layout = `[default]
-aws_access_key_id = %[1]s
-aws_secret_access_key = %[2]s
-aws_session_token = %[3]s
-accessKeyID = %[1]s
-accessKeySecret = %[2]s
-stsToken = %[3]s
-ak = %[1]s
-sk = %[2]s
-token = %[3]s
-`
-	r.WriteFile("keys", fmt.Sprintf(layout, key.ID, key.Secret, key.Token))
-}
+func (r *Rig) SaveKey(key sim.Key) { r.WriteFile("keys", witness.KeyFile(key)) }
 
 // Path names a file in the rig's own directory.
 func (r *Rig) Path(name string) string { return filepath.Join(r.dir, filepath.FromSlash(name)) }
