@@ -135,8 +135,8 @@ func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 			err := p.connect(ctx, scheme)
 			return p.store, p.terms.Catalog, err
 		},
-		AllowBucket: func(bucket string) error {
-			return p.Access.AllowRead("sources", provider.URL{Scheme: p.terms.Plan.Remote, Bucket: bucket})
+		AllowBucket: func(bucket provider.URL) error {
+			return p.Access.AllowRead("sources", bucket)
 		},
 		OpenFile: func(path string) (io.ReadCloser, error) {
 			if err := p.Access.AllowPath("files_from", path); err != nil {

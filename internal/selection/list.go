@@ -117,7 +117,7 @@ func (r *listReader) add(row manifest.Row) error {
 		return r.rows.Add(c)
 	}
 	if !r.allowed[at.Bucket] {
-		if err := r.allow(at.Bucket); err != nil {
+		if err := r.allow(provider.URL{Scheme: r.remote.scheme, Bucket: at.Bucket}); err != nil {
 			return err
 		}
 		r.allowed[at.Bucket] = true

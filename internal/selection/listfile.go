@@ -125,7 +125,7 @@ func (f *listFiles) openObject(ctx context.Context, ref provider.Ref) (io.ReadCl
 	if !provider.ValidBucket(ref.Bucket) {
 		return nil, invalid("files_from", "the inventory names the bucket %q, which is no bucket name; fetch the manifest again", ref.Bucket)
 	}
-	err := f.allow(ref.Bucket)
+	err := f.allow(at)
 	if err == nil && f.store == nil {
 		f.store, _, err = f.Connect(f.url.Scheme)
 	}

@@ -54,11 +54,11 @@ func (s *selector) connect(scheme string) error {
 	return nil
 }
 
-func (s *selector) allow(bucket string) error {
+func (s *selector) allow(at provider.URL) error {
 	if s.AllowBucket == nil {
 		return nil
 	}
-	return s.AllowBucket(bucket)
+	return s.AllowBucket(provider.URL{Scheme: at.Scheme, Bucket: at.Bucket})
 }
 
 func (s *selector) explain(err error, ref provider.Ref) error {

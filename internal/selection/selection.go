@@ -26,7 +26,7 @@ type Options struct {
 	// once for the objects, and before that once for a list that is in a bucket.
 	Connect func(scheme string) (provider.Store, provider.Catalog, error)
 	// AllowBucket is asked about each bucket before any call names it. Its error stops the selection.
-	AllowBucket func(bucket string) error
+	AllowBucket func(bucket provider.URL) error
 	// OpenFile opens a local list, and a local inventory's files; os.Open if nil.
 	OpenFile func(path string) (io.ReadCloser, error)
 	// TempDir holds what outgrows memory; the system's temporary directory if empty.

@@ -33,7 +33,7 @@ type search struct {
 
 func (s *selector) findSources(ctx context.Context, found *spool.Spool[candidate]) error {
 	for _, source := range s.sources {
-		if err := s.allow(source.Bucket); err != nil {
+		if err := s.allow(source); err != nil {
 			return err
 		}
 	}

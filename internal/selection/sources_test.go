@@ -120,7 +120,8 @@ func TestAnUnreachableEndpointIsUnavailable(t *testing.T) {
 
 func TestAClosedBucketGetsNoCall(t *testing.T) {
 	w := newWorld(t, sim.Options{})
-	w.options.AllowBucket = func(name string) error {
+	w.options.AllowBucket = func(at provider.URL) error {
+		name := at.Bucket
 		if name == bucket {
 			return nil
 		}
