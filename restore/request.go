@@ -1,6 +1,11 @@
 package restore
 
-import "github.com/shopspring/decimal"
+import (
+	"bytes"
+	"encoding/json"
+
+	"github.com/shopspring/decimal"
+)
 
 // Request says what to restore and what to do with it. Its JSON names are the command line's
 // flags in snake case. Only Sources or FilesFrom is required.
@@ -122,4 +127,12 @@ const (
 type Approval struct {
 	// MaxCost replaces the cap. Without it the cap, if there is one, stays.
 	MaxCost *decimal.Decimal `json:"max_cost,omitempty"`
+}
+
+// UnmarshalJSON refuses an unknown field, so that a misspelt cap is not taken for a yes without one.
+func (a *Approval) UnmarshalJSON(data []byte) error {
+	type fields Approval
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	return decoder.Decode((*fields)(a))
 }
