@@ -167,7 +167,7 @@ func TestDaysThatAreNotGrantedAreNeitherWaitedForNorPaidAgain(t *testing.T) {
 
 func TestOSSDaysPastAnOpenWindowsMaximumCauseNoSecondThaw(t *testing.T) {
 	t.Parallel()
-	r := rig.New(t, rig.Options{Options: sim.Options{Provider: sim.OSS}})
+	r := rig.New(t, rig.Options{Sim: sim.Options{Provider: sim.OSS}})
 	r.Put(archive("a"))
 	r.Restore(restore.Request{Days: 7})
 	r.Sleep(2 * sim.Day)

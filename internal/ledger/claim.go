@@ -74,7 +74,7 @@ func scanClaim(rows *sql.Rows) (*Claim, error) {
 type Claims map[int64]*Claim
 
 func (s session) unresolved(ctx context.Context, condition string, number int64) (Claims, error) {
-	list, err := collect(ctx, s, scanClaim, "SELECT "+claims.list()+" FROM claims WHERE restore = ? AND standing <> ? AND "+condition, number, int64(Resolved))
+	list, err := collect(ctx, s, scanClaim, "SELECT "+claims.list()+" FROM claims WHERE "+condition, number, int64(Resolved))
 	byObject := make(Claims, len(list))
 	for _, claim := range list {
 		byObject[claim.N] = claim
@@ -84,19 +84,20 @@ func (s session) unresolved(ctx context.Context, condition string, number int64)
 
 // Unresolved returns the restore's claims whose outcome is not yet recorded.
 func (l *Ledger) Unresolved(ctx context.Context, number int64) (Claims, error) {
-	return l.read().unresolved(ctx, "TRUE", number)
+	// "+ 0" steers to the index of standings, as nearly all of a restore's claims are resolved.
+	return l.read().unresolved(ctx, "restore + 0 = ? AND standing < ?", number)
 }
 
 // Unresolved returns the restore's claims on some objects whose outcome is not yet recorded.
 // Changing one needs UpdateClaims.
 func (tx *Tx) Unresolved(on []*Object) (Claims, error) {
-	return tx.session.unresolved(tx.ctx, "n IN ("+numbers(on)+")", tx.Number)
+	return tx.session.unresolved(tx.ctx, "restore = ? AND standing <> ? AND n IN ("+numbers(on)+")", tx.Number)
 }
 
 // DoubtedRenewals counts a part's renewals that have no answer, and says when the last lease ends.
 func (tx *Tx) DoubtedRenewals(part int) (count int64, until time.Time, err error) {
 	err = tx.session.each(tx.ctx, func(rows *sql.Rows) error { return rows.Scan(&count, instant{&until}) },
-		`SELECT count(*), max(until_at) FROM claims c WHERE restore = ? AND standing IN (?, ?) AND expiry_at > 0
+		`SELECT count(*), max(until_at) FROM claims c WHERE restore + 0 = ? AND standing IN (?, ?) AND expiry_at > 0
 			AND EXISTS (SELECT 1 FROM objects o WHERE o.restore = c.restore AND o.n = c.n AND part = ? AND phase IN (?, ?))`,
 		tx.Number, int64(InDoubt), int64(Missed), part, int64(Delivering), int64(Kept))
 	return count, until, err

@@ -19,6 +19,10 @@ type Pace struct {
 	Setbacks map[contract.Step]Setback `json:"setbacks,omitempty"`
 	Listing  Listing                   `json:"listing,omitempty"`
 	Checks   Checks                    `json:"checks,omitzero"`
+	// Until Calm no object must be looked at whatever a sample says, and until Hope none should be
+	// ready. They spare a check the reading of all the part's rows.
+	Calm time.Time `json:"calm,omitzero"`
+	Hope time.Time `json:"hope,omitzero"`
 	// Crowded is when the part's tier was first refused for lack of capacity.
 	Crowded time.Time `json:"crowded,omitzero"`
 

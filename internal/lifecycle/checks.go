@@ -53,6 +53,18 @@ func (t *Terms) TooEarly(o *ledger.Object, now time.Time) bool {
 	return o.Tier != "" && now.Sub(o.Requested) < max(t.Real(timing.Earliest), t.interval(timing))
 }
 
+// Quiet says until when no object of a thawing cohort is late or due for a sweep, and until when
+// all are too early.
+func (t *Terms) Quiet(c ledger.Cohort, checks ledger.Checks) (calm, hope time.Time) {
+	timing := t.Timing(c.Class, c.Tier)
+	earliest := c.FirstRequested.Add(t.Real(timing.Earliest))
+	calm = ledger.Earlier(t.Deadline(timing, c.FirstRequested), later(checks.LastSweep, earliest).Add(t.days(0.5)))
+	if c.Tier == "" {
+		return calm, c.FirstRequested
+	}
+	return calm, later(earliest, c.FirstRequested.Add(t.interval(timing)))
+}
+
 // Deadline is when a thaw that was requested at a time has taken too long.
 func (t *Terms) Deadline(timing provider.Timing, requested time.Time) time.Time {
 	timeout := t.Request.Timeout

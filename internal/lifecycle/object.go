@@ -176,4 +176,5 @@ func (t *Terms) releaseIfCovered(o *ledger.Object) {
 func (t *Terms) Maxed(o *ledger.Object, at time.Time) {
 	o.Maxed = true
 	t.schedule(o, at)
+	t.releaseIfCovered(o)
 }

@@ -103,6 +103,10 @@ func (t *Terms) room(o *ledger.Object, class provider.Class, now time.Time) int 
 func (t *Terms) schedule(o *ledger.Object, now time.Time) {
 	class, grid := t.Class(o.Class), (t.lead() / 4).Truncate(time.Millisecond)
 	o.Maxed = o.Maxed || t.room(o, class, now) <= 0
+	if o.Maxed && t.Request.Keep == 0 && !o.Expires.IsZero() && o.Expires.Before(o.WantedUntil) {
+		// Days are a wish. Only a keep is worth a gap and a second thaw.
+		o.WantedUntil = o.Expires
+	}
 	o.RenewAt = o.Expires.Add(-t.lead()).Truncate(grid)
 	switch {
 	case o.Expires.IsZero():

@@ -66,7 +66,9 @@ func (p *pass) call(ctx context.Context, errands []*errand, leased time.Time) er
 		if pacer.Wait(turns) != nil || p.limits.calls.Take(turns) != nil {
 			break
 		}
-		calls.Go(func() {
+		calls.Add(1)
+		p.limits.crew.run(func() {
+			defer calls.Done()
 			e.result = p.callOne(replies, e, pacer)
 			p.limits.calls.Free()
 			p.clarify(replies, e)

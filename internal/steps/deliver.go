@@ -84,18 +84,31 @@ func (p *pass) dispatch(ctx context.Context, courier courier, carriers *sync.Wai
 		if err == nil {
 			err = courier.prepare(ctx, page)
 		}
+		if err == nil {
+			err = p.dispatchPage(ctx, page, courier, carriers, finished)
+		}
 		if err != nil {
 			return err
 		}
-		for _, o := range page {
-			if err := p.limits.deliveries.Take(ctx); err != nil {
-				return err
-			}
-			carriers.Go(func() {
-				defer p.limits.deliveries.Free()
-				finished <- courier.carry(ctx, o)
-			})
+	}
+	return nil
+}
+
+func (p *pass) dispatchPage(ctx context.Context, page []*ledger.Object, courier courier, carriers *sync.WaitGroup, finished chan<- *delivery) error {
+	if err := p.limits.turn.Take(ctx); err != nil {
+		return err
+	}
+	defer p.limits.turn.Free()
+	for _, o := range page {
+		if err := p.limits.deliveries.Take(ctx); err != nil {
+			return err
 		}
+		carriers.Add(1)
+		p.limits.crew.run(func() {
+			defer carriers.Done()
+			defer p.limits.deliveries.Free()
+			finished <- courier.carry(ctx, o)
+		})
 	}
 	return nil
 }

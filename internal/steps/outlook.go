@@ -73,6 +73,7 @@ func (p *pass) remember(pace *ledger.Pace, account *ledger.Account, now time.Tim
 func (p *pass) outlookOf(cohorts []ledger.Cohort, pace *ledger.Pace, keepAll bool, now time.Time) contract.Outlook {
 	var outlook contract.Outlook
 	pace.ReadyBy, pace.Overdue, pace.Expires = time.Time{}, false, time.Time{}
+	pace.Calm, pace.Hope = time.Time{}, time.Time{}
 	expect := func(requested time.Time, timing provider.Timing) {
 		if by := requested.Add(p.terms.Real(timing.Latest)); by.After(pace.ReadyBy) {
 			pace.ReadyBy = by
@@ -86,6 +87,7 @@ func (p *pass) outlookOf(cohorts []ledger.Cohort, pace *ledger.Pace, keepAll boo
 			expect(now, timing)
 		case c.Phase == ledger.Thawing && c.State == provider.Readable:
 			add(&outlook.Verify, c, now, "")
+			pace.Calm = ledger.Earlier(pace.Calm, now)
 		case c.Phase == ledger.Thawing:
 			why := lifecycle.DescribeWait(c.Tier, timing)
 			if p.terms.Overdue(c, pace.Checks) {
@@ -93,6 +95,8 @@ func (p *pass) outlookOf(cohorts []ledger.Cohort, pace *ledger.Pace, keepAll boo
 			}
 			add(&outlook.Verify, c, p.terms.NextCheck(c, pace.Checks), why)
 			expect(c.LastRequested, timing)
+			calm, hope := p.terms.Quiet(c, pace.Checks)
+			pace.Calm, pace.Hope = ledger.Earlier(pace.Calm, calm), ledger.Earlier(pace.Hope, hope)
 		case c.Phase == ledger.Delivering:
 			add(&outlook.Deliver, c, now, "")
 		}

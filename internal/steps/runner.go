@@ -48,7 +48,10 @@ type limits struct {
 	users int
 	// calls bounds the requests in flight, and deliveries the objects.
 	calls, deliveries remote.Slots
-	fetcher           *transfer.Fetcher
+	// turn lets one part at a time start deliveries, so that files are synced in few, full groups.
+	turn    remote.Slots
+	crew    crew
+	fetcher *transfer.Fetcher
 }
 
 // pacerKey lets restores share a quota, which is the account's and not theirs.
@@ -114,7 +117,7 @@ func (r *Runner) share(entry *ledger.Restore) (shared *limits, release func()) {
 	if shared = r.shared[entry.Number]; shared == nil {
 		jobs := entry.Request.Jobs
 		shared = &limits{
-			calls: remote.NewSlots(jobs), deliveries: remote.NewSlots(jobs),
+			calls: remote.NewSlots(jobs), deliveries: remote.NewSlots(jobs), turn: remote.NewSlots(1), crew: make(crew),
 			fetcher: transfer.NewFetcher(transfer.Limits{Connections: jobs, BytesPerSecond: int64(entry.Request.BandwidthLimit)}),
 		}
 		if r.shared == nil {
@@ -127,6 +130,7 @@ func (r *Runner) share(entry *ledger.Restore) (shared *limits, release func()) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if shared.users--; shared.users == 0 {
+			close(shared.crew)
 			delete(r.shared, entry.Number)
 		}
 	}

@@ -28,22 +28,41 @@ type check struct {
 // verify finds the objects that have thawed, and proves that they can be read.
 func (p *pass) verify(ctx context.Context) error {
 	c := &check{pass: p, began: p.now()}
-	thawing, cursor := ledger.InPhase(p.pace.Part, ledger.Thawing), p.pace.Checks.Cursor
-	// From where the last sample stopped, so that a few slow objects can't hide the others.
-	for _, filter := range []ledger.Filter{thawing.Between(cursor, math.MaxInt64), thawing.Between(0, cursor)} {
-		for page, err := range p.pages(ctx, filter) {
-			if err == nil {
-				err = c.checkPage(ctx, page)
-			}
-			if err != nil {
-				return err
-			}
-		}
+	if err := c.checkAll(ctx); err != nil {
+		return err
 	}
 	if p.left.fault == nil && !p.left.unfinished {
 		p.pace.Checks.Last = c.began
 		if c.sweeping {
 			p.pace.Checks.LastSweep = c.began
+		}
+	}
+	return nil
+}
+
+func (c *check) checkAll(ctx context.Context) error {
+	thawing, cursor := ledger.InPhase(c.pace.Part, ledger.Thawing), c.pace.Checks.Cursor
+	calm := c.began.Before(c.pace.Calm)
+	if calm && c.began.Before(c.pace.Hope) && !c.pace.Checks.Early {
+		for first, err := range c.runner.Ledger.Pages(ctx, c.entry.Number, thawing, 1) {
+			if err == nil {
+				err = c.checkPage(ctx, first)
+			}
+			if err != nil || c.hits == 0 {
+				return err
+			}
+			break
+		}
+	}
+	// From where the last sample stopped, so that a few slow objects can't hide the others.
+	for _, filter := range []ledger.Filter{thawing.Between(cursor, math.MaxInt64), thawing.Between(0, cursor)} {
+		for page, err := range c.pages(ctx, filter) {
+			if err == nil {
+				err = c.checkPage(ctx, page)
+			}
+			if err != nil || calm && c.budget() <= 0 && c.pace.Listing != ledger.ListingShowsState {
+				return err
+			}
 		}
 	}
 	return nil
