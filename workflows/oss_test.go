@@ -1,6 +1,7 @@
 package workflows_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -165,15 +166,11 @@ func TestDaysThatAreNotGrantedAreNeitherWaitedForNorPaidAgain(t *testing.T) {
 	})
 }
 
-func TestOSSDaysPastAnOpenWindowsMaximumCauseNoSecondThaw(t *testing.T) {
+func TestAKeepOnAnOpenWindowWarnsOfAGap(t *testing.T) {
 	t.Parallel()
 	r := rig.New(t, rig.Options{Sim: sim.Options{Provider: sim.OSS}})
-	r.Put(archive("a"))
-	r.Restore(restore.Request{Days: 7})
-	r.Sleep(2 * sim.Day)
+	r.Put(sim.Object{Key: "a", Class: sim.Archive, RestoredFor: 2 * sim.Day})
 
-	assert.EqualValues(t, 1, r.Restore(restore.Request{Days: 7}).Objects.Ready)
-
-	assert.Equal(t, 1, r.Object("a").Retrievals)
-	assert.Less(t, r.Elapsed(), 3*sim.Day)
+	assert.Contains(t, strings.Join(quote(t, r, restore.Request{Keep: 5 * restore.Day}).Notes, " "), "has a gap")
+	assert.Empty(t, quote(t, r, restore.Request{Keep: restore.Day}).Notes)
 }

@@ -143,6 +143,10 @@ func (p *planning) explain(b *book) {
 		if count := p.terms.Foresee(c, p.terms.Plan.Tiers[c.Class], g.volume).Gaps; count > 0 && g.volume.Objects > 0 {
 			gaps = append(gaps, c.Class)
 		}
+		if class := p.terms.Class(c.Class); c.Short && class.Window == provider.Adds && class.MaxDays > 0 && p.Request.Keep > 0 && g.volume.Objects > 0 {
+			p.note("Some %s windows are open already, and the provider does not say how many of their %d days they have had. One that can't grow enough has a gap, and a new retrieval fee that is not in the quote.",
+				class.Name, class.MaxDays)
+		}
 	}
 	for _, summary := range quote.Classes {
 		class := p.terms.Class(summary.Class)
