@@ -156,8 +156,8 @@ func Numbered(of Claims) Filter {
 
 // Between narrows a filter to the objects numbered above after, up to and including last.
 func (f Filter) Between(after, last int64) Filter {
-	// With both bounds in plain sight, SQLite leaves the index of parts and reads the whole restore.
-	return Filter{f.condition + " AND n > ? AND n + 0 <= ?", append(f.args[:len(f.args):len(f.args)], after, last)}
+	// With these bounds in plain sight, SQLite leaves the index of parts and reads the whole restore.
+	return Filter{f.condition + " AND n + 0 > ? AND n + 0 <= ?", append(f.args[:len(f.args):len(f.args)], after, last)}
 }
 
 // Pages reads objects in order, a page at a time, and holds no lock between pages.
