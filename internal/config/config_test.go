@@ -32,7 +32,7 @@ func load(t *testing.T, text string) *config.File {
 	return file
 }
 
-func hours(n time.Duration) restore.Duration { return restore.Duration(n * time.Hour) }
+func hours(n int) restore.Duration { return restore.Duration(time.Duration(n) * time.Hour) }
 
 func TestTheBuiltInRemotesNeedNoFile(t *testing.T) {
 	file, err := config.Load("")
