@@ -151,7 +151,8 @@ func undelete(t *testing.T, b *backend) {
 	assert.Greater(t, object.HardDelete, object.Deleted)
 	listed := b.list(t, provider.Query{Scope: provider.Deleted}).Objects
 	require.Len(t, listed, 1)
-	listed[0].Key = object.Key
+	assert.Contains(t, object.Resource, object.Version)
+	listed[0].Key, listed[0].Resource = object.Key, object.Resource
 	assert.Equal(t, object, listed[0])
 	_, err := tryRead(t.Context(), b, object, provider.Span{})
 	require.ErrorIs(t, err, provider.NotReadable)

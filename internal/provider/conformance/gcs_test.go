@@ -88,7 +88,10 @@ func TestNoncurrentGenerationIsRewritten(t *testing.T) {
 	reply, err := r.Restore(t.Context(), call)
 	require.NoError(t, err)
 	assert.Equal(t, provider.Undeleted, reply.Answer)
-	assert.Equal(t, stat(t, r, at("key")), reply.Live)
+	live := stat(t, r, at("key"))
+	assert.Contains(t, live.Resource, reply.Live.Version)
+	live.Resource = ""
+	assert.Equal(t, live, reply.Live)
 	assert.Equal(t, old.Size, reply.Live.Size)
 	assert.Contains(t, string(reply.Resource), `"storageClass":"COLDLINE"`)
 	assert.Contains(t, string(reply.Resource), `"owner":"ops"`)
