@@ -105,7 +105,7 @@ func countActions(events []*history.HistoryEvent) (actions int) {
 			actions += int(event.GetActivityTaskStartedEventAttributes().GetAttempt())
 		case enums.EVENT_TYPE_ACTIVITY_TASK_COMPLETED:
 			scheduled := events[event.GetActivityTaskCompletedEventAttributes().GetScheduledEventId()-1]
-			every := max(scheduled.GetActivityTaskScheduledEventAttributes().GetHeartbeatTimeout().AsDuration()/4, time.Second)
+			every := max(scheduled.GetActivityTaskScheduledEventAttributes().GetHeartbeatTimeout().AsDuration()/4, 5*time.Second)
 			actions += int(event.GetEventTime().AsTime().Sub(scheduled.GetEventTime().AsTime()) / every)
 		}
 	}

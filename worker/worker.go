@@ -67,8 +67,9 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 		OnFatalError: func(err error) { w.failed <- err },
 		// A dead worker's workflows move to another soon.
 		StickyScheduleToStartTimeout: 2 * time.Second,
-		// The activities space their heartbeats themselves.
-		MaxHeartbeatThrottleInterval: time.Second,
+		// The SDK also gives a heartbeat only this long to be stored, and else cancels its activity.
+		// A delivery that fills the disk's queue can hold the engine up for seconds.
+		MaxHeartbeatThrottleInterval: 5 * time.Second,
 		// A busy machine must not be taken for a workflow that is stuck.
 		DeadlockDetectionTimeout:         8 * time.Second,
 		MaxConcurrentActivityTaskPollers: 4,

@@ -127,5 +127,5 @@ func ValidateCap(limit *decimal.Decimal) error {
 // HeartbeatTimeout is how soon a dead worker's step is taken over. It grows with the number of
 // parts, so that a large restore's heartbeats stay few.
 func HeartbeatTimeout(parts int) time.Duration {
-	return 7*time.Second + time.Duration(parts)*150*time.Millisecond
+	return 10*time.Second + time.Duration(parts)*30*time.Millisecond
 }
