@@ -129,9 +129,37 @@ func (c *crashes) strikes(a *attempt, op sim.Op, after bool) bool {
 type mortalActivity struct {
 	interceptor.ActivityInboundInterceptorBase
 	crashes *crashes
+	pulse   pulse
+}
+
+// pulse drops the heartbeats of an attempt that is over, which would race with the suite's retry.
+type pulse struct {
+	interceptor.ActivityOutboundInterceptorBase
+	mu   sync.Mutex
+	over bool
+}
+
+func (p *pulse) RecordHeartbeat(ctx context.Context, details ...any) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.over {
+		p.Next.RecordHeartbeat(ctx, details...)
+	}
+}
+
+func (p *pulse) stop() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.over = true
+}
+
+func (m *mortalActivity) Init(outbound interceptor.ActivityOutboundInterceptor) error {
+	m.pulse.Next = outbound
+	return m.Next.Init(&m.pulse)
 }
 
 func (m *mortalActivity) ExecuteActivity(ctx context.Context, input *interceptor.ExecuteActivityInput) (any, error) {
+	defer m.pulse.stop()
 	if activity.GetInfo(ctx).ActivityType.Name == contract.SettleActivity && m.crashes.rig.leased(activity.GetInfo(ctx).WorkflowExecution.ID) {
 		// Settle would wait for the lease, on a clock that stands still while it runs.
 		return nil, errors.New("a lease is running")
