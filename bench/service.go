@@ -3,10 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
-	"os"
-	"strconv"
-	"strings"
 	"time"
 
 	"go.temporal.io/sdk/client"
@@ -105,49 +101,4 @@ func service(l *lab) error {
 	})
 	report("%d of each, %d at a time: %.1f restores a second, and %.1f bare workflows: %.2f of their rate", count, callers, ours, theirs, ours/theirs)
 	return err
-}
-
-// sleepers measures the CPU of a service whose restores all sleep through a Bulk thaw, in real time.
-func sleepers(l *lab) error {
-	const quietFor, watchFor = 150 * time.Second, time.Minute
-	ctx, count := context.Background(), l.count(5000)
-	c := l.newCloud(sim.Options{}).freeze(count)
-	temporal, pid, err := c.serve(ctx)
-	if err != nil {
-		return err
-	}
-	_, err = perSecond(count, func(i int) error {
-		_, err := starter.New(temporal).Start(ctx, oneObject(i, restore.Bulk))
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	// Until the probes of the first minutes are over.
-	for record := c.Record(); record.Retrievals < count || time.Since(record.LastRestore) < quietFor; record = c.Record() {
-		time.Sleep(time.Second)
-	}
-	calls := c.Record().Count()
-	before, err := cpuOf(pid)
-	if err != nil {
-		return err
-	}
-	time.Sleep(watchFor)
-	after, err := cpuOf(pid)
-	report("%d sleeping restores, for a minute: %.1f%% of a core, %d provider calls; %d MB at the peak",
-		count, 100*(after-before).Seconds()/watchFor.Seconds(), c.Record().Count()-calls, peakMB(pid))
-	return err
-}
-
-func cpuOf(pid int) (time.Duration, error) {
-	const userField, systemField, tick = 11, 12, 10 * time.Millisecond
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	if err != nil {
-		return 0, err
-	}
-	_, afterName, _ := strings.Cut(string(stat), ") ")
-	fields := strings.Fields(afterName)
-	user, userErr := strconv.Atoi(fields[userField])
-	system, systemErr := strconv.Atoi(fields[systemField])
-	return time.Duration(user+system) * tick, errors.Join(userErr, systemErr)
 }

@@ -1,6 +1,7 @@
 package workflows_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -78,6 +79,44 @@ func TestFewCallsAreMadeBeforeATiersTime(t *testing.T) {
 	assert.EqualValues(t, 30, status.Thawing)
 	assert.Equal(t, rig.Epoch.Add(5*time.Hour), status.NextCheck)
 	assert.Equal(t, rig.Epoch.Add(12*time.Hour), status.ReadyBy)
+}
+
+func TestRestoresShareTheirEarlyProbesForAnHour(t *testing.T) {
+	const crowd = 20
+	r := onS3(t)
+	r.PutMany(crowd+3, glacier("a"))
+	start := func(object int, tier restore.Tier) *rig.Run {
+		return r.Start(restore.Request{Sources: []string{r.URL(fmt.Sprintf("a%04d", object))}, Tier: tier})
+	}
+	firstProbeOf := func(object int, tier restore.Tier) time.Duration {
+		began, run := r.Now(), start(object, tier)
+		r.Sleep(time.Second)
+		return run.Status().NextCheck.Sub(began)
+	}
+	for object := range crowd {
+		start(object, restore.Bulk)
+	}
+	r.Sleep(3 * time.Minute)
+
+	assert.Equal(t, 7*128*time.Second, firstProbeOf(crowd, restore.Bulk), "the others found nothing after 128 s")
+	assert.Equal(t, 2*time.Second, firstProbeOf(crowd+1, restore.Standard), "they say nothing of another tier")
+	r.Sleep(time.Hour)
+	assert.Equal(t, 2*time.Second, firstProbeOf(crowd+2, restore.Bulk))
+}
+
+func TestOneEarlyThawEndsTheSharingOfProbes(t *testing.T) {
+	r := onS3(t)
+	r.PutMany(20, glacier("slow"))
+	r.PutMany(2, sim.Object{Key: "quick", Class: sim.Glacier, ThawTime: time.Second})
+	one := func(key string) restore.Request { return restore.Request{Sources: []string{r.URL(key)}} }
+	for object := range 20 {
+		r.Start(one(fmt.Sprintf("slow%04d", object)))
+	}
+	r.Sleep(20 * time.Second)
+
+	r.Restore(one("quick0000"))
+
+	assert.True(t, r.Start(one("quick0001")).EndsWithin(3*time.Second))
 }
 
 func TestAnOverdueThawIsShownAndWaitedFor(t *testing.T) {

@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -64,7 +63,7 @@ func (r *Restore) addWaits(status *restore.Status, paces []Pace) {
 	var shortfall decimal.Decimal
 	for _, pace := range paces {
 		status.NextCheck = Earlier(status.NextCheck, pace.NextCheck)
-		status.ReadyBy = slices.MaxFunc([]time.Time{status.ReadyBy, pace.ReadyBy}, time.Time.Compare)
+		status.ReadyBy = Later(status.ReadyBy, pace.ReadyBy)
 		status.Overdue = status.Overdue || pace.Overdue
 		for _, step := range []contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew} {
 			setback := pace.Setbacks[step]
@@ -87,6 +86,14 @@ func (r *Restore) capFor(extra decimal.Decimal) *decimal.Decimal {
 // Earlier returns the earlier of two times, where zero means never.
 func Earlier(a, b time.Time) time.Time {
 	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
+// Later returns the later of two times.
+func Later(a, b time.Time) time.Time {
+	if b.After(a) {
 		return b
 	}
 	return a

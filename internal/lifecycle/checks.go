@@ -58,11 +58,11 @@ func (t *Terms) TooEarly(o *ledger.Object, now time.Time) bool {
 func (t *Terms) Quiet(c ledger.Cohort, checks ledger.Checks) (calm, hope time.Time) {
 	timing := t.Timing(c.Class, c.Tier)
 	earliest := c.FirstRequested.Add(t.Real(timing.Earliest))
-	calm = ledger.Earlier(t.Deadline(timing, c.FirstRequested), later(checks.LastSweep, earliest).Add(t.days(0.5)))
+	calm = ledger.Earlier(t.Deadline(timing, c.FirstRequested), ledger.Later(checks.LastSweep, earliest).Add(t.days(0.5)))
 	if c.Tier == "" {
 		return calm, c.FirstRequested
 	}
-	return calm, later(earliest, c.FirstRequested.Add(t.interval(timing)))
+	return calm, ledger.Later(earliest, c.FirstRequested.Add(t.interval(timing)))
 }
 
 // Deadline is when a thaw that was requested at a time has taken too long.
@@ -80,26 +80,27 @@ func (t *Terms) Overdue(c ledger.Cohort, checks ledger.Checks) bool {
 	return checks.Last.Sub(c.LastRequested) > t.Real(timing.Latest)+t.interval(timing)
 }
 
-// NextCheck is when to ask again about a thawing cohort.
-func (t *Terms) NextCheck(c ledger.Cohort, checks ledger.Checks) time.Time {
+// NextCheck is when to ask again about a thawing cohort. The probes that others have made in vain,
+// up to knownWait after their requests, are left out.
+func (t *Terms) NextCheck(c ledger.Cohort, checks ledger.Checks, knownWait time.Duration) time.Time {
 	timing := t.Timing(c.Class, c.Tier)
-	last := later(checks.Last, c.FirstRequested)
+	last := ledger.Later(checks.Last, c.FirstRequested)
 	waited := last.Sub(c.FirstRequested)
 
 	overdue := last.Sub(c.LastRequested) - t.Real(timing.Latest)
 	pause := max(t.interval(timing), t.Real(timing.Earliest)-waited, min(overdue/10, t.Scaled(time.Hour, 0)))
-	probe := probeGrowth * waited
+	probe := probeGrowth * max(waited, knownWait)
 	if checks.Early || c.Tier == "" {
 		probe = waited / 2
 	}
 	next := last.Add(min(pause, max(firstProbe, probe)))
 	// Objects that time out moments apart share a check.
-	return ledger.Earlier(next, later(t.Deadline(timing, c.FirstRequested), last.Add(min(t.interval(timing), time.Minute))))
+	return ledger.Earlier(next, ledger.Later(t.Deadline(timing, c.FirstRequested), last.Add(min(t.interval(timing), time.Minute))))
 }
 
 // SweepDue reports whether every object must be checked, lest a window open and close unseen.
 func (t *Terms) SweepDue(o *ledger.Object, checks ledger.Checks, now time.Time) bool {
-	unseen := now.Sub(later(checks.LastSweep, o.Requested.Add(t.Real(t.Timing(o.Class, o.Tier).Earliest))))
+	unseen := now.Sub(ledger.Later(checks.LastSweep, o.Requested.Add(t.Real(t.Timing(o.Class, o.Tier).Earliest))))
 	return t.Class(o.Class).Window != provider.Permanent && unseen > t.days(float64(max(o.Days, 1))/2)
 }
 

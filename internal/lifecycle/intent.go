@@ -42,7 +42,7 @@ func (t *Terms) Renewal(o *ledger.Object, keepAll bool, now time.Time) (Intent, 
 	class, one := t.Class(o.Class), restore.Volume{Objects: 1, Bytes: o.Size}
 	intent := Intent{Tier: renewalTier(class, o.Tier), Days: t.renewalDays(o, keepAll, now)}
 	if intent.Days == 0 {
-		o.RenewAt = later(o.Expires.Add(-t.lead()), now.Add(t.lead()/4))
+		o.RenewAt = ledger.Later(o.Expires.Add(-t.lead()), now.Add(t.lead()/4))
 		return Intent{}, false
 	}
 	intent.Call = t.renewalCharges(class, intent.Tier, one, t.addedDays(class, intent.Days, o.Expires, now))

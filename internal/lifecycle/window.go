@@ -64,7 +64,7 @@ func (t *Terms) wantedUntil(o *ledger.Object, class provider.Class, now time.Tim
 		wanted = now.Add(t.days(asked - 0.5))
 	}
 	if t.Request.Keep > 0 {
-		wanted = later(wanted, t.opened(o, class, now).Add(t.Real(t.Request.Keep)-expiryPrecision))
+		wanted = ledger.Later(wanted, t.opened(o, class, now).Add(t.Real(t.Request.Keep)-expiryPrecision))
 	}
 	return wanted
 }
@@ -76,7 +76,7 @@ func (t *Terms) opened(o *ledger.Object, class provider.Class, noticed time.Time
 		return noticed
 	}
 	earliest := o.Requested.Add(t.Real(class.Tiers[o.Tier].Earliest))
-	return ledger.Earlier(noticed, later(earliest, o.Expires.Add(-t.days(float64(o.Days)))))
+	return ledger.Earlier(noticed, ledger.Later(earliest, o.Expires.Add(-t.days(float64(o.Days)))))
 }
 
 // countedFromRequest reports whether a window that has just opened began while the object was still seen thawing.
@@ -124,7 +124,7 @@ func (t *Terms) schedule(o *ledger.Object, now time.Time) {
 		if reachable.After(now) {
 			reachable = reachable.Truncate(grid).Add(grid)
 		}
-		o.RenewAt = ledger.Earlier(o.RenewAt, later(now, reachable))
+		o.RenewAt = ledger.Earlier(o.RenewAt, ledger.Later(now, reachable))
 	}
 }
 
@@ -133,7 +133,7 @@ func (t *Terms) renewalDays(o *ledger.Object, keepAll bool, now time.Time) int {
 	class := t.Class(o.Class)
 	target := o.WantedUntil
 	if closing := o.Expires.Sub(now) <= 2*t.lead(); closing && (keepAll || o.Phase == ledger.Delivering) {
-		target = later(target, later(now.Add(t.days(t.renewalStep(class))), now.Add(3*t.lead())))
+		target = ledger.Later(target, ledger.Later(now.Add(t.days(t.renewalStep(class))), now.Add(3*t.lead())))
 	}
 	if o.Maxed || !target.After(o.Expires) {
 		return 0
@@ -157,11 +157,4 @@ func (t *Terms) renewalStep(class provider.Class) float64 {
 		return float64(max(t.stepDays(class), 7))
 	}
 	return float64(t.stepDays(class))
-}
-
-func later(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
 }

@@ -75,9 +75,7 @@ func (p *pass) outlookOf(cohorts []ledger.Cohort, pace *ledger.Pace, keepAll boo
 	pace.ReadyBy, pace.Overdue, pace.Expires = time.Time{}, false, time.Time{}
 	pace.Calm, pace.Hope = time.Time{}, time.Time{}
 	expect := func(requested time.Time, timing provider.Timing) {
-		if by := requested.Add(p.terms.Real(timing.Latest)); by.After(pace.ReadyBy) {
-			pace.ReadyBy = by
-		}
+		pace.ReadyBy = ledger.Later(pace.ReadyBy, requested.Add(p.terms.Real(timing.Latest)))
 	}
 	for _, c := range cohorts {
 		timing := p.terms.Timing(c.Class, c.Tier)
@@ -93,7 +91,8 @@ func (p *pass) outlookOf(cohorts []ledger.Cohort, pace *ledger.Pace, keepAll boo
 			if p.terms.Overdue(c, pace.Checks) {
 				pace.Overdue, why = true, why+", overdue"
 			}
-			add(&outlook.Verify, c, p.terms.NextCheck(c, pace.Checks), why)
+			knownWait := p.runner.probes.knownWait(p.thawKind(c.Class, c.Tier), now)
+			add(&outlook.Verify, c, p.terms.NextCheck(c, pace.Checks, knownWait), why)
 			expect(c.LastRequested, timing)
 			calm, hope := p.terms.Quiet(c, pace.Checks)
 			pace.Calm, pace.Hope = ledger.Earlier(pace.Calm, calm), ledger.Earlier(pace.Hope, hope)

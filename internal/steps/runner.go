@@ -36,6 +36,8 @@ type Runner struct {
 	// Found, if set, is told how many objects a plan has seen so far.
 	Found func(int64)
 
+	probes probeLog
+
 	mu     sync.Mutex
 	shared map[int64]*limits
 	pacers map[pacerKey]*remote.Pacer

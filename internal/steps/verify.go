@@ -43,29 +43,24 @@ func (p *pass) verify(ctx context.Context) error {
 func (c *check) checkAll(ctx context.Context) error {
 	thawing, cursor := ledger.InPhase(c.pace.Part, ledger.Thawing), c.pace.Checks.Cursor
 	calm := c.began.Before(c.pace.Calm)
-	if calm && c.began.Before(c.pace.Hope) && !c.pace.Checks.Early {
-		for first, err := range c.runner.Ledger.Pages(ctx, c.entry.Number, thawing, 1) {
-			if err == nil {
-				err = c.checkPage(ctx, first)
-			}
-			if err != nil || c.hits == 0 {
-				return err
-			}
-			break
-		}
-	}
 	// From where the last sample stopped, so that a few slow objects can't hide the others.
 	for _, filter := range []ledger.Filter{thawing.Between(cursor, math.MaxInt64), thawing.Between(0, cursor)} {
 		for page, err := range c.pages(ctx, filter) {
 			if err == nil {
 				err = c.checkPage(ctx, page)
 			}
-			if err != nil || calm && c.budget() <= 0 && c.pace.Listing != ledger.ListingShowsState {
+			if err != nil || calm && c.seenEnough() {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// seenEnough reports whether the rest of the part can be taken for still thawing.
+func (c *check) seenEnough() bool {
+	probedInVain := c.began.Before(c.pace.Hope) && !c.pace.Checks.Early && c.hits == 0
+	return probedInVain || c.budget() <= 0 && c.pace.Listing != ledger.ListingShowsState
 }
 
 func (c *check) checkPage(ctx context.Context, page []*ledger.Object) error {
@@ -95,10 +90,9 @@ func (c *check) sight(ctx context.Context, waiting []*ledger.Object) (sightings,
 		if c.hits+c.misses > 0 {
 			return seen, nil
 		}
-		if err := c.sample(ctx, waiting[:1], seen); err != nil || c.hits == 0 {
+		if err := c.probe(ctx, waiting[0], seen); err != nil || c.hits == 0 {
 			return seen, err
 		}
-		c.pace.Checks.Early = seen[waiting[0].N].State == provider.Readable
 	}
 	listed, err := c.list(ctx, seen.missing(waiting))
 	if err != nil {
@@ -116,6 +110,19 @@ func (c *check) sight(ctx context.Context, waiting []*ledger.Object) (sightings,
 		rest, c.pace.Checks.Cursor = rest[len(wave):], wave[len(wave)-1].N
 	}
 	return seen, c.doubtListing(ctx, waiting, listed, seen)
+}
+
+// probe looks at one object before its tier's time.
+func (c *check) probe(ctx context.Context, o *ledger.Object, seen sightings) error {
+	err := c.sample(ctx, []*ledger.Object{o}, seen)
+	switch kind := c.thawKind(o.Class, o.Tier); seen[o.N].State {
+	case provider.Readable:
+		c.pace.Checks.Early = true
+		c.runner.probes.foundReady(kind)
+	case provider.Thawing:
+		c.runner.probes.foundThawing(kind, c.began.Sub(o.Requested), c.began)
+	}
+	return err
 }
 
 // doubtListing stops the use of listings once one has kept quiet about a thaw that a look has shown.
