@@ -79,6 +79,7 @@ func (c *Cloud) charge(v *version, kind Kind, tier Tier, now time.Time) {
 
 func (c *Cloud) chargeRetrieval(v *version, tier Tier, now time.Time) {
 	c.usage(v).retrievals++
+	c.record.Retrievals++
 	c.charge(v, Retrieval, tier, now)
 	c.charge(v, RestoreRequest, tier, now)
 }

@@ -82,10 +82,6 @@ func (c *Cloud) Record() Record {
 	for op, statuses := range c.record.Calls {
 		r.Calls[op] = maps.Clone(statuses)
 	}
-	for _, v := range c.used {
-		r.Retrievals += int(v.use.retrievals)
-		r.Renewals += int(v.use.renewals)
-	}
 	return r
 }
 

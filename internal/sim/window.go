@@ -127,6 +127,7 @@ func (c *Cloud) renew(v *version, tier Tier, expires time.Time, addedDays float6
 	}
 	w.Expires = expires
 	v.use.renewals++
+	c.record.Renewals++
 	if c.is(OBS) {
 		c.charge(v, Retrieval, tier, now)
 		c.charge(v, RestoreRequest, tier, now)
