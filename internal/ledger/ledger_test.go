@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"database/sql"
 	"fmt"
 	"iter"
 	"path/filepath"
@@ -196,6 +197,39 @@ func TestCallsAreSummedAndAnUnknownPriceStaysUnknown(t *testing.T) {
 		assert.Nil(t, events[1].Amount)
 		assert.Equal(t, events[:1], all(t, l.Fees(t.Context(), entry, Period{Since: noon.Add(time.Hour), Until: noon.Add(2 * time.Hour)})))
 	})
+}
+
+func TestFeeTotalsAreExact(t *testing.T) {
+	onBoth(t, func(t *testing.T, location string) {
+		l := open(t, location)
+		entry, planned := enter(t, l, "totals", "a", "b", "c")
+		bill(t, l, entry, planned, charge("0.1", "0.1"), noon)
+		bill(t, l, entry, planned[:1], charge("1", "0.000000000000000000001"), noon)
+		bill(t, l, entry, planned, pricing.Charges{{Kind: restore.FeeEgress, Unit: "GB", Quantity: decimal.NewFromInt(1)}}, noon)
+
+		totals, err := l.FeeTotals(t.Context(), entry)
+
+		require.NoError(t, err)
+		require.Len(t, totals, 2)
+		assert.Equal(t, restore.QuoteLine{Kind: restore.FeeEgress}, totals[0])
+		assert.Equal(t, "0.030000000000000000001", totals[1].Amount.String())
+	})
+}
+
+// Through any other index, each step of each part would read the whole restore.
+func TestAPartIsReadThroughItsIndex(t *testing.T) {
+	l := open(t, filepath.Join(t.TempDir(), "ledger.db"))
+	for _, filter := range []Filter{InPhase(1, Queued), InPhase(1, Thawing).Between(5, 9), DueForRenewal(1, noon, true)} {
+		query, args := filter.page(1, 0, 1000)
+
+		steps, err := collect(t.Context(), l.read(), func(rows *sql.Rows) (step string, err error) {
+			err = rows.Scan(new(int), new(int), new(int), &step)
+			return step, err
+		}, "EXPLAIN QUERY PLAN "+query, args...)
+
+		require.NoError(t, err)
+		assert.Contains(t, steps[0], "objects_by_part (restore=? AND part=? AND n>?)", filter.condition)
+	}
 }
 
 func TestOfRivalsOnManyConnectionsOneGetsTheClaim(t *testing.T) {
