@@ -139,9 +139,6 @@ func (e *Engine) Address() string {
 
 func (e *Engine) reached() bool { return e.lastHost.Load() != nil }
 
-// Hosting reports whether the engine runs in this process.
-func (e *Engine) Hosting() bool { return e.gate.Load() != nil }
-
 // Close leaves the engine, within a quarter of a second. Stop workers and close
 // clients first.
 //

@@ -14,6 +14,9 @@ import (
 	"go.temporal.io/api/serviceerror"
 )
 
+// hosting reports whether the engine runs in this process.
+func (e *Engine) hosting() bool { return e.gate.Load() != nil }
+
 func TestTakeover(t *testing.T) {
 	t.Parallel()
 	for name, end := range map[string]func(*child, testing.TB){"host leaves": (*child).leave, "host is killed": (*child).kill} {
@@ -22,14 +25,14 @@ func TestTakeover(t *testing.T) {
 			dir := t.TempDir()
 			host := spawn(t, dir, idles, childPortVar+"="+strconv.Itoa(freePort(t))).ready(t)
 			e := open(t, testOptions(dir))
-			require.False(t, e.Hosting())
+			require.False(t, e.hosting())
 			address := e.Address()
 			c := work(t, e)
 			run := start(t, c, "survivor", echoUpdate)
 
 			end(host, t)
 			requireEcho(t, c, run)
-			require.True(t, e.Hosting())
+			require.True(t, e.hosting())
 			require.Equal(t, address, e.Address())
 		})
 	}
@@ -47,7 +50,7 @@ func TestOneOfThoseWhoStandByTakesOver(t *testing.T) {
 	t.Parallel()
 	options := testOptions(t.TempDir())
 	first, second, third := open(t, options), open(t, options), open(t, options)
-	require.True(t, first.Hosting())
+	require.True(t, first.hosting())
 
 	first.Close()
 	requireWorks(t, second)
@@ -56,7 +59,7 @@ func TestOneOfThoseWhoStandByTakesOver(t *testing.T) {
 	default:
 		t.Fatal("the next host began before the first had stopped")
 	}
-	require.NotEqual(t, second.Hosting(), third.Hosting())
+	require.NotEqual(t, second.hosting(), third.hosting())
 }
 
 func TestClientFollowsItsEngineWhenAnotherTakesThePort(t *testing.T) {
@@ -82,7 +85,7 @@ func TestClientFollowsItsEngineWhenAnotherTakesThePort(t *testing.T) {
 	_, err = c.DescribeWorkflowExecution(within(t), "ours", "")
 	require.NoError(t, err)
 	require.NotEqual(t, address, guest.Address())
-	require.False(t, guest.Hosting())
+	require.False(t, guest.hosting())
 }
 
 func TestStrangerOnTheRecordedPort(t *testing.T) {
