@@ -4,15 +4,21 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"sync"
 	"sync/atomic"
 
+	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/transfer"
+	"github.com/thaw-restore/thaw/restore"
 )
+
+// mostLost is the most of one object that a failed write wastes, since a larger one is resumed.
+const mostLost = 16 << 20
 
 // errNoRoom puts off one object for the cap's sake. The pass has noted how much is lacking.
 var errNoRoom = errors.New("the cap has no room for this object")
@@ -21,6 +27,8 @@ var errNoRoom = errors.New("the cap has no room for this object")
 type downloader struct {
 	*pass
 	dir *transfer.Dir
+	// wary is set after a pause, until the disk is seen to have room.
+	wary bool
 }
 
 func (p *pass) newDownloader() (courier, error) {
@@ -32,10 +40,26 @@ func (p *pass) newDownloader() (courier, error) {
 	if err == nil {
 		d.dir, err = transfer.OpenDir(p.terms.Request.Destination, p.entry.ID)
 	}
+	d.wary = p.pace.Setbacks[p.step].State == restore.Paused
 	return d, err
 }
 
-func (d *downloader) prepare(context.Context, []*ledger.Object) error { return nil }
+// prepare keeps a disk that is still full from costing the same egress at every try.
+func (d *downloader) prepare(_ context.Context, page []*ledger.Object) error {
+	if !d.wary {
+		return nil
+	}
+	d.wary = false
+	var need int64
+	for _, o := range page[:min(len(page), cap(d.limits.deliveries))] {
+		need += min(o.Size, mostLost)
+	}
+	// A disk that can't say how much is free may have room.
+	if free, err := d.dir.Free(); err == nil && free < need {
+		return &transfer.Error{Kind: transfer.ErrFull, Message: fmt.Sprintf("%q: the next files need %s; free some space there", d.terms.Request.Destination, human.Bytes(need))}
+	}
+	return nil
+}
 
 func (d *downloader) carry(ctx context.Context, o *ledger.Object) *delivery {
 	source := &billedSource{Source: d.store, pass: d.pass, object: o}
