@@ -134,6 +134,25 @@ func TestReleaseNeedsAHoldAndLeavesAKeep(t *testing.T) {
 	kept.Finish(restore.Succeeded)
 }
 
+func TestAReleasedHoldPaysForNoSecondThaw(t *testing.T) {
+	r := onS3(t)
+	r.GapsExpected = true
+	r.Put(large("a", sim.Glacier, 100))
+	// The cap leaves room for renewals, and none for another retrieval.
+	run := r.Start(restore.Request{Hold: true, Days: 1, MaxCost: money("1.9")})
+	run.Until(restore.Holding)
+	r.Cloud.CloseWindows()
+	assert.Contains(t, run.Until(restore.NeedsApproval).Message, "a second thaw")
+
+	require.NoError(t, run.Release())
+
+	require.True(t, run.EndsWithin(time.Minute))
+	item := run.Finish(restore.Succeeded).Items[0]
+	assert.Equal(t, restore.OutcomeSkipped, item.Outcome)
+	assert.Contains(t, item.Reason, "released")
+	assert.Equal(t, 1, r.Object("a").Retrievals)
+}
+
 func TestASlowDeliveryRenewsOnlyWhatItHasNotFetched(t *testing.T) {
 	r := onS3(t)
 	r.Put(sim.Object{Key: "fetched", Class: sim.Glacier, RestoredFor: 7 * time.Hour}, sim.Object{Key: "slow", Class: sim.Glacier, RestoredFor: 7 * time.Hour})

@@ -171,6 +171,22 @@ func (t *Terms) releaseIfCovered(o *ledger.Object) {
 	}
 }
 
+// DropIfReleased settles an object that has frozen again and was wanted only for a hold that has
+// ended since, and reports whether it did.
+func (t *Terms) DropIfReleased(o *ledger.Object, progress *ledger.Progress) bool {
+	switch {
+	case !progress.Released || t.Request.Keep > 0 || o.Billings == 0:
+		return false
+	case delivered(o):
+		o.Finish(o.Outcome, o.Reason)
+	case t.Consumes():
+		return false
+	default:
+		o.Finish(restore.OutcomeSkipped, "its window had closed, and the hold was released before it was thawed again")
+	}
+	return true
+}
+
 // Maxed records that the provider will not extend the window. Once it has closed, the object is
 // thawed again if it is still needed.
 func (t *Terms) Maxed(o *ledger.Object, at time.Time) {

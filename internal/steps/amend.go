@@ -23,6 +23,12 @@ func (r *Runner) Amend(ctx context.Context, amendment contract.Amendment) (snaps
 				return err
 			}
 		}
+		if amendment.Release || amendment.Approve != nil && amendment.Approve.MaxCost != nil {
+			// What the cap held back may fit now, or be needed no more.
+			if err := tx.ClearSetbacks(); err != nil {
+				return err
+			}
+		}
 		snapshot, err = tx.Snapshot()
 		return err
 	})
@@ -44,8 +50,5 @@ func (r *Runner) approve(tx *ledger.Tx, approval *restore.Approval) error {
 		tx.Waited = tx.Approved
 		gate(tx)
 	}
-	if approval.MaxCost == nil {
-		return nil
-	}
-	return tx.ClearSetbacks()
+	return nil
 }

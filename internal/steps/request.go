@@ -99,7 +99,7 @@ func (p *pass) requestGroup(ctx context.Context, group []*ledger.Object) ([]*led
 }
 
 func (p *pass) intendThaw(tx *ledger.Tx, o *ledger.Object, now time.Time) (lifecycle.Intent, bool) {
-	if o.Phase != ledger.Queued || !p.frozen(o) {
+	if o.Phase != ledger.Queued || !p.frozen(o) || p.terms.DropIfReleased(o, &tx.Progress) {
 		return lifecycle.Intent{}, false
 	}
 	tier, class := o.Tier, p.terms.Class(o.Class)
