@@ -24,19 +24,19 @@ const storageMarker = ".thaw-storage"
 // checkStorage refuses to start on a directory that the queue's other workers don't share, since
 // a delivery's parts may run on any of them.
 func (w *Worker) checkStorage(ctx context.Context) error {
-	for _, directory := range w.Config.Allow.Directories {
+	for _, directory := range w.options.Config.Allow.Directories {
 		marker := filepath.Join(directory, storageMarker)
 		identity, err := storageIdentity(marker)
 		if err != nil {
 			return fmt.Errorf("allow.directories: %w; the directory must exist, and be writable", err)
 		}
-		agreed, err := w.Steps.Ledger.Storage(ctx, w.Steps.Queue, directory, identity)
+		agreed, err := w.options.Steps.Ledger.Storage(ctx, w.options.Steps.Queue, directory, identity)
 		if err != nil {
 			return err
 		}
 		if agreed != identity {
 			return fmt.Errorf("%s is not the storage that other workers of the queue %q have had at that path; mount theirs, or, if it has been replaced for all of them, write %s into %s",
-				directory, w.Steps.Queue, agreed, marker)
+				directory, w.options.Steps.Queue, agreed, marker)
 		}
 	}
 	return nil
@@ -65,13 +65,13 @@ func storageIdentity(marker string) (string, error) {
 func (w *Worker) hasSearchAttributes(ctx context.Context) bool {
 	keywords, lists := contract.SearchAttributes()
 	query := strings.Join(append(keywords, lists...), " = '-' AND ") + " = '-'"
-	_, err := w.Client.CountWorkflow(ctx, &workflowservice.CountWorkflowExecutionsRequest{Query: query})
+	_, err := w.options.Client.CountWorkflow(ctx, &workflowservice.CountWorkflowExecutionsRequest{Query: query})
 	if _, unknown := errors.AsType[*serviceerror.InvalidArgument](err); unknown {
-		command := "temporal operator search-attribute create --namespace " + cmp.Or(w.Namespace, client.DefaultNamespace) + " --name " + strings.Join(keywords, " --type Keyword --name ") +
+		command := "temporal operator search-attribute create --namespace " + cmp.Or(w.options.Namespace, client.DefaultNamespace) + " --name " + strings.Join(keywords, " --type Keyword --name ") +
 			" --type Keyword --name " + strings.Join(lists, " --type KeywordList --name ") + " --type KeywordList"
-		w.Logger.Warn("the namespace lacks thaw's search attributes, so restores can't be filtered by them; add them and restart the worker", "command", command)
+		w.options.Logger.Warn("the namespace lacks thaw's search attributes, so restores can't be filtered by them; add them and restart the worker", "command", command)
 	} else if err != nil {
-		w.Logger.Warn("could not check for thaw's search attributes, so they are not set", "error", err)
+		w.options.Logger.Warn("could not check for thaw's search attributes, so they are not set", "error", err)
 	}
 	return err == nil
 }

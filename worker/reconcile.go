@@ -40,8 +40,9 @@ func Reconcile(ctx context.Context, temporal client.Client, runner *steps.Runner
 
 // reconciler finds the queue's terminated restores with one listing, however many are running.
 type reconciler struct {
-	*Worker
-	since time.Time
+	temporal client.Client
+	steps    *steps.Runner
+	since    time.Time
 }
 
 func (r *reconciler) sweep(ctx context.Context) error {
@@ -51,7 +52,7 @@ func (r *reconciler) sweep(ctx context.Context) error {
 		query += fmt.Sprintf(" AND CloseTime > '%s'", r.since.Add(-visibilityLag).UTC().Format(time.RFC3339))
 	}
 	for request := (&workflowservice.ListWorkflowExecutionsRequest{Query: query}); ; {
-		page, err := r.Client.ListWorkflow(ctx, request)
+		page, err := r.temporal.ListWorkflow(ctx, request)
 		if err != nil {
 			return err
 		}
@@ -68,15 +69,15 @@ func (r *reconciler) sweep(ctx context.Context) error {
 }
 
 func (r *reconciler) close(ctx context.Context, workflow string) error {
-	entries, err := r.Steps.Ledger.Unfinished(ctx, workflow)
+	entries, err := r.steps.Ledger.Unfinished(ctx, workflow)
 	for i, entry := range entries {
 		switch {
-		case err != nil || entry.Queue != r.Steps.Queue:
+		case err != nil || entry.Queue != r.steps.Queue:
 		case i > 0:
 			// A newer restore has the same workflow id, so this one's workflow is over.
-			_, err = r.Steps.Settle(ctx, contract.Ending{Run: contract.Run{Workflow: workflow, ID: entry.Run}, Cancelled: true})
+			_, err = r.steps.Settle(ctx, contract.Ending{Run: contract.Run{Workflow: workflow, ID: entry.Run}, Cancelled: true})
 		default:
-			_, err = Reconcile(ctx, r.Client, r.Steps, entry)
+			_, err = Reconcile(ctx, r.temporal, r.steps, entry)
 		}
 	}
 	return err

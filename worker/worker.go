@@ -17,6 +17,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/config"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/steps"
+	"github.com/thaw-restore/thaw/internal/webhook"
 	"github.com/thaw-restore/thaw/workflows"
 )
 
@@ -40,7 +41,7 @@ type Options struct {
 
 // Worker is a running worker.
 type Worker struct {
-	Options
+	options  Options
 	id       string
 	temporal sdkworker.Worker
 	stop     context.CancelFunc
@@ -50,19 +51,19 @@ type Worker struct {
 
 // Start starts polling for work.
 func Start(ctx context.Context, options Options) (*Worker, error) {
-	w := &Worker{Options: options, id: uuid.NewString(), failed: make(chan error, 1)}
-	if w.ManyMachines {
+	w := &Worker{options: options, id: uuid.NewString(), failed: make(chan error, 1)}
+	if options.ManyMachines {
 		if err := w.checkStorage(ctx); err != nil {
 			return nil, err
 		}
 	}
-	endpoints, notify, err := webhooks(w.Config, w.Steps.Ledger)
+	webhooks, err := webhook.New(options.Config.Webhooks, options.Steps.Ledger)
 	if err != nil {
 		return nil, err
 	}
-	w.temporal = sdkworker.New(w.Client, w.Steps.Queue, sdkworker.Options{
+	w.temporal = sdkworker.New(options.Client, options.Steps.Queue, sdkworker.Options{
 		WorkerStopTimeout: stopTimeout,
-		Interceptors:      []interceptor.WorkerInterceptor{&narrator{logger: w.Logger}},
+		Interceptors:      []interceptor.WorkerInterceptor{&narrator{logger: options.Logger}},
 		// The SDK calls it once at most.
 		OnFatalError: func(err error) { w.failed <- err },
 		// A dead worker's workflows move to another soon.
@@ -77,9 +78,9 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 	})
 	workflows.Register(w.temporal)
 	activities.Register(w.temporal, activities.Environment{
-		Steps: w.Steps, Searchable: w.Searchable || w.hasSearchAttributes(ctx), Webhooks: endpoints, Notify: notify,
+		Steps: options.Steps, Searchable: options.Searchable || w.hasSearchAttributes(ctx), Webhooks: webhooks.Names(), Notify: webhooks.Send,
 	})
-	if err := w.Steps.Ledger.Attend(ctx, w.id, w.Steps.Queue); err != nil {
+	if err := options.Steps.Ledger.Attend(ctx, w.id, options.Steps.Queue); err != nil {
 		return nil, err
 	}
 	if err := w.temporal.Start(); err != nil {
@@ -87,10 +88,10 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 	}
 	ctx, w.stop = context.WithCancel(context.WithoutCancel(ctx))
 	w.every(ctx, ledger.AttendEvery, "record that the worker is alive", func(ctx context.Context) error {
-		return w.Steps.Ledger.Attend(ctx, w.id, w.Steps.Queue)
+		return options.Steps.Ledger.Attend(ctx, w.id, options.Steps.Queue)
 	})
-	if w.Steps.Only == "" {
-		w.every(ctx, reconcileEvery, "look for terminated restores", (&reconciler{Worker: w}).sweep)
+	if options.Steps.Only == "" {
+		w.every(ctx, reconcileEvery, "look for terminated restores", (&reconciler{temporal: options.Client, steps: options.Steps}).sweep)
 	}
 	return w, nil
 }
@@ -104,7 +105,7 @@ func (w *Worker) every(ctx context.Context, interval time.Duration, what string,
 			case <-time.After(interval):
 			}
 			if err := chore(ctx); err != nil && ctx.Err() == nil {
-				w.Logger.Warn("could not "+what, "error", err)
+				w.options.Logger.Warn("could not "+what, "error", err)
 			}
 		}
 	})
@@ -118,7 +119,7 @@ func (w *Worker) Stop() {
 	w.temporal.Stop()
 	w.stop()
 	w.chores.Wait()
-	if err := w.Steps.Ledger.Leave(context.Background(), w.id); err != nil {
-		w.Logger.Warn("could not record that the worker has left", "error", err)
+	if err := w.options.Steps.Ledger.Leave(context.Background(), w.id); err != nil {
+		w.options.Logger.Warn("could not record that the worker has left", "error", err)
 	}
 }
