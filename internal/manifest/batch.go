@@ -46,7 +46,7 @@ func batchStart(rows []record) int64 {
 func (r *reader) readBatch(in *lines, delimiter string) error {
 	const columns = `a list without a header is read as bucket,key[,version]`
 	const mend = `add a header that names the columns, or a first line "key" if each line is one key`
-	r.summary.Form = Batch
+	r.form = batchForm
 	firstWidth := 0
 	return r.eachRecord(in, splitter{delimiter: delimiter}, func(from record) error {
 		width := from.width()

@@ -119,7 +119,7 @@ func (r *reader) modified(line int64, text string) time.Time {
 
 // sheetTime spells out a workbook's count of days, and leaves other text alone.
 func (r *reader) sheetTime(text string) string {
-	if r.summary.Form != Workbook || !sheetNumber.MatchString(text) {
+	if r.form != workbookForm || !sheetNumber.MatchString(text) {
 		return text
 	}
 	days, _ := strconv.ParseFloat(text, 64)
@@ -128,4 +128,17 @@ func (r *reader) sheetTime(text string) string {
 		return text
 	}
 	return at.Round(time.Second).Format(time.DateTime)
+}
+
+// epochTime tells the unit by the size of the count, which is sure for any time since 1974.
+func epochTime(count int64) time.Time {
+	switch {
+	case count < 1e11:
+		return time.Unix(count, 0).UTC()
+	case count < 1e14:
+		return time.UnixMilli(count).UTC()
+	case count < 1e17:
+		return time.UnixMicro(count).UTC()
+	}
+	return time.Unix(0, count).UTC()
 }

@@ -95,9 +95,10 @@ func BenchmarkMillionRows(b *testing.B) {
 			}
 			b.ReportAllocs()
 			for b.Loop() {
-				summary, err := Read(context.Background(), bytes.NewReader(text), Options{}, func(Row) error { return nil })
+				read := 0
+				_, err := Read(context.Background(), bytes.NewReader(text), Options{}, func(Row) error { read++; return nil })
 				require.NoError(b, err)
-				require.EqualValues(b, rows, summary.Rows)
+				require.EqualValues(b, rows, read)
 			}
 		})
 	}

@@ -49,7 +49,7 @@ func isInventory(head []byte) bool {
 
 // readInventory reads a manifest, whose stored bytes pass through digest, and then its data files.
 func (r *reader) readInventory(in io.Reader, digest hash.Hash) error {
-	r.summary.Form = Inventory
+	r.form = inventoryForm
 	manifest, err := r.parseInventory(in)
 	if err != nil {
 		return err
@@ -177,4 +177,17 @@ func (r *reader) readInventoryCSV(in io.Reader, l *layout) error {
 		}
 		return r.emitCells(l, row)
 	})
+}
+
+// optionalHash digests a text until it is known not to be an inventory's manifest.
+type optionalHash struct {
+	hash.Hash
+	off bool
+}
+
+func (h *optionalHash) Write(p []byte) (int, error) {
+	if h.off {
+		return len(p), nil
+	}
+	return h.Hash.Write(p)
 }

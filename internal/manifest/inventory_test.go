@@ -91,7 +91,7 @@ func TestInventory(t *testing.T) {
 			manifest, files, opts := newInventory(t, format, data...)
 			rows, summary := mustRead(t, manifest, opts)
 			assert.Equal(t, want, rows)
-			assert.Equal(t, Summary{Inventory, 3, list{"The inventory shows the bucket as of 2026-03-01T14:00:00Z; objects added since are not selected."}}, summary)
+			assert.Equal(t, findings{inventoryForm, 3, list{"The inventory shows the bucket as of 2026-03-01T14:00:00Z; objects added since are not selected."}}, summary)
 
 			requireRefused(t, manifest+"\n", opts, "manifest.checksum")
 			delete(files, "/manifest.checksum")

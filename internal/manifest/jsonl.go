@@ -63,9 +63,9 @@ func (r *reader) emitObject(l layout, row record) error {
 	if l.cell(row.cells, bucketField) == "" {
 		l.column[bucketField] = 0 // Each object stands alone, so null is the same as no field.
 	}
-	r.summary.Form = JSONLines
+	r.form = jsonLinesForm
 	if l.isReport() {
-		r.summary.Form = Report
+		r.form = reportForm
 	}
 	return r.emitCells(&l, row)
 }

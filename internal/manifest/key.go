@@ -42,10 +42,17 @@ func isAddress(text string) bool {
 	return strings.Contains(text, "://") && provider.IsURL(text) || strings.HasPrefix(text, "arn:") && s3ARN.MatchString(text)
 }
 
+func (r *reader) emitKey(row Row, key string) error {
+	if err := r.name(&row, key); err != nil {
+		return err
+	}
+	return r.emit(row)
+}
+
 // name sets and checks what identifies the row's object, given the text in the key's place.
 func (r *reader) name(row *Row, text string) error {
 	row.Key = text
-	if form := r.summary.Form; form != Report && form != Inventory && strings.TrimSpace(text) != text {
+	if form := r.form; form != reportForm && form != inventoryForm && strings.TrimSpace(text) != text {
 		r.note("Spaces at the start or end of a key, as on line %d, were kept as part of it.", row.Line)
 	}
 	if err := r.splitAddress(row); err != nil {
@@ -66,7 +73,7 @@ func (r *reader) name(row *Row, text string) error {
 	case len(row.Key) > maxKey:
 		return r.fault(row.Line, "the key %s has %s bytes and the limit is %s; write one key on each line",
 			excerpt(row.Key), human.Count(len(row.Key)), human.Count(maxKey))
-	case strings.IndexByte(text, 0) >= 0 && r.summary.Form == Plain:
+	case strings.IndexByte(text, 0) >= 0 && r.form == plainForm:
 		return r.fault(row.Line, "the line holds a NUL character; write one key on each line, or name the encoding with --encoding")
 	case len(row.Version) > maxVersion || strings.Contains(row.Version, "+") && roundedNumber.MatchString(row.Version):
 		return r.fault(row.Line, "%s is not a version id; in a spreadsheet, format that column as text and fill it in again", excerpt(row.Version))
@@ -91,7 +98,7 @@ func (r *reader) splitAddress(row *Row) error {
 			row.Scheme, row.Bucket = scheme, bucket
 		}
 	}
-	if form := r.summary.Form; !isAddress(row.Key) || form == Report || form == Inventory || form == Listing || form == Batch {
+	if form := r.form; !isAddress(row.Key) || form == reportForm || form == inventoryForm || form == listingForm || form == batchForm {
 		return nil
 	}
 	scheme, bucket, key := cutAddress(row.Key)
@@ -117,10 +124,10 @@ func cutAddress(text string) (scheme, bucket, key string) {
 }
 
 func (r *reader) decodeKey(row *Row) error {
-	if r.summary.Form == Report || r.keys == literalKeys {
+	if r.form == reportForm || r.keys == literalKeys {
 		return nil
 	}
-	if r.keys == unstated && r.summary.Form != Batch {
+	if r.keys == unstated && r.form != batchForm {
 		if strings.Contains(row.Key, "%") && percentEscape.MatchString(row.Key) {
 			r.note("Keys were taken literally, such as %s on line %d; if they are URL-encoded, pass --key-encoding url.", excerpt(row.Key), row.Line)
 		}
@@ -128,7 +135,7 @@ func (r *reader) decodeKey(row *Row) error {
 	}
 	key, err := url.QueryUnescape(row.Key)
 	if err != nil || !utf8.ValidString(key) {
-		if r.summary.Form == Inventory {
+		if r.form == inventoryForm {
 			return r.fault(row.Line, "the key %s is not URL-encoded UTF-8, as an inventory's are; use the files as they were delivered", excerpt(row.Key))
 		}
 		return r.fault(row.Line, "the key %s is not URL-encoded UTF-8; if the keys are written as they are, pass --key-encoding literal", excerpt(row.Key))

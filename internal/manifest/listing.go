@@ -35,7 +35,7 @@ func startsAsListing(sample []line, header int64) bool {
 }
 
 func (r *reader) readListing(in *lines, sample []line) error {
-	r.summary.Form = Listing
+	r.form = listingForm
 	start := slices.IndexFunc(sample, func(l line) bool { return isListed(l) || l.text[0] >= '0' && l.text[0] <= '9' })
 	r.skipTitle(in, sample, sample[start].number)
 	// Units are on every line or none, so a key that starts with "Bytes " is safe.

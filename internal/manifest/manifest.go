@@ -70,41 +70,18 @@ type Options struct {
 	TempDir string
 }
 
-// Form is a kind of list, named as a message would name it.
-type Form string
-
-// The forms that Read recognises.
-const (
-	Plain     Form = "plain list"
-	Table     Form = "table with a header"
-	Workbook  Form = "xlsx workbook"
-	JSONLines Form = "JSON Lines"
-	Batch     Form = "S3 Batch Operations CSV"
-	Listing   Form = "aws s3 ls output"
-	Report    Form = "thaw report"
-	Inventory Form = "S3 Inventory"
-)
-
-// Summary describes a list that was read to its end.
-type Summary struct {
-	Form Form
-	// Rows counts the rows that were passed on, duplicates included.
-	Rows int64
-	// Notes say what was assumed, each in a sentence that is safe to print.
-	Notes []string
-}
-
-// Read calls each for every row of the list, in order, duplicates included. A fault in the list is
-// a restore.ErrInvalidRequest that names the line; errors from r, Options.Open, each and ctx are
+// Read calls each for every row of the list, in order, duplicates included. The notes say what was
+// assumed, each in a sentence that is safe to print. A fault in the list is a
+// restore.ErrInvalidRequest that names the line; errors from r, Options.Open, each and ctx are
 // passed on, and match with errors.Is.
 //
 // A fault or a wrong checksum can show after rows were passed on, so act on none until Read has
 // returned nil.
-func Read(ctx context.Context, r io.Reader, opts Options, each func(Row) error) (Summary, error) {
+func Read(ctx context.Context, r io.Reader, opts Options, each func(Row) error) (notes []string, err error) {
 	list, err := newReader(ctx, opts, each)
 	if err != nil {
-		return Summary{}, err
+		return nil, err
 	}
 	err = list.read(r)
-	return list.summary, err
+	return list.notes, err
 }

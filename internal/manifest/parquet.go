@@ -151,16 +151,3 @@ func (t *parquetTable) emit(values parquet.Row) error {
 	}
 	return t.list.emitCells(t.layout, t.row)
 }
-
-// epochTime tells the unit by the size of the count, which is sure for any time since 1974.
-func epochTime(count int64) time.Time {
-	switch {
-	case count < 1e11:
-		return time.Unix(count, 0).UTC()
-	case count < 1e14:
-		return time.UnixMilli(count).UTC()
-	case count < 1e17:
-		return time.UnixMicro(count).UTC()
-	}
-	return time.Unix(0, count).UTC()
-}

@@ -7,7 +7,7 @@ import (
 
 // readPlain takes each line as one key or URL.
 func (r *reader) readPlain(in *lines, sample []line) error {
-	r.summary.Form = Plain
+	r.form = plainForm
 	allQuoted := !slices.ContainsFunc(sample, func(l line) bool { _, ok := unquote(l); return !ok })
 	for _, separator := range []string{",", ";", "\t"} {
 		if len(sample) > 0 && !slices.ContainsFunc(sample, func(l line) bool { return !strings.Contains(l.text, separator) }) {
@@ -26,13 +26,6 @@ func (r *reader) readPlain(in *lines, sample []line) error {
 		}
 	}
 	return in.err
-}
-
-func (r *reader) emitKey(row Row, key string) error {
-	if err := r.name(&row, key); err != nil {
-		return err
-	}
-	return r.emit(row)
 }
 
 // unquote reads a line that is one quoted CSV cell.

@@ -6,15 +6,25 @@ import (
 	"cmp"
 	"context"
 	"crypto/md5"
-	"fmt"
 	"io"
-	"strconv"
-	"strings"
 
 	"golang.org/x/text/encoding"
 
 	"github.com/thaw-restore/thaw/internal/human"
-	"github.com/thaw-restore/thaw/restore"
+)
+
+// listForm is a kind of list.
+type listForm string
+
+const (
+	plainForm     listForm = "plain list"
+	tableForm     listForm = "table with a header"
+	workbookForm  listForm = "xlsx workbook"
+	jsonLinesForm listForm = "JSON Lines"
+	batchForm     listForm = "S3 Batch Operations CSV"
+	listingForm   listForm = "aws s3 ls output"
+	reportForm    listForm = "thaw report"
+	inventoryForm listForm = "S3 Inventory"
 )
 
 // reader holds the state of one call of Read.
@@ -25,8 +35,11 @@ type reader struct {
 	encoding encoding.Encoding
 	keys     keyEncoding
 	// file is the inventory data file that is being read.
-	file       string
-	summary    Summary
+	file string
+	form listForm
+	// rows counts those that were passed on.
+	rows       int64
+	notes      []string
 	noted      map[string]bool
 	goodBucket string
 	// from1904 is set for a workbook that counts its days from that year.
@@ -53,7 +66,7 @@ func (r *reader) readUnpacked(in *bufio.Reader) error {
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
 		return r.readWorkbook(in)
 	case bytes.HasPrefix(head, []byte("PAR1\x15")):
-		r.summary.Form = Table
+		r.form = tableForm
 		return r.readParquet(in)
 	}
 	if what := unreadable(head); what != "" {
@@ -151,47 +164,13 @@ func unreadable(head []byte) string {
 
 // emit passes on a finished row.
 func (r *reader) emit(row Row) error {
-	if r.summary.Rows%1024 == 0 && r.ctx.Err() != nil {
+	if r.rows%1024 == 0 && r.ctx.Err() != nil {
 		return r.ctx.Err()
 	}
-	if r.summary.Rows == maxRows {
+	if r.rows == maxRows {
 		return r.fault(row.Line, "the list has over %s rows, which is the limit; split it", human.Count(maxRows))
 	}
 	row.File = r.file
-	r.summary.Rows++
+	r.rows++
 	return r.each(row)
-}
-
-// fault blames the list, at a line unless that is 0.
-func (r *reader) fault(line int64, format string, args ...any) error {
-	place := human.Safe(cmp.Or(r.file, r.opts.Name, "the list"))
-	if place == "-" {
-		place = "standard input"
-	}
-	if line > 0 {
-		place += ", line " + strconv.FormatInt(line, 10)
-	}
-	return restore.ErrInvalidRequest.Errorf("files_from", "%s: %s", place, human.Safe(fmt.Sprintf(format, args...)))
-}
-
-// note records an assumption, the first time that one of its kind is made.
-func (r *reader) note(format string, args ...any) {
-	if !r.noted[format] {
-		r.noted[format] = true
-		r.summary.Notes = append(r.summary.Notes, human.Safe(fmt.Sprintf(format, args...)))
-	}
-}
-
-// excerpt is text from the list, which a message shows quoted and cut short.
-type excerpt string
-
-func (e excerpt) String() string {
-	text := string(e)
-	if query := strings.IndexByte(text, '?'); query >= 0 && strings.Contains(text[:query], "://") {
-		text = text[:query] + "?…" // The rest of a signed URL is a secret.
-	}
-	if short := fmt.Sprintf("%.60s", text); short != text {
-		text = short + "…"
-	}
-	return strconv.Quote(text)
 }

@@ -17,16 +17,27 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-func collect(in io.Reader, opts Options) ([]Row, Summary, error) {
+// findings are what a reader made of a list.
+type findings struct {
+	Form  listForm
+	Rows  int64
+	Notes []string
+}
+
+func collect(in io.Reader, opts Options) ([]Row, findings, error) {
 	var rows []Row
-	summary, err := Read(context.Background(), in, opts, func(row Row) error {
+	r, err := newReader(context.Background(), opts, func(row Row) error {
 		rows = append(rows, row)
 		return nil
 	})
-	return rows, summary, err
+	if err != nil {
+		return nil, findings{}, err
+	}
+	err = r.read(in)
+	return rows, findings{r.form, r.rows, r.notes}, err
 }
 
-func mustRead(t *testing.T, text string, opts Options) ([]Row, Summary) {
+func mustRead(t *testing.T, text string, opts Options) ([]Row, findings) {
 	t.Helper()
 	rows, summary, err := collect(strings.NewReader(text), opts)
 	require.NoError(t, err)
@@ -59,7 +70,7 @@ func names(rows []Row) []string {
 	return all
 }
 
-func notes(summary Summary) string { return strings.Join(summary.Notes, "\n") }
+func notes(summary findings) string { return strings.Join(summary.Notes, "\n") }
 
 func gzipped(text string) string {
 	var out bytes.Buffer
@@ -74,62 +85,62 @@ type list = []string
 var forms = []struct {
 	name, text string
 	opts       Options
-	form       Form
+	form       listForm
 	want       list
 	note       string
 }{
-	{name: "empty", form: Plain},
-	{name: "odd keys", text: "a#b\na?b\na b\na+b\na//b\n/a\n../a\ne\u0301\n{4F2A}/x\n", form: Plain,
+	{name: "empty", form: plainForm},
+	{name: "odd keys", text: "a#b\na?b\na b\na+b\na//b\n/a\n../a\ne\u0301\n{4F2A}/x\n", form: plainForm,
 		want: list{"a#b", "a?b", "a b", "a+b", "a//b", "/a", "../a", "e\u0301", "{4F2A}/x"}},
-	{name: "spaces stay", text: " a\nb \n", form: Plain, want: list{" a", "b "}, note: "Spaces"},
-	{name: "duplicates stay", text: "a\na", form: Plain, want: list{"a", "a"}},
-	{name: "brackets", text: "[draft] a.txt\n", form: Plain, want: list{"[draft] a.txt"}},
-	{name: "CR inside a key", text: "a\nb\rc\n", form: Plain, want: list{"a", "b\rc"}},
-	{name: "plain is literal", text: "a+b%2Bc\n", form: Plain, want: list{"a+b%2Bc"}, note: "--key-encoding url"},
-	{name: "plain encoded", text: "a+b%2Bc\n", opts: Options{KeyEncoding: "URL"}, form: Plain, want: list{"a b+c"}},
-	{name: "addresses", text: "S3://b/a?b#c\noss://c//d\narn:aws:s3:::e/f\n", form: Plain, want: list{"b|a?b#c", "c|/d", "e|f"}},
-	{name: "column names as keys", text: "a\nkey\nname\nsize\n", form: Plain, want: list{"a", "key", "name", "size"}},
-	{name: "some commas", text: "abc,d.txt\ne.txt\nf.txt\n", form: Plain, want: list{"abc,d.txt", "e.txt", "f.txt"}},
-	{name: "all commas", text: "Doe, Jo.pdf\nx/a,b\n", form: Plain, want: list{"Doe, Jo.pdf", "x/a,b"}, note: "one key"},
-	{name: "commas under a source", text: "doe,jo.pdf\nroe,al.pdf\n", opts: Options{Bucket: "b"}, form: Plain,
+	{name: "spaces stay", text: " a\nb \n", form: plainForm, want: list{" a", "b "}, note: "Spaces"},
+	{name: "duplicates stay", text: "a\na", form: plainForm, want: list{"a", "a"}},
+	{name: "brackets", text: "[draft] a.txt\n", form: plainForm, want: list{"[draft] a.txt"}},
+	{name: "CR inside a key", text: "a\nb\rc\n", form: plainForm, want: list{"a", "b\rc"}},
+	{name: "plain is literal", text: "a+b%2Bc\n", form: plainForm, want: list{"a+b%2Bc"}, note: "--key-encoding url"},
+	{name: "plain encoded", text: "a+b%2Bc\n", opts: Options{KeyEncoding: "URL"}, form: plainForm, want: list{"a b+c"}},
+	{name: "addresses", text: "S3://b/a?b#c\noss://c//d\narn:aws:s3:::e/f\n", form: plainForm, want: list{"b|a?b#c", "c|/d", "e|f"}},
+	{name: "column names as keys", text: "a\nkey\nname\nsize\n", form: plainForm, want: list{"a", "key", "name", "size"}},
+	{name: "some commas", text: "abc,d.txt\ne.txt\nf.txt\n", form: plainForm, want: list{"abc,d.txt", "e.txt", "f.txt"}},
+	{name: "all commas", text: "Doe, Jo.pdf\nx/a,b\n", form: plainForm, want: list{"Doe, Jo.pdf", "x/a,b"}, note: "one key"},
+	{name: "commas under a source", text: "doe,jo.pdf\nroe,al.pdf\n", opts: Options{Bucket: "b"}, form: plainForm,
 		want: list{"doe,jo.pdf", "roe,al.pdf"}, note: "one key"},
-	{name: "first key like a header", text: "name,with,commas\nb\nc\n", form: Plain, want: list{"name,with,commas", "b", "c"}},
-	{name: "quoted by a spreadsheet", text: "a\n\"b,c\"\n\"d\"\n", form: Plain, want: list{"a", "b,c", `"d"`}, note: "quotes"},
-	{name: "quotes kept", text: `"a"`, opts: Options{KeyEncoding: "literal"}, form: Plain, want: list{`"a"`}},
+	{name: "first key like a header", text: "name,with,commas\nb\nc\n", form: plainForm, want: list{"name,with,commas", "b", "c"}},
+	{name: "quoted by a spreadsheet", text: "a\n\"b,c\"\n\"d\"\n", form: plainForm, want: list{"a", "b,c", `"d"`}, note: "quotes"},
+	{name: "quotes kept", text: `"a"`, opts: Options{KeyEncoding: "literal"}, form: plainForm, want: list{`"a"`}},
 
-	{name: "one column", text: "Key\nabc,d\nkey\n\"e\nf\"\n", form: Table, want: list{"abc,d", "key", "e\nf"}},
-	{name: "one column with a title", text: "Restore list\n\nkey\na\n", form: Table, want: list{"a"}, note: "title"},
-	{name: "any order and case", text: "VERSION ID\tNote\tObject Key\tBucket_Name\nnull\tx\t a \tb\n", form: Table, want: list{"b| a @null"}, note: "Spaces"},
-	{name: "table is literal", text: "bucket,key\nb,a+b%2Bc\nb,'=1\n", form: Table, want: list{"b|a+b%2Bc", "b|'=1"}, note: "--key-encoding url"},
-	{name: "quoting", text: "key,size\n\"a,\"\"b\"\"\r\n\r\nc\",1\nd\"e,2\n", form: Table, want: list{"a,\"b\"\r\n\r\nc", `d"e`}},
-	{name: "padded", text: "bucket, key\nb, a\nb,  c\nb, \"d,e\"\n", form: Table, want: list{"b|a", "b| c", "b|d,e"}, note: "space"},
-	{name: "URL column", text: "S3 URI,size\ngs://b/a,1\n", form: Table, want: list{"b|a"}},
-	{name: "key like a URL", text: "bucket,key\nb,http://host/a\ns3://b/,c\n", form: Table, want: list{"b|http://host/a", "b|c"}},
-	{name: "rival columns", text: "name,path\na,x/a\n", form: Table, want: list{"x/a"}, note: `not "name"`},
-	{name: "Chinese header", text: "存储桶,对象名\nb,照片\n", form: Table, want: list{"b|照片"}},
-	{name: "joined files", text: "\ufeffkey,size\na,1\n\ufeffkey,size\nb,2\n", form: Table, want: list{"a", "b"}},
-	{name: "totals", text: "bucket,key,size\nb,a,1\nTotal,,1\n", form: Table, want: list{"b|a"}, note: "totals"},
-	{name: "PowerShell", text: "#TYPE Amazon.S3.Model.S3Object\r\n\"BucketName\",\"Key\"\r\n\"b\",\"a\"\r\n", form: Table, want: list{"b|a"}, note: "title"},
-	{name: "misspelt class", text: "key,class\na,GLACEIR\n", form: Table, want: list{"a"}, note: "not known"},
-	{name: "pasted from a chat", text: "```csv\nkey\na\n```\n", form: Table, want: list{"a"}},
+	{name: "one column", text: "Key\nabc,d\nkey\n\"e\nf\"\n", form: tableForm, want: list{"abc,d", "key", "e\nf"}},
+	{name: "one column with a title", text: "Restore list\n\nkey\na\n", form: tableForm, want: list{"a"}, note: "title"},
+	{name: "any order and case", text: "VERSION ID\tNote\tObject Key\tBucket_Name\nnull\tx\t a \tb\n", form: tableForm, want: list{"b| a @null"}, note: "Spaces"},
+	{name: "table is literal", text: "bucket,key\nb,a+b%2Bc\nb,'=1\n", form: tableForm, want: list{"b|a+b%2Bc", "b|'=1"}, note: "--key-encoding url"},
+	{name: "quoting", text: "key,size\n\"a,\"\"b\"\"\r\n\r\nc\",1\nd\"e,2\n", form: tableForm, want: list{"a,\"b\"\r\n\r\nc", `d"e`}},
+	{name: "padded", text: "bucket, key\nb, a\nb,  c\nb, \"d,e\"\n", form: tableForm, want: list{"b|a", "b| c", "b|d,e"}, note: "space"},
+	{name: "URL column", text: "S3 URI,size\ngs://b/a,1\n", form: tableForm, want: list{"b|a"}},
+	{name: "key like a URL", text: "bucket,key\nb,http://host/a\ns3://b/,c\n", form: tableForm, want: list{"b|http://host/a", "b|c"}},
+	{name: "rival columns", text: "name,path\na,x/a\n", form: tableForm, want: list{"x/a"}, note: `not "name"`},
+	{name: "Chinese header", text: "存储桶,对象名\nb,照片\n", form: tableForm, want: list{"b|照片"}},
+	{name: "joined files", text: "\ufeffkey,size\na,1\n\ufeffkey,size\nb,2\n", form: tableForm, want: list{"a", "b"}},
+	{name: "totals", text: "bucket,key,size\nb,a,1\nTotal,,1\n", form: tableForm, want: list{"b|a"}, note: "totals"},
+	{name: "PowerShell", text: "#TYPE Amazon.S3.Model.S3Object\r\n\"BucketName\",\"Key\"\r\n\"b\",\"a\"\r\n", form: tableForm, want: list{"b|a"}, note: "title"},
+	{name: "misspelt class", text: "key,class\na,GLACEIR\n", form: tableForm, want: list{"a"}, note: "not known"},
+	{name: "pasted from a chat", text: "```csv\nkey\na\n```\n", form: tableForm, want: list{"a"}},
 
-	{name: "batch with a title", text: "Restore list,\nbkt,a\nbkt,b\n", opts: Options{Bucket: "bkt"}, form: Batch, want: list{"bkt|a", "bkt|b"}, note: "title"},
-	{name: "batch", text: "b,a+b%2Bc\nb,d%2Ce\n", opts: Options{Bucket: "b"}, form: Batch, want: list{"b|a b+c", "b|d,e"}, note: "--key-encoding literal"},
-	{name: "batch versions", text: "\"bkt\",\"a\",\"null\"\nother,b,v2\n", form: Batch, want: list{"bkt|a@null", "other|b@v2"}, note: "Batch Operations"},
-	{name: "batch literal", text: "b,100%+\n", opts: Options{Bucket: "b", KeyEncoding: "literal"}, form: Batch, want: list{"b|100%+"}},
-	{name: "batch with a key like a header", text: "bkt,name\nbkt,size\n", opts: Options{Bucket: "bkt"}, form: Batch, want: list{"bkt|name", "bkt|size"}},
-	{name: "batch for a bucket called bucket", text: "bucket,a\nbucket,b\n", opts: Options{Bucket: "bucket"}, form: Batch, want: list{"bucket|a", "bucket|b"}},
+	{name: "batch with a title", text: "Restore list,\nbkt,a\nbkt,b\n", opts: Options{Bucket: "bkt"}, form: batchForm, want: list{"bkt|a", "bkt|b"}, note: "title"},
+	{name: "batch", text: "b,a+b%2Bc\nb,d%2Ce\n", opts: Options{Bucket: "b"}, form: batchForm, want: list{"b|a b+c", "b|d,e"}, note: "--key-encoding literal"},
+	{name: "batch versions", text: "\"bkt\",\"a\",\"null\"\nother,b,v2\n", form: batchForm, want: list{"bkt|a@null", "other|b@v2"}, note: "Batch Operations"},
+	{name: "batch literal", text: "b,100%+\n", opts: Options{Bucket: "b", KeyEncoding: "literal"}, form: batchForm, want: list{"b|100%+"}},
+	{name: "batch with a key like a header", text: "bkt,name\nbkt,size\n", opts: Options{Bucket: "bkt"}, form: batchForm, want: list{"bkt|name", "bkt|size"}},
+	{name: "batch for a bucket called bucket", text: "bucket,a\nbucket,b\n", opts: Options{Bucket: "bucket"}, form: batchForm, want: list{"bucket|a", "bucket|b"}},
 
-	{name: "listing", form: Listing, want: list{"x/a  b.txt", " c", "Bytes d"}, note: "PRE",
+	{name: "listing", form: listingForm, want: list{"x/a  b.txt", " c", "Bytes d"}, note: "PRE",
 		text: "                           PRE y/\n2026-03-01 14:00:00       1024 x/a  b.txt\n2026-03-01 14:00:00          0 \n" +
 			"2026-03-01 14:00:00 12345678901  c\n2026-03-01 14:00:00          1 Bytes d\n\nTotal Objects: 3\n   Total Size: 12\n"},
-	{name: "listing with units", form: Listing, want: list{"a b", "KiB c"}, note: "Rounded",
+	{name: "listing with units", form: listingForm, want: list{"a b", "KiB c"}, note: "Rounded",
 		text: "$ aws s3 ls s3://b --recursive --human-readable\n2026-03-01 14:00:00    2.9 MiB a b\n2026-03-01 14:00:00     1 Byte KiB c\n   Total Size: 2.9 MiB\n"},
 
-	{name: "listed key like a header", text: "2026-03-01 14:00:00          1 a,name,size\n", form: Listing, want: list{"a,name,size"}, note: "local time"},
+	{name: "listed key like a header", text: "2026-03-01 14:00:00          1 a,name,size\n", form: listingForm, want: list{"a,name,size"}, note: "local time"},
 
-	{name: "JSON with a comment", text: "// exported\n{\"key\":\"a\"}\n{\"key\":\"b\"}", form: JSONLines, want: list{"a", "b"}, note: "title"},
-	{name: "JSON Lines", form: JSONLines, want: list{"b|a\n\"\U0001F600", "c@1700000000000001", "b|d"},
+	{name: "JSON with a comment", text: "// exported\n{\"key\":\"a\"}\n{\"key\":\"b\"}", form: jsonLinesForm, want: list{"a", "b"}, note: "title"},
+	{name: "JSON Lines", form: jsonLinesForm, want: list{"b|a\n\"\U0001F600", "c@1700000000000001", "b|d"},
 		text: `{"Owner": {"key": "}", "n": [1]}, "Key": "a\n\"\ud83d\ude00", "Bucket": "b"}` + "\n\n" +
 			`{"name": "c", "generation": 1700000000000001, "bucket": null}` + "\n" + `{"url": "s3://b/d"}`},
 }

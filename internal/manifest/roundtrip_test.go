@@ -23,7 +23,7 @@ func requireRoundTrip(t *testing.T, items []restore.Item) {
 		}
 		require.NoError(t, w.Close())
 		rows, summary := mustRead(t, out.String(), Options{})
-		require.Equal(t, Summary{Form: Report, Rows: int64(len(items))}, summary)
+		require.Equal(t, findings{Form: reportForm, Rows: int64(len(items))}, summary)
 		for i, item := range items {
 			require.Equal(t, Row{
 				Line: rows[i].Line, Bucket: item.Bucket, Key: item.Key, Version: item.Version, FullKey: true,

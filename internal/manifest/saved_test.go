@@ -27,12 +27,12 @@ func withoutLines(rows []Row) []Row {
 }
 
 func TestAListAsSavedReadsAsTheCleanOne(t *testing.T) {
-	for form, clean := range map[Form]string{
-		Plain:     "photos/café.jpg\nb c.txt\n",
-		Table:     "bucket,key,size\nb,photos/café.jpg,1\nb,b c.txt,2\n",
-		Batch:     "bkt,photos/café.jpg\nbkt,b+c.txt\n",
-		Listing:   "2026-03-01 14:00:00          1 photos/café.jpg\n2026-03-01 14:00:00          2 b c.txt\n",
-		JSONLines: "{\"key\":\"photos/café.jpg\"}\n{\"key\":\"b c.txt\"}\n",
+	for form, clean := range map[listForm]string{
+		plainForm:     "photos/café.jpg\nb c.txt\n",
+		tableForm:     "bucket,key,size\nb,photos/café.jpg,1\nb,b c.txt,2\n",
+		batchForm:     "bkt,photos/café.jpg\nbkt,b+c.txt\n",
+		listingForm:   "2026-03-01 14:00:00          1 photos/café.jpg\n2026-03-01 14:00:00          2 b c.txt\n",
+		jsonLinesForm: "{\"key\":\"photos/café.jpg\"}\n{\"key\":\"b c.txt\"}\n",
 	} {
 		crlf := strings.ReplaceAll(clean, "\n", "\r\n")
 		saved := map[string]string{
@@ -50,14 +50,14 @@ func TestAListAsSavedReadsAsTheCleanOne(t *testing.T) {
 			"Windows-1252":    encoded(t, charmap.Windows1252, crlf),
 			"gzipped UTF-16":  gzipped(encoded(t, utf16LE, byteOrderMark+crlf)),
 		}
-		if form == Table || form == Batch {
+		if form == tableForm || form == batchForm {
 			saved["semicolons"] = strings.ReplaceAll(clean, ",", ";")
 			saved["tabs"] = strings.ReplaceAll(clean, ",", "\t")
 			saved["sep line"] = "sep=^\r\n" + strings.ReplaceAll(clean, ",", "^")
 			saved["empty cells"] = strings.ReplaceAll(clean, "\n", ",,\n,,,,\n")
 			saved["all quoted"] = strings.TrimSuffix(`"`+strings.NewReplacer(",", `","`, "\n", "\"\n\"").Replace(clean), `"`)
 		}
-		if form == Table {
+		if form == tableForm {
 			saved["title"] = "Files for the 5\" disk; March,,\nName,Quarterly list,\n,,\n" + clean
 		}
 		want, _ := mustRead(t, clean, Options{})

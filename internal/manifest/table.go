@@ -8,7 +8,7 @@ import (
 )
 
 func (r *reader) readTable(in *lines, header record, delimiter string) error {
-	r.summary.Form = Table
+	r.form = tableForm
 	s := splitter{delimiter: delimiter, padded: isPadded(header)}
 	if s.padded {
 		r.note("The header has a space after each %q, so one such space is not part of a key either.", delimiter)
@@ -44,7 +44,7 @@ func (r *reader) checkHeader(line int64, l *layout) error {
 	case l.twice != "":
 		return r.fault(line, "two columns are called %s; rename or remove one", excerpt(l.twice))
 	case l.isReport():
-		r.summary.Form = Report
+		r.form = reportForm
 	case l.namesKey():
 	case l.rival != "":
 		r.note("Keys were taken from the column %s, not %s; a column called \"key\" comes before both.", excerpt(l.name(keyField)), excerpt(l.rival))
@@ -66,10 +66,10 @@ func (r *reader) emitCells(l *layout, from record) error {
 	if l.has(bucketField) && row.Bucket == "" && key != "" && !isAddress(key) {
 		return r.fault(row.Line, "the row has no bucket; fill it in on every row, or remove the column")
 	}
-	if r.summary.Form == Report && !l.exact {
+	if r.form == reportForm && !l.exact {
 		key, row.Version = report.Uncell(key), report.Uncell(row.Version)
 	}
-	if r.summary.Form == Inventory && l.has(versionField) && row.Version == "" {
+	if r.form == inventoryForm && l.has(versionField) && row.Version == "" {
 		row.Version = "null"
 	}
 	if err := r.name(&row, key); err != nil {
@@ -78,7 +78,7 @@ func (r *reader) emitCells(l *layout, from record) error {
 	if err := r.describe(&row, l, from.cells); err != nil {
 		return err
 	}
-	if r.summary.Form == Report && row.Class == "" {
+	if r.form == reportForm && row.Class == "" {
 		row.Size, row.HasSize = 0, false // The object was not found, and its size is a placeholder.
 	}
 	return r.emit(row)

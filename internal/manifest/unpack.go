@@ -5,7 +5,6 @@ import (
 	"compress/gzip"
 	"errors"
 	"fmt"
-	"hash"
 	"io"
 	"os"
 
@@ -119,17 +118,4 @@ func guarded(decode func() error) (err error) {
 		}
 	}()
 	return decode()
-}
-
-// optionalHash digests a text until it is known not to be an inventory's manifest.
-type optionalHash struct {
-	hash.Hash
-	off bool
-}
-
-func (h *optionalHash) Write(p []byte) (int, error) {
-	if h.off {
-		return len(p), nil
-	}
-	return h.Hash.Write(p)
 }

@@ -18,7 +18,7 @@ const sheetInMemory = 8 << 20
 var errEnough = errors.New("enough rows")
 
 func (r *reader) readWorkbook(in io.Reader) error {
-	r.summary.Form = Workbook
+	r.form = workbookForm
 	return r.spool(in, maxWorkbook, func(file *os.File, size int64) error {
 		if err := r.checkArchive(file, size); err != nil {
 			return err

@@ -72,7 +72,7 @@ func TestWorkbook(t *testing.T) {
 		{Line: 4, Key: " a,b ", Size: 123456789012, HasSize: true, Modified: time.Date(2026, 3, 1, 14, 0, 0, 0, time.Local).UTC()},
 		{Line: 6, Key: "007"},
 	}, rows)
-	assert.Equal(t, Workbook, summary.Form)
+	assert.Equal(t, workbookForm, summary.Form)
 	assert.Contains(t, notes(summary), `only "Sheet2"`)
 	left, err := os.ReadDir(dir)
 	require.NoError(t, err)

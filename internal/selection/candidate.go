@@ -13,7 +13,9 @@ import (
 type candidate struct {
 	Item
 	// origin is the place of its source in the request, or of its file in the inventory.
-	origin  int
+	origin int
+	// line is its row's line in the list, or 0.
+	line    int
 	learned learned
 	// current is set on a version that is known to be its key's current one.
 	current bool
@@ -57,7 +59,7 @@ func appendCandidate(r []byte, c candidate) []byte {
 	ranked := outcomes()
 	r = spool.AppendInt(r, int64(slices.Index(ranked[:], c.Outcome)))
 	r = spool.AppendInt(r, int64(c.origin))
-	r = spool.AppendInt(r, int64(c.Line))
+	r = spool.AppendInt(r, int64(c.line))
 
 	// A name is nearly always the end of the key, which need not be stored twice.
 	if start := len(c.Key) - len(c.Name); start >= 0 && c.Key[start:] == c.Name {
@@ -69,7 +71,6 @@ func appendCandidate(r []byte, c candidate) []byte {
 	r = spool.AppendBool(r, c.current)
 	r = spool.AppendTime(r, c.Observed)
 	r = spool.AppendText(r, c.Reason)
-	r = spool.AppendBool(r, c.Dense)
 	r = spool.AppendText(r, c.LiveVersion)
 
 	r = spool.AppendInt(r, c.Size)
@@ -91,7 +92,7 @@ func readCandidate(r *spool.Record) (c candidate) {
 	c.Version = r.Text()
 	c.Outcome = outcomes()[r.Int()]
 	c.origin = int(r.Int())
-	c.Line = int(r.Int())
+	c.line = int(r.Int())
 
 	if start := r.Int(); start >= 0 {
 		c.Name = c.Key[start:]
@@ -102,7 +103,6 @@ func readCandidate(r *spool.Record) (c candidate) {
 	c.current = r.Bool()
 	c.Observed = r.Time()
 	c.Reason = r.Text()
-	c.Dense = r.Bool()
 	c.LiveVersion = r.Text()
 
 	c.Size = r.Int()

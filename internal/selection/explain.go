@@ -1,10 +1,13 @@
 package selection
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
+	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -44,4 +47,47 @@ func Explain(err error, field string, at provider.URL) error {
 	default:
 		return fmt.Errorf("%s: %w", at, err)
 	}
+}
+
+func (s *selector) explain(err error, ref provider.Ref) error {
+	return Explain(err, s.field(), provider.URL{Scheme: s.remote.scheme, Bucket: ref.Bucket, Key: ref.Key})
+}
+
+// field names the part of the request that the objects come from.
+func (s *selector) field() string {
+	if s.Request.FilesFrom != "" {
+		return "files_from"
+	}
+	return "sources"
+}
+
+func (s *selector) nothingSelected() error {
+	if count := s.filteredOut.Load(); count > 0 {
+		return restore.ErrNoMatch.Errorf("", "the filters leave out all that was found (%s); loosen them, "+
+			"and mind that a glob with a slash must match the whole path", human.Plural(count, "object"))
+	}
+	where := cmp.Or(s.Request.FilesFrom, "the sources")
+	return restore.ErrNoMatch.Errorf(s.field(), "nothing is selected by %s%s", human.Safe(where), s.conditions())
+}
+
+// conditions says, for a message, what else than a name had to match.
+func (s *selector) conditions() string {
+	text := ""
+	switch {
+	case s.Request.RestoreToken != "":
+		text = " with that restore token"
+	case s.version != "":
+		text = fmt.Sprintf(" in version %q", s.version)
+	case !s.at.IsZero():
+		text = " as it was at " + s.at.Format(time.RFC3339)
+	case s.deleted.isSet():
+		text = " among the objects deleted in that period"
+	}
+	if refusal := s.noSoftDelete.Load(); refusal != nil {
+		return fmt.Sprintf("%s (%v)", text, *refusal)
+	}
+	if s.remote != nil && s.remote.softDelete {
+		return text + " (notFound: a deleted object is kept only for the bucket's soft delete period)"
+	}
+	return text
 }

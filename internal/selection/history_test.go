@@ -37,7 +37,6 @@ func TestAtGivesTheFolderAsItWas(t *testing.T) {
 			got := w.must(request)
 			assert.Equal(t, []string{"changed", "deleted since", "same"}, got.names())
 			assert.Equal(t, []string{changed, since, same}, got.versions())
-			assert.Zero(t, got.count(isDense))
 
 			request.FilesFrom = w.file("changed\ndeleted since\nsame\nwas never there\n")
 			got = w.must(request)

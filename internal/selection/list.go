@@ -72,12 +72,12 @@ func (r *listReader) read(ctx context.Context) error {
 	if len(r.sources) > 0 {
 		options.Bucket = r.sources[0].Bucket
 	}
-	summary, err := manifest.Read(ctx, list, options, r.add)
+	notes, err := manifest.Read(ctx, list, options, r.add)
 	if err != nil {
 		return err
 	}
 	r.progress.add(int(r.seen % rowsPerProgress))
-	r.notes = append(r.notes, summary.Notes...)
+	r.notes = append(r.notes, notes...)
 	if r.markers > 0 {
 		r.note("Left out %s in the list.", human.Plural(r.markers, "delete marker"))
 	}
@@ -165,7 +165,8 @@ func (r *listReader) candidate(row manifest.Row, at provider.URL) candidate {
 		r.dataFiles = append(r.dataFiles, row.File)
 	}
 	c := candidate{
-		Item:    Item{Name: at.Key, Outcome: restore.OutcomePending, Line: int(row.Line)},
+		Item:    Item{Name: at.Key, Outcome: restore.OutcomePending},
+		line:    int(row.Line),
 		origin:  len(r.dataFiles) - 1,
 		learned: notYet,
 		current: row.File != "" && !row.Noncurrent,
@@ -187,9 +188,8 @@ func (r *listReader) candidate(row manifest.Row, at provider.URL) candidate {
 
 // failFor fails a candidate for a reason, which names its row if it has one.
 func (s *selector) failFor(c *candidate, reason string) {
-	if c.Line > 0 {
-		reason = manifest.Row{File: s.dataFiles[c.origin], Line: int64(c.Line)}.Where() + ": " + reason
+	if c.line > 0 {
+		reason = manifest.Row{File: s.dataFiles[c.origin], Line: int64(c.line)}.Where() + ": " + reason
 	}
-	c.Dense = false
 	c.fail(reason)
 }

@@ -65,7 +65,6 @@ func TestEveryRowIsAccountedFor(t *testing.T) {
 		got := w.must(restore.Request{Sources: w.urls("d"), FilesFrom: w.file(lines(rows)), Exclude: []string{"*.tmp"}})
 		assert.Equal(t, []string{"d/a", "d/b", "d/gone", "d2/a", "d/a"}, got.names())
 		require.Equal(t, []restore.Outcome{pending, pending, failed, skipped, skipped}, got.outcomes())
-		assert.Equal(t, 3, got.items[1].Line)
 		assert.Contains(t, got.items[2].Reason, "line 2: not found")
 		assert.Contains(t, got.items[3].Reason, "line 4 is outside the source")
 		assert.Contains(t, got.notes, "The filters left out 1 row of the list.")
@@ -102,7 +101,6 @@ func TestRowsAreListedWhereDenseAndReadWhereSparse(t *testing.T) {
 	}
 	dense := w.listed(lines(append(slices.Clone(keys[4000:6500]), "k/05000-gone")))
 	assert.Equal(t, []int{3, 0}, []int{dense.lists, dense.heads})
-	assert.Equal(t, 2500, dense.count(isDense))
 	assert.Contains(t, dense.items[1001].Reason, "line 2501: not found")
 
 	var scattered []string
@@ -111,7 +109,6 @@ func TestRowsAreListedWhereDenseAndReadWhereSparse(t *testing.T) {
 	}
 	sparse := w.listed(lines(scattered))
 	assert.Equal(t, []int{1, 45}, []int{sparse.lists, sparse.heads})
-	assert.Zero(t, sparse.count(isDense))
 
 	mixed := w.listed(lines(append(scattered[:30:30], keys[8000:]...)))
 	assert.Less(t, mixed.lists*13+mixed.heads, 120)
@@ -161,7 +158,6 @@ func TestOnlyALongListIsTakenOnTrust(t *testing.T) {
 	long := w.listed(table(keys))
 	assert.Equal(t, []int{1, 0}, []int{long.lists, long.heads})
 	assert.Equal(t, 1200, long.count(inState(provider.Unknown)))
-	assert.Equal(t, 1200, long.count(isDense))
 	assert.Equal(t, provider.Object{Ref: provider.Ref{Bucket: bucket, Key: "0000"}, Size: 99, Class: sim.DeepArchive}, long.items[0].Object)
 	assert.Zero(t, long.items[0].Observed)
 
@@ -169,6 +165,8 @@ func TestOnlyALongListIsTakenOnTrust(t *testing.T) {
 	assert.Equal(t, []restore.Outcome{failed, pending}, short.outcomes())
 	assert.Equal(t, sim.Glacier, short.items[1].Class, "the provider's answer wins")
 	assert.EqualValues(t, 10, short.items[1].Size)
+
+	w.refuses(restore.Request{Sources: []string{"s3://missing/"}, FilesFrom: w.file(table(keys))}, restore.ErrNoMatch, "does not exist")
 }
 
 func TestAnInventoryHereOrInABucket(t *testing.T) {

@@ -11,13 +11,6 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-const (
-	// headsPerListing is how many HEADs cost as much as one page of a listing, rounded up.
-	headsPerListing = 13
-	// denseGap is the most listed objects for each wanted one at which listing is still the cheaper.
-	denseGap = 80
-)
-
 // remote is a store with a bound on its calls, which answers in candidates.
 type remote struct {
 	scheme  string
@@ -59,10 +52,6 @@ func (s *selector) allow(at provider.URL) error {
 		return nil
 	}
 	return s.AllowBucket(provider.URL{Scheme: at.Scheme, Bucket: at.Bucket})
-}
-
-func (s *selector) explain(err error, ref provider.Ref) error {
-	return Explain(err, s.field(), provider.URL{Scheme: s.remote.scheme, Bucket: ref.Bucket, Key: ref.Key})
 }
 
 func (r *remote) acquire(ctx context.Context) error {

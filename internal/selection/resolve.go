@@ -20,6 +20,8 @@ const (
 	// Rows are looked up in batches of neighbours, each of which wastes at most one page.
 	batchSize   = 6000
 	mostBatches = 8
+	// headsPerListing is how many HEADs cost as much as one page of a listing, rounded up.
+	headsPerListing = 13
 	// firstLeap rows are looked up singly after a page that did not pay, and four times as many after the next.
 	firstLeap = 64
 	// longestKey is the most bytes that stores take in a key, and so in a listing's start.
@@ -54,8 +56,7 @@ func (r *resolver) report(err error) {
 
 // distribute forms the batches. Rows with and without a version need different listings, and so do buckets.
 func (r *resolver) distribute(ctx context.Context, rows candidates, all bool) error {
-	var current, versioned, trusted []candidate
-	var density bucketDensity
+	var current, versioned []candidate
 	send := func(batch *[]candidate) {
 		if rows := *batch; len(rows) > 0 {
 			r.batches.Go(func() error { r.report(r.sweep(ctx, rows)); return nil })
@@ -74,13 +75,9 @@ func (r *resolver) distribute(ctx context.Context, rows candidates, all bool) er
 			}
 			continue
 		case row.learned == fromRow && !all:
-			if isFull(trusted, row) {
-				if err := r.trust(ctx, trusted, &density); err != nil {
-					return err
-				}
-				trusted = trusted[:0]
+			if err := r.trust(ctx, row); err != nil {
+				return err
 			}
-			trusted = append(trusted, row)
 			continue
 		case row.Version != "":
 			batch = &versioned
@@ -92,36 +89,19 @@ func (r *resolver) distribute(ctx context.Context, rows candidates, all bool) er
 	}
 	send(&current)
 	send(&versioned)
-	return r.trust(ctx, trusted, &density)
+	return nil
 }
 
 func isFull(batch []candidate, next candidate) bool {
 	return len(batch) == batchSize || (len(batch) > 0 && batch[0].Bucket != next.Bucket)
 }
 
-// bucketDensity is what the first page of a bucket's rows showed.
-type bucketDensity struct {
-	bucket string
-	dense  bool
-}
-
-// trust takes rows as they are. One page for each bucket shows that it can be reached, and how
-// close together the rows lie.
-func (r *resolver) trust(ctx context.Context, rows []candidate, density *bucketDensity) error {
-	if len(rows) > 0 && rows[0].Bucket != density.bucket {
-		page, err := r.remote.list(ctx, queryFrom(rows))
-		if ofRemote(err) != nil {
-			return r.explain(err, provider.Ref{Bucket: rows[0].Bucket})
-		}
-		*density = bucketDensity{rows[0].Bucket, err == nil && page.covers(rows, provider.Current) >= headsPerListing}
+// trust takes a row as it is, once its bucket is known to answer.
+func (r *resolver) trust(ctx context.Context, row candidate) error {
+	if err := r.remote.checkBucket(ctx, row.Ref); err != nil {
+		return r.explain(err, provider.Ref{Bucket: row.Bucket})
 	}
-	for _, row := range rows {
-		row.Dense = density.dense && row.Version == ""
-		if err := r.found.Add(row); err != nil {
-			return err
-		}
-	}
-	return nil
+	return r.found.Add(row)
 }
 
 // sweep looks a batch up by listing for as long as each page saves its price in HEADs, and else singly.
@@ -166,7 +146,6 @@ func (r *resolver) listAhead(ctx context.Context, rows []candidate) (covered, sa
 	if r.remote.softDelete {
 		slices.SortStableFunc(entries, func(a, b candidate) int { return strings.Compare(a.Key, b.Key) })
 	}
-	dense := query.Scope == provider.Current && covered*denseGap >= len(entries)
 	for _, row := range rows[:covered] {
 		start := sort.Search(len(entries), func(i int) bool { return entries[i].Key >= row.Key })
 		end := sort.Search(len(entries), func(i int) bool { return entries[i].Key > row.Key })
@@ -174,7 +153,6 @@ func (r *resolver) listAhead(ctx context.Context, rows []candidate) (covered, sa
 		if len(chosen) == 0 || !r.remote.needsStat(&chosen[0]) {
 			saved++
 		}
-		row.Dense = dense
 		if err := r.settle(row, chosen, nil); err != nil {
 			return 0, 0, err
 		}
@@ -260,7 +238,7 @@ func (r *resolver) settle(row candidate, chosen []candidate, fault error) error 
 			r.filteredOut.Add(1)
 			continue
 		}
-		c.Name, c.Line, c.origin, c.Dense = row.Name, row.Line, row.origin, row.Dense
+		c.Name, c.line, c.origin = row.Name, row.line, row.origin
 		if row.Version != "" {
 			// A HEAD does not tell the current version, and a name must not depend on how it was looked up.
 			c.current, c.Noncurrent = row.current, c.Noncurrent || row.Noncurrent

@@ -36,10 +36,9 @@ func (s *selector) sample(all candidates) (candidates, error) {
 		return all, nil
 	}
 	s.note("Sampled %s of %s; --seed %d chooses the same again.", human.Count(size), human.Plural(population, "object"), seed)
-	highest, dense := lots[size-1], int64(size)*denseGap >= population
+	highest := lots[size-1]
 	return func(yield func(candidate, error) bool) {
 		for c, err := range all {
-			c.Dense = c.Dense && dense
 			keep := err != nil || c.Outcome == restore.OutcomeFailed || (c.pending() && lot(seed, &c) <= highest)
 			if keep && !yield(c, err) {
 				return

@@ -2,7 +2,6 @@
 package selection
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -50,10 +49,6 @@ type Item struct {
 	// Outcome is pending, or else skipped or failed for Reason.
 	Outcome restore.Outcome
 	Reason  string
-	// Line is the row's line in the list, or 0.
-	Line int
-	// Dense means that a listing of current objects finds this one and its neighbours cheaply.
-	Dense bool
 	// LiveVersion is the live GCS generation that restoring this one would replace, if there is one.
 	LiveVersion string
 }
@@ -150,23 +145,6 @@ func (s *selector) allNotes() []string {
 		s.note("The filters left out %s of the list.", human.Plural(count, "row"))
 	}
 	return s.notes
-}
-
-// field names the part of the request that the objects come from.
-func (s *selector) field() string {
-	if s.Request.FilesFrom != "" {
-		return "files_from"
-	}
-	return "sources"
-}
-
-func (s *selector) nothingSelected() error {
-	if count := s.filteredOut.Load(); count > 0 {
-		return restore.ErrNoMatch.Errorf("", "the filters leave out all that was found (%s); loosen them, "+
-			"and mind that a glob with a slash must match the whole path", human.Plural(count, "object"))
-	}
-	where := cmp.Or(s.Request.FilesFrom, "the sources")
-	return restore.ErrNoMatch.Errorf(s.field(), "nothing is selected by %s%s", human.Safe(where), s.conditions())
 }
 
 // progress passes a running count to the caller.

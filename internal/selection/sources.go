@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -84,28 +83,6 @@ func (s *search) globHint() string {
 	return ""
 }
 
-// conditions says, for a message, what else than a name had to match.
-func (s *selector) conditions() string {
-	text := ""
-	switch {
-	case s.Request.RestoreToken != "":
-		text = " with that restore token"
-	case s.version != "":
-		text = fmt.Sprintf(" in version %q", s.version)
-	case !s.at.IsZero():
-		text = " as it was at " + s.at.Format(time.RFC3339)
-	case s.deleted.isSet():
-		text = " among the objects deleted in that period"
-	}
-	if refusal := s.noSoftDelete.Load(); refusal != nil {
-		return fmt.Sprintf("%s (%v)", text, *refusal)
-	}
-	if s.remote != nil && s.remote.softDelete {
-		return text + " (notFound: a deleted object is kept only for the bucket's soft delete period)"
-	}
-	return text
-}
-
 func (s *search) run(ctx context.Context) error {
 	named := s.version != "" || s.Request.RestoreToken != ""
 	if s.source.IsFolder() && !named {
@@ -119,7 +96,7 @@ func (s *search) run(ctx context.Context) error {
 		return objectErr
 	case len(chosen) > 0:
 		s.progress.add(len(chosen))
-		return s.add(chosen, len(s.source.Key)-len(lastName(s.source.Key)), false)
+		return s.add(chosen, len(s.source.Key)-len(lastName(s.source.Key)))
 	case errors.Is(objectErr, provider.NotFound):
 		objectErr = nil
 	}
@@ -141,7 +118,7 @@ func (s *search) folder(ctx context.Context) error {
 	}
 	return s.remote.walk(ctx, query, func(page []candidate) error {
 		s.progress.add(len(page))
-		return s.add(page, len(query.Prefix), true)
+		return s.add(page, len(query.Prefix))
 	})
 }
 
@@ -159,7 +136,7 @@ func (s *search) folderHistory(ctx context.Context, query provider.Query) error 
 			return err
 		}
 		slices.SortFunc(history, func(a, b candidate) int { return a.origin - b.origin })
-		if err := s.add(s.choose(history, ""), len(query.Prefix), false); err != nil {
+		if err := s.add(s.choose(history, ""), len(query.Prefix)); err != nil {
 			return err
 		}
 	}
@@ -189,22 +166,15 @@ func (s *search) gather(ctx context.Context, query provider.Query, entries *spoo
 }
 
 // add names objects by their keys from nameStart, and keeps those that pass the filters.
-func (s *search) add(objects []candidate, nameStart int, listed bool) error {
-	if len(objects) == 0 {
-		return nil
+func (s *search) add(objects []candidate, nameStart int) error {
+	if len(objects) > 0 {
+		s.matched.Store(true)
 	}
-	s.matched.Store(true)
-	kept := objects[:0]
 	for _, c := range objects {
 		c.Name, c.origin = c.Key[nameStart:], s.origin
-		if s.filter.keepsName(c.Name) && s.filter.keepsFacts(&c) {
-			kept = append(kept, c)
-		}
-	}
-	s.filteredOut.Add(int64(len(objects) - len(kept)))
-	for _, c := range kept {
-		c.Dense = listed && len(kept)*denseGap >= len(objects)
-		if err := s.found.Add(c); err != nil {
+		if !s.filter.keepsName(c.Name) || !s.filter.keepsFacts(&c) {
+			s.filteredOut.Add(1)
+		} else if err := s.found.Add(c); err != nil {
 			return err
 		}
 	}

@@ -58,7 +58,6 @@ func TestOneObjectNeedsNoListing(t *testing.T) {
 		assert.Equal(t, 1, got.heads)
 		assert.NotEqual(t, provider.Unknown, got.items[0].State)
 		assert.WithinDuration(t, time.Now(), got.items[0].Observed, time.Hour)
-		assert.False(t, got.items[0].Dense)
 		if w.scheme != "gs" {
 			assert.Zero(t, got.lists)
 		}

@@ -18,7 +18,6 @@ func TestAListingThatShowsStateNeedsNoHead(t *testing.T) {
 		w.Put(bucket, sim.Object{Key: "d"})
 		got := w.from("")
 		assert.Equal(t, []provider.State{provider.Frozen, provider.Thawing, provider.Readable, provider.Readable}, got.states())
-		assert.Equal(t, 4, got.count(isDense))
 		assert.Equal(t, 1, got.lists)
 		assert.Equal(t, map[string]int{"obs": 3}[w.scheme], got.heads)
 	}, sim.S3, sim.OSS, sim.OBS)

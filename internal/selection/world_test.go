@@ -201,8 +201,6 @@ func inState(state provider.State) func(selection.Item) bool {
 	return func(i selection.Item) bool { return i.State == state }
 }
 
-func isDense(i selection.Item) bool { return i.Dense }
-
 const (
 	pending = restore.OutcomePending
 	failed  = restore.OutcomeFailed
