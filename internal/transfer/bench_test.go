@@ -37,7 +37,7 @@ func BenchmarkDeliver(b *testing.B) {
 func deliverAll(b *testing.B, source Source, dir *Dir, jobs []Job) {
 	fetcher, fetched := NewFetcher(Limits{}), make(chan *File, GroupSize)
 	var fetches errgroup.Group
-	fetches.SetLimit(DefaultConnections)
+	fetches.SetLimit(defaultConnections)
 	go func() {
 		defer close(fetched)
 		for _, job := range jobs {

@@ -13,13 +13,13 @@ import (
 // File is a fetched object, whole and checked.
 type File struct {
 	Proof Proof
-	// Found means that an equal file was already there, and nothing was downloaded.
-	Found bool
 	// Err is set by Commit if the file was not delivered.
 	Err error
 
 	to        target
 	overwrite bool
+	// found means that an equal file was already there, and nothing was downloaded.
+	found bool
 	// temp is the content's path in the stage, while it is there.
 	temp string
 	// settled is set once the file is delivered or Err is final.
@@ -39,24 +39,19 @@ func (d *Dir) Commit(files []*File) error {
 	if len(open) == 0 {
 		return nil
 	}
-	defer d.Discard(open)
+	defer d.unstage(open)
 	return d.commit(open)
 }
 
-// Discard drops files that will not be committed. A large file has its name already, and keeps it.
-func (d *Dir) Discard(files []*File) {
+// unstage removes the content of the files that were not delivered.
+func (d *Dir) unstage(files []*File) {
 	for _, file := range files {
-		if file.temp != "" && !file.delivered() {
+		if file.temp != "" && file.Err != nil {
 			_ = d.root.Remove(file.temp) // or else Sweep will
 			file.temp = ""
 		}
-		if !file.settled {
-			file.settled, file.Err = true, ErrUnwritable.errorf("%q was discarded", file.to.rel)
-		}
 	}
 }
-
-func (f *File) delivered() bool { return f.settled && f.Err == nil }
 
 // commit syncs content before it names it, so that no crash leaves a name on less than the whole.
 func (d *Dir) commit(files []*File) error {
@@ -96,7 +91,7 @@ func (d *Dir) nameAll(files []*File) error {
 func (d *Dir) name(mover *mover, file *File) error {
 	rel := file.to.rel
 	switch {
-	case file.Found:
+	case file.found:
 		return nil
 	case file.to.folder:
 		return d.nameError(rel, d.root.MkdirAll(rel, folderMode))

@@ -94,12 +94,3 @@ func TestADestinationThatIsGoneStopsEveryFile(t *testing.T) {
 		})
 	}
 }
-
-func TestDiscard(t *testing.T) {
-	dir := newDir(t)
-	files := []*File{fetch(t, newSource(smallSize), dir, "a")}
-	dir.Discard(files)
-	require.NoError(t, dir.Commit(files))
-	require.Error(t, files[0].Err)
-	assert.Empty(t, filesIn(t, dir.path))
-}

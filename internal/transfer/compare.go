@@ -3,27 +3,10 @@ package transfer
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/provider"
-)
-
-// Source is the part of a provider.Store that content is read from. It retries its own calls.
-type Source interface {
-	Checksum(ctx context.Context, object provider.Object) (provider.Checksum, error)
-	Open(ctx context.Context, object provider.Object, span provider.Span) (provider.Body, error)
-}
-
-// Proof names what content was checked against, as reports show it: a provider.Algorithm, or one
-// of the two below. A folder has none.
-type Proof string
-
-// The proofs where a store has no checksum.
-const (
-	BySize        Proof = "size"
-	BySizeAndTime Proof = "size+mtime"
 )
 
 // Match says how a file on the disk stands to an object.
@@ -89,14 +72,6 @@ func (d *Dir) compare(ctx context.Context, source Source, object provider.Object
 		return Comparison{}, ErrUnfit.errorf("read %q to compare it: %v", to.rel, cause(err))
 	}
 	return compared(check.verify() == nil, check.proof()), nil
-}
-
-func checkerFor(ctx context.Context, source Source, object provider.Object) (*checker, error) {
-	sum, err := source.Checksum(ctx, object)
-	if err != nil {
-		return nil, fmt.Errorf("read checksum: %w", err)
-	}
-	return newChecker(sum), nil
 }
 
 func compared(equal bool, proof Proof) Comparison {

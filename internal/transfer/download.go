@@ -27,6 +27,12 @@ var manyParts = regexp.MustCompile(`^[[:xdigit:]]{32}-([2-9]|[1-9][0-9]+)$`)
 
 var errStalled = errors.New("the store stopped sending")
 
+// Source is the part of a provider.Store that content is read from. It retries its own calls.
+type Source interface {
+	Checksum(ctx context.Context, object provider.Object) (provider.Checksum, error)
+	Open(ctx context.Context, object provider.Object, span provider.Span) (provider.Body, error)
+}
+
 // download reads one object.
 type download struct {
 	*Fetcher

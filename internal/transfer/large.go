@@ -33,7 +33,7 @@ func (d *delivery) fetchLarge(ctx context.Context) error {
 func (d *delivery) complete(ctx context.Context, part *partial) error {
 	// Another attempt may have delivered the file by now. Only reading a file twice is dear.
 	if part.waited || !d.replacing {
-		if err := d.lookForEqual(ctx); err != nil || d.file.Found {
+		if err := d.lookForEqual(ctx); err != nil || d.file.found {
 			return err
 		}
 	}

@@ -133,7 +133,7 @@ func TestAFrozenObjectThatIsAlreadyThereIsNeitherRestoredNorFetched(t *testing.T
 	assert.Equal(t, Comparison{Equal, "md5"}, there)
 	file, err := deliver(t.Context(), testFetcher(Limits{}), store, dir, job)
 	require.NoError(t, err)
-	assert.True(t, file.Found)
+	assert.True(t, file.found)
 	assert.Zero(t, cloud.Record().Count(sim.OpGet, sim.OpRestore))
 }
 

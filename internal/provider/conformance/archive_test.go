@@ -158,9 +158,13 @@ func TestVersionIsOnEveryCall(t *testing.T) {
 		ref.Version = "null"
 		r.cloud.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
 		marker := provider.Ref{Bucket: bucket, Key: "key", Version: r.cloud.Delete(bucket, "key")}
-		for _, gone := range []provider.Ref{at("key"), marker} {
-			_, err := r.Restore(t.Context(), provider.Call{Object: provider.Object{Ref: gone, Class: r.class}, Days: 1})
-			require.ErrorIs(t, err, provider.NotFound)
+		quirks := r.options.Quirks
+		for _, quirks.DeleteMarker404 = range []bool{true, false} {
+			r.cloud.SetQuirks(quirks)
+			for _, gone := range []provider.Ref{at("key"), marker} {
+				_, err := r.Restore(t.Context(), provider.Call{Object: provider.Object{Ref: gone, Class: r.class}, Days: 1})
+				require.ErrorIs(t, err, provider.NotFound)
+			}
 		}
 		assert.Equal(t, provider.Started, ask(t, r, stat(t, r, ref), 1).Answer)
 		r.clock.Advance(5 * time.Hour)
@@ -247,6 +251,7 @@ func TestS3Checksums(t *testing.T) {
 		{"SHA-1", sim.Object{Checksum: sim.SHA1}, provider.SHA1, 0},
 		{"CRC32", sim.Object{Checksum: sim.CRC32}, provider.CRC32, 0},
 		{"full object", sim.Object{PartSize: 400, Checksum: sim.CRC64NVME}, provider.CRC64NVME, 0},
+		{"full CRC32C", sim.Object{PartSize: 400, Checksum: sim.CRC32C, FullChecksum: true}, provider.CRC32C, 0},
 		{"composite", sim.Object{PartSize: 400, Checksum: sim.CRC32C}, provider.CRC32C, 400},
 		{"composite of one", sim.Object{PartSize: 1000, Checksum: sim.SHA256}, provider.SHA256, 1000},
 		{"uneven", sim.Object{Parts: []int64{400, 300, 300}, Checksum: sim.SHA256}, none, 0},

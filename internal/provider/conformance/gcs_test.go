@@ -45,6 +45,16 @@ func TestUndeleteSendsItsParameters(t *testing.T) {
 	})
 }
 
+func TestRestoredClassIsReadFromTheReply(t *testing.T) {
+	r := google.start(t)
+	for want, quirks := range map[string]sim.Quirks{"COLDLINE": {}, "STANDARD": {GCSRestoresAsStandard: true}} {
+		r.cloud.SetQuirks(quirks)
+		ref := at(want)
+		ref.Version = r.cloud.Put(bucket, sim.Object{Key: ref.Key, Class: "COLDLINE", Deleted: r.clock.Now()})
+		assert.Equal(t, want, ask(t, r, stat(t, r, ref), 0).Live.Class)
+	}
+}
+
 func TestUndeleteRefusalsInEveryForm(t *testing.T) {
 	for _, quirks := range []sim.Quirks{{}, {GCSNoPolicyInvalid: true, GCSLiveNotFound: true}, {GCSNoPolicy412: true}} {
 		r := google.start(t)

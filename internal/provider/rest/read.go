@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"path"
 	"strconv"
-	"strings"
 
 	"github.com/thaw-restore/thaw/internal/provider"
 )
@@ -101,15 +99,4 @@ func (c *content) Read(buffer []byte) (int, error) {
 		return n, c.broken(io.ErrUnexpectedEOF)
 	}
 	return n, io.EOF
-}
-
-// ContentType returns the type under which a report is stored.
-func ContentType(key string) string {
-	switch strings.ToLower(path.Ext(key)) {
-	case ".csv":
-		return "text/csv; charset=utf-8"
-	case ".jsonl":
-		return "application/x-ndjson"
-	}
-	return "application/octet-stream"
 }

@@ -6,6 +6,7 @@ import (
 	"crypto/md5"  //nolint:gosec // the store chooses the algorithm
 	"crypto/sha1" //nolint:gosec // likewise
 	"crypto/sha256"
+	"fmt"
 	"hash"
 	"hash/crc32"
 	"hash/crc64"
@@ -30,6 +31,16 @@ var hashes = map[provider.Algorithm]func() hash.Hash{
 	provider.CRC64ECMA: func() hash.Hash { return crc64.New(crc64.MakeTable(crc64.ECMA)) },
 }
 
+// Proof names what content was checked against, as reports show it: a provider.Algorithm, or one
+// of the two below. A folder has none.
+type Proof string
+
+// The proofs where a store has no checksum.
+const (
+	BySize        Proof = "size"
+	BySizeAndTime Proof = "size+mtime"
+)
+
 // checker takes an object's content in order, and compares it with a checksum, if there is one.
 type checker struct {
 	want  provider.Checksum
@@ -37,6 +48,14 @@ type checker struct {
 	// part hashes the current part of a composite checksum, of which it has had inPart bytes.
 	part   hash.Hash
 	inPart int64
+}
+
+func checkerFor(ctx context.Context, source Source, object provider.Object) (*checker, error) {
+	sum, err := source.Checksum(ctx, object)
+	if err != nil {
+		return nil, fmt.Errorf("read checksum: %w", err)
+	}
+	return newChecker(sum), nil
 }
 
 func newChecker(want provider.Checksum) *checker {
