@@ -3,37 +3,9 @@ package sim
 import (
 	"cmp"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
-)
-
-// Op is an operation, by one name for all providers.
-type Op string
-
-// The operations.
-const (
-	OpList           Op = "list"
-	OpListVersions   Op = "list-versions"
-	OpListDeleted    Op = "list-deleted"
-	OpHead           Op = "head" // on GCS, a get of metadata
-	OpGet            Op = "get"
-	OpRestore        Op = "restore"
-	OpPut            Op = "put"
-	OpCopy           Op = "copy" // on GCS, a rewrite
-	OpDelete         Op = "delete"
-	OpCreateUpload   Op = "create-upload"
-	OpUploadPart     Op = "upload-part"
-	OpCopyPart       Op = "copy-part"
-	OpCompleteUpload Op = "complete-upload"
-	OpAbortUpload    Op = "abort-upload"
-	OpListUploads    Op = "list-uploads"
-	OpListParts      Op = "list-parts"
-	OpGetTags        Op = "get-tags"
-	OpPutTags        Op = "put-tags"
-	OpBucket         Op = "bucket" // a read of a bucket's settings
-	OpUnknown        Op = "unknown"
 )
 
 // Effect is what a Fault does to a call.
@@ -94,22 +66,6 @@ type Rule struct {
 	seen, hits int
 }
 
-// Call is a call as a hook sees it.
-type Call struct {
-	Op      Op
-	Bucket  string
-	Key     string
-	Version string
-	Header  http.Header
-	Query   url.Values
-	Body    []byte
-	// Done is false before the call takes effect, and true after, when Status and Code are known
-	// but not yet sent.
-	Done   bool
-	Status int
-	Code   string
-}
-
 // Inject puts a fault in force. Of several that match a call, the first injected hits it. Faults
 // hit only calls that are signed correctly.
 func (c *Cloud) Inject(fault Fault) *Rule {
@@ -139,14 +95,6 @@ func (c *Cloud) ClearFaults() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.rules = nil
-}
-
-// SetHook has hook called twice for each call, before and after it takes effect; nil removes it.
-// The call waits for the hook, which runs concurrently for other calls and may use the Cloud.
-func (c *Cloud) SetHook(hook func(Call)) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.hook = hook
 }
 
 // faultFor returns the fault that hits a call, if any.

@@ -247,7 +247,7 @@ func (g gcsAPI) describeBucket(q *request) *reply {
 		Versioning: gcsSwitch{s.Versioned}, Hierarchical: gcsSwitch{s.Hierarchical}, Autoclass: gcsSwitch{s.Autoclass},
 	}
 	if !s.NoSoftDelete {
-		b.SoftDelete.Seconds = int64(cmp.Or(s.SoftDelete, 7*Day).Seconds())
+		b.SoftDelete.Seconds = int64(softDeletePeriod.Seconds())
 	}
 	return inJSON(b)
 }

@@ -15,11 +15,8 @@ type Bucket struct {
 	// Region, if set, is the only one for which requests may be signed.
 	Region        string
 	RequesterPays bool
-	// Owner is the account that x-amz-expected-bucket-owner must name; DefaultOwner if empty.
-	Owner string
 
-	// SoftDelete is how long GCS keeps what is deleted: 7 days if 0, unless NoSoftDelete is set.
-	SoftDelete   time.Duration
+	// NoSoftDelete keeps GCS from holding what is deleted for 7 days.
 	NoSoftDelete bool
 	// RetentionLock is the period of a GCS Bucket Lock.
 	RetentionLock time.Duration
@@ -28,7 +25,7 @@ type Bucket struct {
 	Autoclass    bool
 }
 
-// DefaultOwner owns a bucket that names no Owner.
+// DefaultOwner owns every bucket: it is the account that x-amz-expected-bucket-owner must name.
 const DefaultOwner = "111122223333"
 
 // Headers are an object's content headers.
@@ -49,8 +46,8 @@ const (
 	SSEC = "SSE-C"
 )
 
-// HashLimit is the size above which generated content has no checksum unless Object.Checksum is set.
-const HashLimit = 256 << 20
+// hashLimit is the size above which generated content has no checksum unless Object.Checksum is set.
+const hashLimit = 256 << 20
 
 // Object is what Put stores. Only Key is required.
 type Object struct {
@@ -145,7 +142,7 @@ func (c *Cloud) contentOf(b *bucket, o Object) *content {
 		body.unhashed = o.NoChecksum
 		return body
 	}
-	unhashed := o.NoChecksum || o.Size > HashLimit && o.Checksum == ""
+	unhashed := o.NoChecksum || o.Size > hashLimit && o.Checksum == ""
 	if o.Seed == 0 {
 		b.puts++
 		return &content{id: mix(b.puts, b.Name, o.Key), size: o.Size, unhashed: unhashed}

@@ -26,8 +26,6 @@ type Quirks struct {
 	ExpiryFromRequest bool
 	// ExactExpiry does not round an S3 or OBS expiry up to midnight.
 	ExactExpiry bool
-	// ReadThrough lets a frozen object be read.
-	ReadThrough bool
 	// RefuseTier refuses a restore request that names any tier, as OVHcloud does.
 	RefuseTier bool
 	// IgnoreWriteConditions ignores If-Match and If-None-Match on writes.
@@ -35,8 +33,6 @@ type Quirks struct {
 
 	// NoExpeditedCapacity answers 503 GlacierExpeditedRetrievalNotAvailable to Expedited.
 	NoExpeditedCapacity bool
-	// NoUpgrade answers 409 on S3 even when a faster tier is asked for a running thaw.
-	NoUpgrade bool
 	// InvalidTier403 sends InvalidTier with 403, not 400.
 	InvalidTier403 bool
 	// ActiveTierError sends ObjectAlreadyInActiveTierError for every class that needs no
@@ -51,8 +47,6 @@ type Quirks struct {
 	OSSArchiveIgnoresDays bool
 	// OSSArchiveRefusesDays refuses a body for Archive.
 	OSSArchiveRefusesDays bool
-	// OSSArchiveIgnoresTier accepts JobParameters for Archive.
-	OSSArchiveIgnoresTier bool
 	// OSSColdSevenDays limits the cold classes to 7 days, not 365.
 	OSSColdSevenDays bool
 	// OSSRefusesExcess refuses a renewal past the longest window, which is otherwise trimmed.
@@ -68,8 +62,6 @@ type Quirks struct {
 	OBSAcceptsEqualExpiry bool
 	// OBSRefusesBulk answers MalformedXML to Bulk.
 	OBSRefusesBulk bool
-	// OBSOptionalMD5 accepts a restore request without Content-MD5.
-	OBSOptionalMD5 bool
 
 	// GCSNoPolicyInvalid answers 400 invalid in a bucket without soft delete.
 	GCSNoPolicyInvalid bool

@@ -11,7 +11,10 @@ import (
 	"github.com/tidwall/btree"
 )
 
-const nullVersion = "null"
+const (
+	nullVersion      = "null"
+	softDeletePeriod = 7 * Day
+)
 
 type bucket struct {
 	Bucket
@@ -192,7 +195,7 @@ func (c *Cloud) discard(v *version, at time.Time) {
 	g := *v.generation
 	g.softDeleted = at.Truncate(time.Millisecond)
 	g.deleted = cmp.Or(g.deleted, g.softDeleted)
-	g.hardDelete = at.Add(c.clock.real(cmp.Or(b.SoftDelete, 7*Day))).Truncate(time.Millisecond)
+	g.hardDelete = at.Add(c.clock.real(softDeletePeriod)).Truncate(time.Millisecond)
 	if b.Hierarchical {
 		g.token = uuid.NewSHA1(uuid.NameSpaceURL, fmt.Append(nil, v.key, c.serial.Add(1))).String()
 	}

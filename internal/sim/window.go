@@ -16,8 +16,6 @@ type Window struct {
 	Expires time.Time
 	// Days is what the first request asked for; on OSS, what all requests add up to.
 	Days int
-	// Foreign means that Put opened it, as someone else, and nothing was billed for that.
-	Foreign bool
 	// Shortened means that a renewal moved Expires back.
 	Shortened bool
 }
@@ -151,9 +149,9 @@ func (c *Cloud) thawForOthers(v *version, o Object, now time.Time) {
 		if v.class == IntelligentTiering {
 			expires = time.Time{}
 		}
-		c.usage(v).windows = []Window{{Tier: tiers.usual(), Requested: ready, Ready: ready, Expires: expires, Days: days, Foreign: true}}
+		c.usage(v).windows = []Window{{Tier: tiers.usual(), Requested: ready, Ready: ready, Expires: expires, Days: days}}
 	case o.Thawing != "":
-		w := Window{Tier: o.Thawing, Requested: now, Days: cmp.Or(o.ThawDays, 1), Foreign: true}
+		w := Window{Tier: o.Thawing, Requested: now, Days: cmp.Or(o.ThawDays, 1)}
 		if _, ok := tiers[w.Tier]; !ok {
 			w.Tier = tiers.usual()
 		}

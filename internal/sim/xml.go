@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/base64"
 	"encoding/xml"
@@ -96,7 +95,7 @@ func (x xmlAPI) admit(q *request) *reply {
 		return noSuchBucket(q.bucketName)
 	case q.settings.Region != "" && q.settings.Region != q.region && !q.query.Has("location"):
 		return x.wrongRegion(q)
-	case owner != "" && owner != cmp.Or(q.settings.Owner, DefaultOwner), q.settings.RequesterPays && !x.pays(q):
+	case owner != "" && owner != DefaultOwner, q.settings.RequesterPays && !x.pays(q):
 		return refuse(http.StatusForbidden, "AccessDenied", "Access Denied")
 	case len(q.key) > maxKeyLength:
 		return refuse(http.StatusBadRequest, x.either("KeyTooLongError", "InvalidObjectName"), "The key is too long.")
@@ -228,44 +227,4 @@ func malformedXML(details ...string) *reply {
 
 func preconditionFailed() *reply {
 	return refuse(http.StatusPreconditionFailed, "PreconditionFailed", "A precondition did not hold.")
-}
-
-// document writes XML by hand, which for a page of a listing is many times as fast as reflection.
-type document struct {
-	bytes.Buffer
-	root string
-}
-
-func newDocument(root string) *document {
-	doc := &document{root: root}
-	doc.WriteString(xml.Header + "<" + root + ` xmlns="http://s3.amazonaws.com/doc/2006-03-01/">`)
-	return doc
-}
-
-// add writes elements, given as names and values in turn. It leaves out those that are empty.
-func (d *document) add(pairs ...string) {
-	for i := 0; i < len(pairs); i += 2 {
-		if pairs[i+1] != "" {
-			d.open(pairs[i])
-			_ = xml.EscapeText(d, []byte(pairs[i+1]))
-			d.end(pairs[i])
-		}
-	}
-}
-
-func (d *document) group(name string, pairs ...string) {
-	d.open(name)
-	d.add(pairs...)
-	d.end(name)
-}
-
-func (d *document) open(name string) { d.WriteString("<" + name + ">") }
-
-func (d *document) end(name string) { d.WriteString("</" + name + ">") }
-
-func (d *document) reply() *reply {
-	d.end(d.root)
-	r := answer(http.StatusOK).with("Content-Type", "application/xml")
-	r.body = d.Bytes()
-	return r
 }

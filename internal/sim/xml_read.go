@@ -45,7 +45,7 @@ func (x xmlAPI) open(q *request, b *bucket, key, id string, wantBytes bool) (*vi
 		x.usage(v)
 	}
 	seen := v.view(q.now)
-	if wantBytes && seen.offline() && !q.quirks.ReadThrough {
+	if wantBytes && seen.offline() {
 		v.use.refusedReads++
 		return nil, refuse(http.StatusForbidden, "InvalidObjectState",
 			"The operation is not valid for the object's storage class.", "StorageClass", v.class, "AccessTier", seen.archiveStatus())
@@ -248,7 +248,7 @@ func (x xmlAPI) addChecksum(q *request, v *view, r *reply) {
 
 // compress does what OSS does to text for a client that accepts gzip.
 func (x xmlAPI) compress(q *request, v *view, r *reply) {
-	if !x.is(OSS) || !acceptsGzip(q) || r.status != http.StatusOK || v.body.size < 1024 || v.body.size > HashLimit ||
+	if !x.is(OSS) || !acceptsGzip(q) || r.status != http.StatusOK || v.body.size < 1024 || v.body.size > hashLimit ||
 		!strings.HasPrefix(v.headers.ContentType, "text/") || v.headers.ContentEncoding != "" {
 		return
 	}

@@ -48,7 +48,7 @@ func (x xmlAPI) restore(q *request) *reply {
 	if (len(q.body) > 0 || !x.is(OSS)) && xml.Unmarshal(q.body, &body) != nil {
 		return malformedXML()
 	}
-	if x.is(OBS) && q.Header.Get("Content-Md5") == "" && !q.quirks.OBSOptionalMD5 {
+	if x.is(OBS) && q.Header.Get("Content-Md5") == "" {
 		return refuse(http.StatusBadRequest, "InvalidRequest", "Missing required header for this request: Content-MD5")
 	}
 	x.mu.Lock()
@@ -95,7 +95,7 @@ func (x xmlAPI) restoreS3(q *request, v *version, body restoreBody) *reply {
 	if state == Restored {
 		return x.renewS3(q, v, tier, days)
 	}
-	if state == Thawing && (!x.is(S3) || q.quirks.NoUpgrade || days != v.window().Days || !x.faster(v, tier, v.window().Tier)) {
+	if state == Thawing && (!x.is(S3) || days != v.window().Days || !x.faster(v, tier, v.window().Tier)) {
 		return refuse(http.StatusConflict, "RestoreAlreadyInProgress", "Object restore is already in progress")
 	}
 	if tier == Expedited && q.quirks.NoExpeditedCapacity {
@@ -206,9 +206,6 @@ func (x xmlAPI) parseOSSRestore(q *request, v *version, body restoreBody) (Tier,
 		return tiers.usual(), 1, nil
 	}
 	tier := cmp.Or(body.Job.tier(), tiers.usual())
-	if archive && q.quirks.OSSArchiveIgnoresTier {
-		tier = tiers.usual()
-	}
 	_, hasTier := tiers[tier]
 	days, isNumber := body.days()
 	switch {

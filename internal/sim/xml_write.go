@@ -137,7 +137,7 @@ func (x xmlAPI) sourceBucket(q *request, name string) (*bucket, *reply) {
 	switch {
 	case b == nil:
 		return nil, noSuchBucket(name)
-	case b.RequesterPays && !x.pays(q), owner != "" && owner != cmp.Or(b.Owner, DefaultOwner):
+	case b.RequesterPays && !x.pays(q), owner != "" && owner != DefaultOwner:
 		return nil, refuse(http.StatusForbidden, "AccessDenied", "Access Denied")
 	case !x.is(S3) && b.Region != "" && b.Region != q.region:
 		return nil, invalidArgument("A copy stays in one region.")
