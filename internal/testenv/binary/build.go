@@ -35,22 +35,31 @@ var Build = sync.OnceValues(func() (string, error) {
 	}
 	digest := sha256.Sum256([]byte(root))
 	dir := filepath.Join(os.TempDir(), fmt.Sprintf("thaw-test-%d-%x", os.Getuid(), digest[:6]))
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return "", err
+	path := filepath.Join(dir, "thaw")
+	return path, Compile(path, ".")
+})
+
+// Compile runs "go build" in the module's directory, for one test binary at a time.
+func Compile(output string, args ...string) error {
+	root, err := Root()
+	if err != nil {
+		return err
 	}
-	lock := flock.New(filepath.Join(dir, "lock"))
+	if err := os.MkdirAll(filepath.Dir(output), 0o700); err != nil {
+		return err
+	}
+	lock := flock.New(filepath.Join(filepath.Dir(output), "lock"))
 	if err := lock.Lock(); err != nil {
-		return "", err
+		return err
 	}
 	defer func() { _ = lock.Close() }()
-	path := filepath.Join(dir, "thaw")
-	build := exec.Command("go", "build", "-o", path, ".")
+	build := exec.Command("go", append([]string{"build", "-o", output}, args...)...)
 	build.Dir = root
 	if out, err := build.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("build thaw: %w\n%s", err, out)
+		return fmt.Errorf("build %s: %w\n%s", filepath.Base(output), err, out)
 	}
-	return path, nil
-})
+	return nil
+}
 
 // touchSource lists the source's directories, which is how "go test" learns that a cached result
 // depends on them.

@@ -3,7 +3,6 @@ package binary
 import (
 	"io"
 	"os"
-	"os/exec"
 
 	"github.com/creack/pty"
 	"github.com/stretchr/testify/require"
@@ -18,10 +17,7 @@ type Terminal struct {
 // StartOnTerminal starts thaw on a terminal of so many columns.
 func (u *User) StartOnTerminal(columns uint16, args ...string) *Terminal {
 	u.tb.Helper()
-	path, err := Build()
-	require.NoError(u.tb, err)
-	p := &Process{tb: u.tb, Cmd: exec.Command(path, args...), done: make(chan struct{})}
-	p.Cmd.Dir, p.Cmd.Env = u.Home, u.Env
+	p := u.command(args)
 	terminal, err := pty.StartWithSize(p.Cmd, &pty.Winsize{Rows: 50, Cols: columns})
 	require.NoError(u.tb, err)
 	go func() {

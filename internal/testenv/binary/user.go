@@ -1,24 +1,15 @@
 package binary
 
 import (
-	"bytes"
-	"encoding/json"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"sync"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/thaw-restore/thaw/restore"
 )
-
-// Patience bounds every wait. It is far above what any takes, so that a busy machine fails nothing.
-const Patience = 3 * time.Minute
 
 // User is someone with a home, a data directory and an environment of their own.
 type User struct {
@@ -72,10 +63,8 @@ func (u *User) Run(args ...string) Outcome {
 // Start starts thaw. It is killed, if it still runs, when the test ends.
 func (u *User) Start(args ...string) *Process {
 	u.tb.Helper()
-	path, err := Build()
-	require.NoError(u.tb, err)
-	p := &Process{tb: u.tb, Cmd: exec.Command(path, args...), done: make(chan struct{})}
-	p.Cmd.Dir, p.Cmd.Env, p.Cmd.Stdin, p.Cmd.Stdout, p.Cmd.Stderr = u.Home, u.Env, u.Stdin, &p.stdout, &p.stderr
+	p := u.command(args)
+	p.Cmd.Stdin, p.Cmd.Stdout, p.Cmd.Stderr = u.Stdin, &p.stdout, &p.stderr
 	require.NoError(u.tb, p.Cmd.Start())
 	go func() {
 		_ = p.Cmd.Wait() // The exit status is read from its state.
@@ -85,89 +74,11 @@ func (u *User) Start(args ...string) *Process {
 	return p
 }
 
-// Process is a running command.
-type Process struct {
-	tb             testing.TB
-	Cmd            *exec.Cmd
-	stdout, stderr lockedBuffer
-	done           chan struct{}
-}
-
-// Done is closed when the process has ended.
-func (p *Process) Done() <-chan struct{} { return p.done }
-
-// Stdout is what the process has printed so far.
-func (p *Process) Stdout() string { return p.stdout.String() }
-
-// Stderr is what the process has said so far.
-func (p *Process) Stderr() string { return p.stderr.String() }
-
-// Kill is kill -9. It may be called from any goroutine, and returns once the process is gone.
-func (p *Process) Kill() {
-	_ = p.Cmd.Process.Kill() // It may have ended.
-	<-p.done
-}
-
-// Wait waits for the process to end.
-func (p *Process) Wait() Outcome {
-	p.tb.Helper()
-	select {
-	case <-p.done:
-	case <-time.After(Patience):
-		p.tb.Fatalf("%v did not end; it said:\n%s", p.Cmd.Args[1:], p.Stderr())
-	}
-	return Outcome{tb: p.tb, Code: p.Cmd.ProcessState.ExitCode(), Stdout: p.Stdout(), Stderr: p.Stderr()}
-}
-
-// Await waits until a condition holds, and fails if the process ends first.
-func (p *Process) Await(what string, condition func() bool) {
-	p.tb.Helper()
-	for limit := time.After(Patience); !condition(); {
-		select {
-		case <-p.done:
-			require.True(p.tb, condition(), "%v ended before %s; it said:\n%s", p.Cmd.Args[1:], what, p.Stderr())
-			return
-		case <-limit:
-			p.tb.Fatalf("gave up waiting until %s; %v said:\n%s", what, p.Cmd.Args[1:], p.Stderr())
-		case <-time.After(25 * time.Millisecond):
-		}
-	}
-}
-
-// Outcome is how a command ended.
-type Outcome struct {
-	tb             testing.TB
-	Code           int
-	Stdout, Stderr string
-}
-
-// Exits requires an exit status.
-func (o Outcome) Exits(code int) Outcome {
-	o.tb.Helper()
-	require.Equal(o.tb, code, o.Code, "the exit status; it printed:\n%s\nand said:\n%s", o.Stdout, o.Stderr)
-	return o
-}
-
-// Result reads the output of --json.
-func (o Outcome) Result() (result restore.Result) {
-	o.tb.Helper()
-	require.NoError(o.tb, json.Unmarshal([]byte(o.Stdout), &result), "it printed:\n%s\nand said:\n%s", o.Stdout, o.Stderr)
-	return result
-}
-
-type lockedBuffer struct {
-	mu     sync.Mutex
-	buffer bytes.Buffer
-}
-
-func (b *lockedBuffer) Write(data []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buffer.Write(data)
-}
-
-func (b *lockedBuffer) String() string {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buffer.String()
+func (u *User) command(args []string) *Process {
+	u.tb.Helper()
+	path, err := Build()
+	require.NoError(u.tb, err)
+	cmd := exec.Command(path, args...)
+	cmd.Dir, cmd.Env = u.Home, u.Env
+	return &Process{tb: u.tb, Cmd: cmd, done: make(chan struct{})}
 }

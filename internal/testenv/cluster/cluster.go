@@ -13,9 +13,9 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/gofrs/flock"
 	"github.com/stretchr/testify/require"
 
+	"github.com/thaw-restore/thaw/internal/testenv/binary"
 	"github.com/thaw-restore/thaw/internal/testenv/postgres"
 )
 
@@ -60,13 +60,6 @@ func (c *Cluster) Resume(t testing.TB) {
 	c.launch(t, "-port="+port)
 }
 
-// Restart is Stop, then Resume.
-func (c *Cluster) Restart(t testing.TB) {
-	t.Helper()
-	c.Stop(t)
-	c.Resume(t)
-}
-
 func (c *Cluster) launch(t testing.TB, flag string) {
 	t.Helper()
 	program, err := build()
@@ -99,23 +92,10 @@ func (c *Cluster) launch(t testing.TB, flag string) {
 // build keeps the program in the module's dist folder, where go build finds it
 // up to date and saves a slow link.
 var build = sync.OnceValues(func() (string, error) {
-	module, err := exec.Command("go", "env", "GOMOD").Output()
+	root, err := binary.Root()
 	if err != nil {
 		return "", fmt.Errorf("find the module: %w", err)
 	}
-	dir := filepath.Join(filepath.Dir(strings.TrimSpace(string(module))), "dist", "testenv")
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return "", err
-	}
-	lock := flock.New(filepath.Join(dir, "lock"))
-	defer lock.Close()
-	if err := lock.Lock(); err != nil {
-		return "", err
-	}
-	program := filepath.Join(dir, "temporald")
-	const source = "github.com/thaw-restore/thaw/internal/testenv/cluster/temporald"
-	if output, err := exec.Command("go", "build", "-ldflags=-s -w", "-o", program, source).CombinedOutput(); err != nil {
-		return "", fmt.Errorf("build temporald: %w\n%s", err, output)
-	}
-	return program, nil
+	program := filepath.Join(root, "dist", "testenv", "temporald")
+	return program, binary.Compile(program, "-ldflags=-s -w", "./internal/testenv/cluster/temporald")
 })

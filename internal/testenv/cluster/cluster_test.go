@@ -31,8 +31,10 @@ func TestWorkflowOutlivesRestarts(t *testing.T) {
 	run, err := c.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "test"}, nap)
 	require.NoError(t, err)
 
-	temporal.Restart(t)
-	temporal.Postgres.Restart(t)
+	temporal.Stop(t)
+	temporal.Resume(t)
+	temporal.Postgres.Stop(t)
+	temporal.Postgres.Resume(t)
 
 	w := worker.New(c, "test", worker.Options{})
 	w.RegisterWorkflow(nap)

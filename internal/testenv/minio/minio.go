@@ -27,18 +27,16 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// What every server has.
-const (
-	AccessKey = "thawtestkey"
-	SecretKey = "thawtestsecret"
-	Region    = "us-east-1"
-	// Bucket is empty at the start, and keeps no versions.
-	Bucket = "data"
-	// Class is the remote tier's name.
-	Class = "GLACIER"
-)
+// Bucket is on every server. It is empty at the start, and keeps no versions.
+const Bucket = "data"
 
 const (
+	accessKey = "thawtestkey"
+	secretKey = "thawtestsecret"
+	region    = "us-east-1"
+	// tierName is the class of what is in the remote tier.
+	tierName = "GLACIER"
+
 	patience = 3 * time.Minute
 	// portAttempts covers another process taking a free port before MinIO does.
 	portAttempts = 3
@@ -72,8 +70,8 @@ func Start(tb testing.TB) *Server {
 // Env returns the variables, as NAME=value, that point thaw's s3 remote at the server.
 func (s *Server) Env() []string {
 	return []string{
-		"AWS_ENDPOINT_URL=" + s.URL, "AWS_REGION=" + Region, "AWS_EC2_METADATA_DISABLED=true",
-		"AWS_ACCESS_KEY_ID=" + AccessKey, "AWS_SECRET_ACCESS_KEY=" + SecretKey,
+		"AWS_ENDPOINT_URL=" + s.URL, "AWS_REGION=" + region, "AWS_EC2_METADATA_DISABLED=true",
+		"AWS_ACCESS_KEY_ID=" + accessKey, "AWS_SECRET_ACCESS_KEY=" + secretKey,
 	}
 }
 
@@ -88,12 +86,12 @@ func launch(tb testing.TB, program string) *Server {
 	}
 	require.NoError(tb, err)
 	return &Server{URL: url, Client: s3.New(s3.Options{
-		BaseEndpoint: &url, Region: Region, UsePathStyle: true,
+		BaseEndpoint: &url, Region: region, UsePathStyle: true,
 		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) { return keys, nil }),
 	})}
 }
 
-var keys = aws.Credentials{AccessKeyID: AccessKey, SecretAccessKey: SecretKey}
+var keys = aws.Credentials{AccessKeyID: accessKey, SecretAccessKey: secretKey}
 
 func run(tb testing.TB, program string) (url string, err error) {
 	tb.Helper()
@@ -109,7 +107,7 @@ func run(tb testing.TB, program string) (url string, err error) {
 	defer log.Close()
 	cmd := exec.Command(program, "server", "--certs-dir", filepath.Join(dir, "certs"), "--address", address, filepath.Join(dir, "data"))
 	cmd.Env = []string{
-		"HOME=" + dir, "MINIO_ROOT_USER=" + AccessKey, "MINIO_ROOT_PASSWORD=" + SecretKey, "MINIO_CI_CD=on",
+		"HOME=" + dir, "MINIO_ROOT_USER=" + accessKey, "MINIO_ROOT_PASSWORD=" + secretKey, "MINIO_CI_CD=on",
 		"MINIO_UPDATE=off", "MINIO_BROWSER=off", "MINIO_CALLHOME_ENABLE=off",
 	}
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, endsWithParent()

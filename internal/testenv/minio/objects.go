@@ -53,7 +53,7 @@ func (s *Server) Archive(tb testing.TB, bucket string, objects map[string][]byte
 		LifecycleConfiguration: &types.BucketLifecycleConfiguration{Rules: []types.LifecycleRule{{
 			ID: new("archive"), Status: types.ExpirationStatusEnabled,
 			Filter:      &types.LifecycleRuleFilter{Tag: &types.Tag{Key: new("archive"), Value: new("yes")}},
-			Transitions: []types.Transition{{Days: new(int32(0)), StorageClass: Class}},
+			Transitions: []types.Transition{{Days: new(int32(0)), StorageClass: tierName}},
 		}}},
 	})
 	require.NoError(tb, err)
@@ -62,7 +62,7 @@ func (s *Server) Archive(tb testing.TB, bucket string, objects map[string][]byte
 	}
 	for key := range objects {
 		await(tb, key+" to be archived", func() error {
-			if class := s.head(tb, bucket, key).StorageClass; class != Class {
+			if class := s.head(tb, bucket, key).StorageClass; class != tierName {
 				return fmt.Errorf("its class is %q", class)
 			}
 			return nil

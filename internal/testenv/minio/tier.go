@@ -23,7 +23,7 @@ import (
 func addTier(ctx context.Context, hot, cold string) error {
 	body, err := seal(fmt.Appendf(nil,
 		`{"Version":"v1","Type":"minio","Name":%q,"MinIO":{"Endpoint":%q,"AccessKey":%q,"SecretKey":%q,"Bucket":%q}}`,
-		Class, cold, AccessKey, SecretKey, Bucket))
+		tierName, cold, accessKey, secretKey, Bucket))
 	if err != nil {
 		return err
 	}
@@ -34,7 +34,7 @@ func addTier(ctx context.Context, hot, cold string) error {
 	sum := sha256.Sum256(body)
 	digest := hex.EncodeToString(sum[:])
 	request.Header.Set("X-Amz-Content-Sha256", digest)
-	if err := v4.NewSigner().SignHTTP(ctx, keys, request, digest, "s3", Region, time.Now()); err != nil {
+	if err := v4.NewSigner().SignHTTP(ctx, keys, request, digest, "s3", region, time.Now()); err != nil {
 		return err
 	}
 	return send(request)
@@ -49,7 +49,7 @@ func seal(message []byte) ([]byte, error) {
 		finalFragment    = 0x80
 	)
 	salt, nonce := []byte(rand.Text() + rand.Text())[:32], []byte(rand.Text())[:8]
-	key, err := pbkdf2.Key(sha256.New, SecretKey, salt, rounds, 32)
+	key, err := pbkdf2.Key(sha256.New, secretKey, salt, rounds, 32)
 	if err != nil {
 		return nil, err
 	}

@@ -100,13 +100,6 @@ func (s *Server) Resume(t testing.TB) {
 	require.NoError(t, s.start())
 }
 
-// Restart is Stop, then Resume.
-func (s *Server) Restart(t testing.TB) {
-	t.Helper()
-	s.Stop(t)
-	s.Resume(t)
-}
-
 func (s *Server) url(database string) string {
 	return fmt.Sprintf("postgres://%s@127.0.0.1:%d/%s?sslmode=disable", User, s.port, database)
 }
