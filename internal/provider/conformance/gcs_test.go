@@ -45,6 +45,22 @@ func TestUndeleteSendsItsParameters(t *testing.T) {
 	})
 }
 
+func TestChecksumOfAGenerationThatOnlyItsTokenTellsApart(t *testing.T) {
+	r := google.start(t)
+	r.cloud.CreateBucket(sim.Bucket{Name: bucket, Hierarchical: true})
+	contents := []string{"first", "second"}
+	for _, text := range contents {
+		r.cloud.Put(bucket, sim.Object{Key: "key", Data: []byte(text), Generation: 7, Deleted: r.clock.Now()})
+	}
+	twins := listAll(t, r, provider.Query{Bucket: bucket, Scope: provider.Deleted}).Objects
+	require.Len(t, twins, 2)
+	for i, object := range twins {
+		checksum, err := r.Checksum(t.Context(), object)
+		require.NoError(t, err)
+		assertChecksum(t, []byte(contents[i]), checksum)
+	}
+}
+
 func TestRestoredClassIsReadFromTheReply(t *testing.T) {
 	r := google.start(t)
 	for want, quirks := range map[string]sim.Quirks{"COLDLINE": {}, "STANDARD": {GCSRestoresAsStandard: true}} {

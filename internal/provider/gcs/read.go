@@ -63,7 +63,7 @@ func (s *store) listCall(query provider.Query) *storage.ObjectsListCall {
 
 func (s *store) Stat(ctx context.Context, ref provider.Ref) (provider.Object, error) {
 	var verbatim bytes.Buffer
-	resource, err := s.find(context.WithValue(ctx, verbatimKey{}, &verbatim), ref)
+	resource, err := s.find(context.WithValue(ctx, verbatimKey{}, &verbatim), ref, "")
 	if err != nil {
 		return provider.Object{}, err
 	}
@@ -72,13 +72,19 @@ func (s *store) Stat(ctx context.Context, ref provider.Ref) (provider.Object, er
 	return object, nil
 }
 
-// find looks among the soft-deleted for a generation that is neither live nor noncurrent.
-func (s *store) find(ctx context.Context, ref provider.Ref) (*storage.Object, error) {
+// find looks among the soft-deleted for a generation that is neither live nor noncurrent. The
+// token, if there is one, tells apart those that share a number.
+func (s *store) find(ctx context.Context, ref provider.Ref, token string) (*storage.Object, error) {
 	resource, err := s.get(ctx, ref, nil)
 	if ref.Version == "" || !errors.Is(err, provider.NotFound) {
 		return resource, err
 	}
-	resource, deletedErr := s.get(ctx, ref, func(call *storage.ObjectsGetCall) { call.SoftDeleted(true) })
+	resource, deletedErr := s.get(ctx, ref, func(call *storage.ObjectsGetCall) {
+		call.SoftDeleted(true)
+		if token != "" {
+			call.RestoreToken(token)
+		}
+	})
 	if errors.Is(deletedErr, provider.Rejected) { // The bucket keeps none.
 		return nil, err
 	}
@@ -110,7 +116,7 @@ func (s *store) getCall(ctx context.Context, ref provider.Ref) (*storage.Objects
 }
 
 func (s *store) Checksum(ctx context.Context, object provider.Object) (provider.Checksum, error) {
-	resource, err := s.find(ctx, object.Ref)
+	resource, err := s.find(ctx, object.Ref, object.RestoreToken)
 	if err != nil {
 		return provider.Checksum{}, err
 	}
