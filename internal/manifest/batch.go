@@ -43,12 +43,17 @@ func batchStart(rows []record) int64 {
 }
 
 // readBatch reads the manifest of S3 Batch Operations: bucket, URL-encoded key and maybe version.
-func (r *reader) readBatch(in *lines, delimiter string) error {
+func (r *reader) readBatch(in *lines, sample []record, delimiter string) error {
 	const columns = `a list without a header is read as bucket,key[,version]`
 	const mend = `add a header that names the columns, or a first line "key" if each line is one key`
 	r.form = batchForm
+	// An encoded key has no space of its own.
+	s := splitter{delimiter: delimiter, padded: r.keys != literalKeys && isPadded(sample[len(sample)-1])}
+	if s.padded {
+		r.note("The rows have a space after each %q, which is not part of a key; --key-encoding literal keeps it.", delimiter)
+	}
 	firstWidth := 0
-	return r.eachRecord(in, splitter{delimiter: delimiter}, func(from record) error {
+	return r.eachRecord(in, s, func(from record) error {
 		width := from.width()
 		row := Row{Line: from.line, Bucket: strings.TrimSpace(from.cells[0])}
 		if firstWidth == 0 {

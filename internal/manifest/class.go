@@ -26,7 +26,7 @@ func (r *reader) class(line int64, text, accessTier string) string {
 	class, known := classes[text]
 	if !known && !isMissing(text) {
 		words := strings.Fields(strings.ToUpper(strings.ReplaceAll(text, "-", " ")))
-		if class, known = classes[strings.TrimPrefix(strings.Join(words, "_"), "S3_")]; !known {
+		if class, known = classes[strings.TrimPrefix(strings.Join(words, "_"), "S3_")]; !known && r.form != reportForm {
 			r.note("Storage classes that are not known, such as %s on line %d, were not used.", excerpt(text), line)
 		}
 	}

@@ -85,9 +85,9 @@ func (r *reader) refuseKeylessHeader(rows []record) error {
 	return nil
 }
 
-// isPadded reports whether a header has a space after each delimiter.
-func isPadded(header record) bool {
-	cells := header.cells[:header.width()]
+// isPadded reports whether a row has a space after each delimiter.
+func isPadded(row record) bool {
+	cells := row.cells[:row.width()]
 	return len(cells) > 1 && !strings.HasPrefix(cells[0], " ") && !slices.ContainsFunc(cells, func(cell string) bool {
 		return strings.HasSuffix(cell, " ")
 	}) && !slices.ContainsFunc(cells[1:], func(cell string) bool { return !strings.HasPrefix(cell, " ") })

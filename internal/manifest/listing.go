@@ -40,7 +40,8 @@ func (r *reader) readListing(in *lines, sample []line) error {
 	r.skipTitle(in, sample, sample[start].number)
 	// Units are on every line or none, so a key that starts with "Bytes " is safe.
 	units := !slices.ContainsFunc(sample, func(l line) bool { return listedObject.MatchString(l.text) && !listedUnit.MatchString(l.text) })
-	shallow := false
+	// A folder without subfolders is listed with no PRE row, and with no slash either.
+	shallow := !slices.ContainsFunc(sample, func(l line) bool { return listedObject.MatchString(l.text) && strings.Contains(l.text, "/") })
 	for l := range in.filled {
 		var err error
 		switch {
@@ -59,8 +60,7 @@ func (r *reader) readListing(in *lines, sample []line) error {
 	return in.err
 }
 
-// emitListed reads one object's line. A listing that shows folders was not recursive, and gives
-// last names only.
+// emitListed reads one object's line. A shallow listing was not recursive, and gives last names only.
 func (r *reader) emitListed(l line, units, shallow bool) error {
 	stamp, rest := l.text[:len(time.DateTime)], l.text[len(time.DateTime):]
 	size, key, _ := strings.Cut(strings.TrimLeft(rest, " "), " ")

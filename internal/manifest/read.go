@@ -118,7 +118,7 @@ func (r *reader) readText(in *lines) error {
 		}
 		if r.isBatch(rows) {
 			r.skipTitle(in, sample, batchStart(rows))
-			return r.readBatch(in, delimiter)
+			return r.readBatch(in, rows, delimiter)
 		}
 	}
 	return r.readPlain(in, sample)

@@ -126,6 +126,8 @@ var forms = []struct {
 
 	{name: "batch with a title", text: "Restore list,\nbkt,a\nbkt,b\n", opts: Options{Bucket: "bkt"}, form: batchForm, want: list{"bkt|a", "bkt|b"}, note: "title"},
 	{name: "batch", text: "b,a+b%2Bc\nb,d%2Ce\n", opts: Options{Bucket: "b"}, form: batchForm, want: list{"b|a b+c", "b|d,e"}, note: "--key-encoding literal"},
+	{name: "batch padded", text: "b, a+b, null\nb, \"c\", v2\n", opts: Options{Bucket: "b"}, form: batchForm, want: list{"b|a b@null", "b|c@v2"}, note: "space after"},
+	{name: "batch literal keeps spaces", text: "b, a\n", opts: Options{Bucket: "b", KeyEncoding: "literal"}, form: batchForm, want: list{"b| a"}, note: "Spaces"},
 	{name: "batch versions", text: "\"bkt\",\"a\",\"null\"\nother,b,v2\n", form: batchForm, want: list{"bkt|a@null", "other|b@v2"}, note: "Batch Operations"},
 	{name: "batch literal", text: "b,100%+\n", opts: Options{Bucket: "b", KeyEncoding: "literal"}, form: batchForm, want: list{"b|100%+"}},
 	{name: "batch with a key like a header", text: "bkt,name\nbkt,size\n", opts: Options{Bucket: "bkt"}, form: batchForm, want: list{"bkt|name", "bkt|size"}},
@@ -174,8 +176,8 @@ func TestRowsCarryWhatTheListSays(t *testing.T) {
 	}, rows)
 
 	listed := time.Date(2026, 3, 1, 14, 0, 0, 0, time.Local).UTC()
-	rows, _ = mustRead(t, "2026-03-01 14:00:00         12 a\n", Options{})
-	assert.Equal(t, []Row{{Line: 1, Key: "a", FullKey: true, Size: 12, HasSize: true, Modified: listed}}, rows)
+	rows, _ = mustRead(t, "2026-03-01 14:00:00         12 a\n2026-03-01 14:00:00         12 x/b\n", Options{})
+	assert.Equal(t, Row{Line: 1, Key: "a", FullKey: true, Size: 12, HasSize: true, Modified: listed}, rows[0])
 	rows, _ = mustRead(t, "      PRE x/\n2026-03-01 14:00:00    1.2 KiB a\n", Options{})
 	assert.Equal(t, []Row{{Line: 2, Key: "a", Modified: listed}}, rows)
 }

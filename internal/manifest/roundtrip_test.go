@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/report"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -64,6 +65,16 @@ func TestAReportsMissingObjectHasNoSize(t *testing.T) {
 	require.NoError(t, w.Close())
 	rows, _ := mustRead(t, out.String(), Options{})
 	assert.Equal(t, []Row{{Line: 2, Bucket: "b", Key: "gone", FullKey: true}}, rows)
+}
+
+func TestAReportsOwnClassesNeedNoNote(t *testing.T) {
+	var out bytes.Buffer
+	w := report.NewItems(&out, report.CSV)
+	require.NoError(t, w.Write(restore.Item{Bucket: "b", Key: "a", Class: provider.SoftDeleted}))
+	require.NoError(t, w.Close())
+	rows, summary := mustRead(t, out.String(), Options{})
+	assert.Empty(t, rows[0].Class, "the provider is asked")
+	assert.Empty(t, summary.Notes)
 }
 
 func FuzzReportRoundTrip(f *testing.F) {

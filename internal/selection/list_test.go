@@ -58,6 +58,22 @@ func TestListsAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestAListingOfOneFolderIsRelativeToIt(t *testing.T) {
+	w := newWorld(t, sim.Options{})
+	w.put("d/a", "d/b", "top")
+	const stamp = "2024-01-02 03:04:05         10 "
+	listed := func(content string) result {
+		return w.must(restore.Request{Sources: w.urls("d/"), FilesFrom: w.file(content)})
+	}
+	shallow := listed("$ aws s3 ls s3://bkt/d/\n" + stamp + "a\n" + stamp + "b\n")
+	assert.Equal(t, []string{"d/a", "d/b"}, shallow.keys())
+	assert.Equal(t, []restore.Outcome{pending, pending}, shallow.outcomes())
+
+	recursive := listed(stamp + "d/a\n" + stamp + "top\n")
+	assert.Equal(t, []string{"d/a", "top"}, recursive.keys())
+	assert.Equal(t, []restore.Outcome{pending, skipped}, recursive.outcomes())
+}
+
 func TestEveryRowIsAccountedFor(t *testing.T) {
 	onEach(t, sim.Quirks{}, func(t *testing.T, w *world) {
 		w.put("d/a", "d/b", "d/x.tmp", "d2/a")
