@@ -4,7 +4,6 @@ package provider
 
 import (
 	"context"
-	"encoding/json"
 	"io"
 	"time"
 
@@ -103,7 +102,7 @@ type Object struct {
 	Deleted      time.Time
 	HardDelete   time.Time
 	RestoreToken string
-	// Resource is the JSON with which GCS answered a Stat.
+	// Resource is the JSON with which GCS answered a Stat or a restore.
 	Resource string
 }
 
@@ -189,9 +188,8 @@ const (
 // Reply is the outcome of a Call.
 type Reply struct {
 	Answer Answer
-	// Live is the new object after Undeleted, and Resource is its description as the store sent it.
-	Live     Object
-	Resource json.RawMessage
+	// Live is the new object after Undeleted.
+	Live Object
 }
 
 // Span is a range of bytes. The zero Span is the whole object.

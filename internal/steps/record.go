@@ -1,7 +1,6 @@
 package steps
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -83,7 +82,7 @@ func (p *pass) recordAnswer(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim
 	case provider.Undeleted:
 		tx.Bill(o, p.terms.ThawFees(o, claim), now, result.inferred)
 		p.terms.Undeleted(o, reply.Live, now)
-		keepResource(tx, cmp.Or(string(reply.Resource), reply.Live.Resource))
+		keepResource(tx, reply.Live.Resource)
 	case provider.Extended:
 		tx.Bill(o, p.terms.RenewalFees(o, claim), now, false)
 		o.Strikes = 0

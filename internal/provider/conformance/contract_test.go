@@ -161,7 +161,7 @@ func undelete(t *testing.T, b *backend) {
 	require.Equal(t, provider.Undeleted, reply.Answer)
 	assert.NotEqual(t, object.Version, reply.Live.Version)
 	assert.Equal(t, object.ETag, reply.Live.ETag)
-	assert.Contains(t, string(reply.Resource), reply.Live.Version)
+	assert.Contains(t, reply.Live.Resource, reply.Live.Version)
 	assert.Equal(t, "content", read(t, b, reply.Live))
 	_, err = b.Restore(t.Context(), provider.Call{Object: object, Undelete: provider.Undelete{IfGenerationMatch: new(int64)}})
 	require.ErrorIs(t, err, provider.Changed)

@@ -29,7 +29,7 @@ func TestUndeleteSendsItsParameters(t *testing.T) {
 		"alt": {"json"}, "prettyPrint": {"false"}, "projection": {"noAcl"}, "generation": {object.Version}, "restoreToken": {object.RestoreToken},
 	}, <-queries)
 	var resource struct{ Name, Size string }
-	require.NoError(t, json.Unmarshal(reply.Resource, &resource))
+	require.NoError(t, json.Unmarshal([]byte(reply.Live.Resource), &resource))
 	assert.Equal(t, struct{ Name, Size string }{"a/b c", "0"}, resource, "as it was sent, with its zeros")
 
 	live, err := strconv.ParseInt(reply.Live.Version, 10, 64)
@@ -116,11 +116,11 @@ func TestNoncurrentGenerationIsRewritten(t *testing.T) {
 	assert.Equal(t, provider.Undeleted, reply.Answer)
 	live := stat(t, r, at("key"))
 	assert.Contains(t, live.Resource, reply.Live.Version)
-	live.Resource = ""
+	live.Resource = reply.Live.Resource
 	assert.Equal(t, live, reply.Live)
 	assert.Equal(t, old.Size, reply.Live.Size)
-	assert.Contains(t, string(reply.Resource), `"storageClass":"COLDLINE"`)
-	assert.Contains(t, string(reply.Resource), `"owner":"ops"`)
+	assert.Contains(t, reply.Live.Resource, `"storageClass":"COLDLINE"`)
+	assert.Contains(t, reply.Live.Resource, `"owner":"ops"`)
 
 	_, err = r.Restore(t.Context(), call)
 	require.ErrorIs(t, err, provider.Changed)

@@ -83,7 +83,9 @@ func undeleted(call provider.Call, live *storage.Object, verbatim []byte) (provi
 	if live == nil || live.Generation == 0 {
 		return provider.Reply{}, rest.Errorf(provider.Transient, "the reply does not describe the restored object")
 	}
-	return provider.Reply{Answer: provider.Undeleted, Live: describe(call.Object.Bucket, live), Resource: verbatim}, nil
+	object := describe(call.Object.Bucket, live)
+	object.Resource = string(verbatim)
+	return provider.Reply{Answer: provider.Undeleted, Live: object}, nil
 }
 
 // parameters are those that a restore and a rewrite share. Documents disagree on the default
