@@ -19,6 +19,11 @@ func TestBadInputExitsOneAndSpendsNothing(t *testing.T) {
 
 	for _, c := range []struct{ command, cause, env string }{
 		{command: "gett s3://vault/data/ out", cause: "did you mean get"},
+		{command: "help nope", cause: `unknown command "nope" for "thaw"; see "thaw --help"`},
+		{command: "help schedule nope", cause: `unknown command "nope" for "thaw schedule"`},
+		{command: "completion nope", cause: `unknown command "nope" for "thaw completion"`},
+		{command: "schedule lst", cause: "did you mean list?"},
+		{command: "schedule nope --help", cause: `unknown command "nope"`},
 		{command: "get ftp://vault/data/ out", cause: `unknown scheme "ftp"`},
 		{command: "get s3://vault/data/ out --tier fast", cause: `no tier "fast"`},
 		{command: "get s3://vault/data/ out --teir bulk", cause: "unknown flag: --teir"},

@@ -125,3 +125,14 @@ func TestLiveProgressRedrawsInPlace(t *testing.T) {
 	}
 	assert.Contains(t, frames[len(frames)-1], "\n  thaw resume vault-data-")
 }
+
+func TestAskingForHelpSucceeds(t *testing.T) {
+	t.Parallel()
+	user := binary.NewUser(t)
+	for command, usage := range map[string]string{
+		"": "thaw [command]", "help": "thaw [command]", "help get": "thaw get SOURCE", "get s3://vault/ --help": "thaw get SOURCE",
+		"schedule": "thaw schedule [command]", "help schedule pause": "thaw schedule pause NAME", "completion": "thaw completion [command]",
+	} {
+		assert.Contains(t, user.Run(strings.Fields(command)...).Exits(0).Stdout, "Usage:\n  "+usage, command)
+	}
+}

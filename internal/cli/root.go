@@ -19,9 +19,7 @@ func Main(args []string) int {
 	context.AfterFunc(ctx, stop)
 
 	a := &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
-	root := a.rootCommand()
-	root.SetArgs(args)
-	return a.exitStatus(ctx, root.ExecuteContext(ctx))
+	return a.exitStatus(ctx, execute(ctx, a.rootCommand(), args))
 }
 
 // The groups of commands in the help.

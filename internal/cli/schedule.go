@@ -21,9 +21,6 @@ func (a *app) scheduleCommand() *cobra.Command {
 		Long:  `Run restores on a schedule. The runs are carried out by "thaw serve", or by the workers of a cluster.`,
 		Example: `  thaw schedule create logs --cron '0 2 1 * *' -- get 's3://archive/logs/{YYYY/MM -1mo}/' '/srv/logs/{YYYY-MM -1mo}'
   thaw schedule list`,
-		// Without these, a misspelt subcommand would print the help and succeed.
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(a.scheduleCreateCommand(), a.scheduleListCommand(), a.scheduleBackfillCommand(),
 		a.scheduleAction("pause", "Start no more runs; one that has started goes on", a.pauseSchedule),
