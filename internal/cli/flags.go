@@ -19,6 +19,7 @@ var (
 	inPlaceFlags    = flagGroup{"Proof and permanence", addInPlaceFlags}
 	deliveryFlags   = flagGroup{"Delivery", addDeliveryFlags}
 	paceFlags       = flagGroup{"Pace and output", addPaceFlags}
+	jsonFlag        = flagGroup{"Output", addJSONFlag}
 	handOverFlags   = flagGroup{"Waiting", addHandOverFlags}
 	connectionFlags = flagGroup{"Connection", addConnectionFlags}
 	softDeleteFlags = flagGroup{"Google Cloud Storage soft delete", addSoftDeleteFlags}
@@ -87,6 +88,10 @@ func addPaceFlags(flags *pflag.FlagSet, o *order) {
 	flags.Var(textValue("size", &r.BandwidthLimit), "bwlimit", "most bytes a second to download, such as 20M")
 	flags.Var(durationValue(&r.Timeout), "timeout", "fail an object still thawing this long after its request (default 3 times the tier's time, 6h at least)")
 	flags.StringVar(&r.Report, "report", "", "write a row for each object to a .csv or .jsonl `file`, here or in a bucket")
+	addJSONFlag(flags, o)
+}
+
+func addJSONFlag(flags *pflag.FlagSet, o *order) {
 	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
 }
 
@@ -116,7 +121,7 @@ func addSoftDeleteFlags(flags *pflag.FlagSet, o *order) {
 	momentVar(flags, &r.DeletedBefore, "deleted-before", "only what was deleted before a `time`")
 	flags.BoolVar(&r.ReplaceLive, "replace-live", false, "restore a name even though it has a live object")
 	flags.BoolVar(&r.CopySourceACL, "copy-source-acl", false, "keep the deleted object's ACL")
-	flags.StringVar(&r.Projection, "projection", "", "`noAcl|full`: how much of the object the result shows (default noAcl)")
+	flags.StringVar(&r.Projection, "projection", "", "how much of the object the result shows: `noAcl|full` (default noAcl)")
 	flags.StringVar(&r.BillingProject, "billing-project", "", "the `project` that pays, for a Requester Pays bucket")
 	flags.Var(optionalNumber(&r.IfGenerationMatch), "if-generation-match", "only if the live generation is N; 0 means that there is none")
 	flags.Var(optionalNumber(&r.IfGenerationNotMatch), "if-generation-not-match", "only if there is a live generation, and it is not N")

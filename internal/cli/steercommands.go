@@ -4,15 +4,10 @@ import (
 	"context"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/thaw-restore/thaw/restore"
 	"github.com/thaw-restore/thaw/starter"
 )
-
-var jsonFlag = flagGroup{"Output", func(flags *pflag.FlagSet, o *order) {
-	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
-}}
 
 func (a *app) resumeCommand() *cobra.Command {
 	return a.steeringCommand(&cobra.Command{

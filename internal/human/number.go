@@ -9,14 +9,14 @@ import (
 	"github.com/shopspring/decimal"
 )
 
-// Integer is any type that counts things.
-type Integer interface{ ~int | ~int32 | ~int64 }
+// integer is any type that counts things.
+type integer interface{ ~int | ~int32 | ~int64 }
 
 // Count groups thousands: "1,200".
-func Count[N Integer](n N) string { return humanize.Comma(int64(n)) }
+func Count[N integer](n N) string { return humanize.Comma(int64(n)) }
 
 // Plural counts a regular noun: "1 object", "1,200 objects", "2 classes", "3 copies".
-func Plural[N Integer](n N, noun string) string {
+func Plural[N integer](n N, noun string) string {
 	ends := func(suffix string) bool { return strings.HasSuffix(noun, suffix) }
 	switch {
 	case n == 1:
@@ -31,7 +31,7 @@ func Plural[N Integer](n N, noun string) string {
 }
 
 // Bytes writes a size in binary units: "512 B", "1.5 GiB", "200 MiB".
-func Bytes[N Integer](n N) string {
+func Bytes[N integer](n N) string {
 	if n < 0 {
 		return "-" + Bytes(-(max(int64(n), -1<<63+1)))
 	}

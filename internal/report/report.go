@@ -5,6 +5,7 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	"iter"
 	"path"
 	"strings"
 )
@@ -46,7 +47,7 @@ type settings struct{ terminal bool }
 // and keys that hold them no longer read back. JSON Lines always escapes them.
 func Terminal(is bool) Option { return func(s *settings) { s.terminal = is } }
 
-// Writer streams rows of one kind. It buffers, so call Close or Flush at the end.
+// Writer streams rows of one kind. It buffers, so call Close at the end.
 type Writer[T any] struct {
 	settings
 	out     *bufio.Writer
@@ -81,8 +82,18 @@ func (w *Writer[T]) Write(row T) error {
 	return err
 }
 
-// Flush writes what is buffered.
-func (w *Writer[T]) Flush() error { return w.out.Flush() }
+// WriteAll writes every row, and closes the writer.
+func (w *Writer[T]) WriteAll(rows iter.Seq2[T, error]) error {
+	for row, err := range rows {
+		if err == nil {
+			err = w.Write(row)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return w.Close()
+}
 
-// Close flushes. It leaves the underlying writer open.
-func (w *Writer[T]) Close() error { return w.Flush() }
+// Close writes what is buffered. It leaves the underlying writer open.
+func (w *Writer[T]) Close() error { return w.out.Flush() }
