@@ -44,6 +44,7 @@ func TestSameCommandChangesTheCap(t *testing.T) {
 
 	w.cloud.FinishThaws()
 	assert.Equal(t, "0.01", run(3, "--max-cost", "0.01").Cost.Cap.String())
+	assert.Regexp(t, "To go on, by .*, when the first window may close: thaw approve "+id, w.Run("status", id).Exits(0).Stdout)
 	assert.Equal(t, id, run(0, "--max-cost", "1").ID)
 	w.assertPaidOnce(3)
 }

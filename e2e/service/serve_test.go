@@ -39,6 +39,7 @@ func TestServe(t *testing.T) {
 	s.testMetrics(t)
 	s.testSteering(t)
 	s.testTermination(t)
+	s.testDetachAtOnce(t)
 	s.testDetachRefusals(t)
 	s.testAllowedPlaces(t)
 	s.testClosedPlaces(t)
@@ -123,13 +124,6 @@ func (s *served) testTermination(t *testing.T) {
 	s.daemon.awaitState(s.User, id, restore.Cancelled)
 }
 
-func (s *served) testDetachRefusals(t *testing.T) {
-	assert.Contains(t, s.Run("restore", "s3://archive/a", "--detach", "--endpoint-url", s.url).Exits(1).Stderr, "can't be handed over")
-	piping := s.With()
-	piping.Stdin = strings.NewReader("s3://archive/a\n")
-	assert.Contains(t, piping.Run("restore", "--files-from", "-", "--detach").Exits(1).Stderr, "standard input")
-}
-
 func (s *served) testForeignHost(t *testing.T) {
 	ui := s.daemon.address("Web UI")
 	for host, want := range map[string]int{"": http.StatusOK, "localhost:8233": http.StatusOK, "pages.example": http.StatusForbidden} {
@@ -148,7 +142,8 @@ func (s *served) testRestart(t *testing.T) {
 
 	assert.NotContains(t, s.daemon.Stderr(), sim.DefaultSecretKey)
 	for _, line := range s.daemon.log(t) {
-		assert.Equal(t, "INFO", line.Level, line)
+		// The stop may catch a step under way.
+		assert.True(t, line.Level == "INFO" || line.Error == "the worker is stopping", line)
 	}
 	s.cloud.FinishThaws()
 	worker := startDaemon(s.User, "worker", "--config", s.Write("empty.toml", ""))

@@ -65,11 +65,3 @@ func (s *session) awaitAnswer(ctx context.Context, asked restore.Status) (line s
 		}
 	}
 }
-
-// sentence starts a message with a capital.
-func sentence(message string) string {
-	if message == "" || message[0] < 'a' || message[0] > 'z' {
-		return message
-	}
-	return strings.ToUpper(message[:1]) + message[1:]
-}

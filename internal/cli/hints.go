@@ -16,7 +16,7 @@ func (a *app) nextSteps(entry *ledger.Restore, status restore.Status) []string {
 	case entry.Stage == restore.NeedsApproval && status.State == restore.NeedsApproval:
 		return []string{fmt.Sprintf("To go on, by %s: %s", clockTime(entry.Plan.At.Add(contract.ApprovalLimit)), a.approveLine(status))}
 	case status.State == restore.NeedsApproval:
-		return []string{a.howToApprove(status)}
+		return []string{a.howToApprove(status, a.resumeBy(entry, status))}
 	case status.State == restore.Partial:
 		return []string{
 			"To list the failures: " + a.commandLine("report", status.ID, "--failed"),
@@ -30,8 +30,19 @@ func (a *app) nextSteps(entry *ledger.Restore, status restore.Status) []string {
 	return nil
 }
 
-func (a *app) howToApprove(status restore.Status) string {
-	return "To go on, within 7 days: " + a.approveLine(status)
+// howToApprove takes the time when a window may first close, which is zero if none is known.
+func (a *app) howToApprove(status restore.Status, closes time.Time) string {
+	when := "within 7 days"
+	switch left := time.Until(closes); {
+	case closes.IsZero() && status.Thawing > 0:
+		when += " and before the windows of the thaws under way close"
+	case closes.IsZero() || left > contract.ApprovalLimit:
+	case left > 0:
+		when = fmt.Sprintf("by %s, when the first window may close", whenDue(closes))
+	default:
+		when += ", paying again for whatever has frozen again"
+	}
+	return fmt.Sprintf("To go on, %s: %s", when, a.approveLine(status))
 }
 
 func (a *app) approveLine(status restore.Status) string {

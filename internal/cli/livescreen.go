@@ -38,7 +38,7 @@ func newLiveScreen(a *app) *liveScreen {
 		})
 	}
 	s.bar = s.bars.New(barSteps+1, mpb.BarStyle(),
-		mpb.PrependDecorators(text(func(v view) string { return fmt.Sprintf("%-11s", stateName(v.status.State)) })),
+		mpb.PrependDecorators(text(func(v view) string { return fmt.Sprintf("%-11s", v.stage()) })),
 		mpb.AppendDecorators(text(func(v view) string {
 			if v.status.State == restore.Planning {
 				return ""

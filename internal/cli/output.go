@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 
@@ -27,12 +28,19 @@ func (a *app) print(format string, args ...any) {
 	_, _ = fmt.Fprintln(a.stdout, a.fit(a.stdout, fmt.Sprintf(format, args...)))
 }
 
-// fit makes a line safe, and wraps it for a terminal. A command at its end stays whole, to be pasted.
+// settingsToGive matches the end of a message that asks for several keys of thaw.toml.
+var settingsToGive = regexp.MustCompile(`^(.* thaw\.toml, set) ((?:remotes\.\S+, )+remotes\.\S+?)\.?$`)
+
+// fit makes a line safe, and wraps it for a terminal. A command at its end stays whole, to be pasted,
+// and settings at its end get a line each.
 func (a *app) fit(out *os.File, line string) string {
 	if a.pipedCopy != "" {
 		line = strings.ReplaceAll(line, a.pipedCopy, a.pipedName)
 	}
 	line = human.Safe(line)
+	if parts := settingsToGive.FindStringSubmatch(line); parts != nil {
+		return a.fit(out, parts[1]+":") + "\n  " + strings.ReplaceAll(parts[2], ", ", "\n  ")
+	}
 	width := widthOf(out)
 	if width == 0 || human.Width(line) <= width || strings.HasPrefix(line, "$ ") {
 		return line
@@ -77,6 +85,14 @@ func printJSON[T any](out io.Writer, value T) error {
 }
 
 func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
+
+// sentence starts a message with a capital.
+func sentence(message string) string {
+	if message == "" || message[0] < 'a' || message[0] > 'z' {
+		return message
+	}
+	return strings.ToUpper(message[:1]) + message[1:]
+}
 
 // clockTime is a local time, with as much of its date as is needed.
 func clockTime(t time.Time) string {

@@ -25,7 +25,7 @@ func (a *app) planCommand() *cobra.Command {
 take. Nothing in the cloud is changed. For the cost of a delivery too, use
 "thaw get SOURCE DEST --dry-run".`,
 		Example: `  thaw plan s3://archive/photos/
-  thaw plan s3://archive/photos/ --by 6h --keep 10d
+  thaw plan s3://archive/photos/ --by 24h --keep 10d
   thaw plan --files-from s3://inventories/archive/manifest.json --json`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := o.takeArguments(args, false); err != nil {

@@ -22,6 +22,15 @@ type view struct {
 
 func stateName(state restore.State) string { return strings.ReplaceAll(string(state), "_", " ") }
 
+// stage is the state's name, unless that would promise work of which none is left.
+func (v view) stage() string {
+	state, counts := v.status.State, v.status.Objects
+	if counts.Pending == 0 && (state == restore.Restoring || state == restore.Delivering && counts.Ready == 0) {
+		return "finishing"
+	}
+	return stateName(state)
+}
+
 func (v view) counts() string {
 	switch {
 	case v.status.State != restore.Planning:
@@ -147,7 +156,7 @@ type logScreen struct {
 }
 
 func (l *logScreen) update(v view) {
-	line := stateName(v.status.State) + ": " + v.counts()
+	line := v.stage() + ": " + v.counts()
 	if v.status.State != restore.Planning {
 		line += "; " + v.volume()
 		if cost := v.status.Cost; cost.Spent != nil {

@@ -26,7 +26,7 @@ s3, oss, obs, gs or a remote in thaw.toml.
 
 If the command is interrupted, run it again: it goes on, and pays nothing twice.`,
 		Example: `  thaw restore s3://archive/photos/ --tier bulk --days 7
-  thaw restore oss://archive/2019/ --by 6h --keep 10d --max-cost 50
+  thaw restore oss://archive/photos/ --by 6h --keep 10d --max-cost 50
   thaw restore --files-from keys.csv --report report.csv
   thaw restore s3://archive/ --sample 100 --verify content --max-cost 5
   thaw restore gs://media/uploads/ --deleted-after yesterday`,

@@ -85,7 +85,7 @@ func (a *app) printTroubles(s restore.ScheduleStatus) {
 	for _, run := range s.Running {
 		switch {
 		case run.State == restore.NeedsApproval:
-			a.print("%s needs approval%s: %s. %s", run.ID, blocks, run.Message, a.howToApprove(run.Status))
+			a.print("%s needs approval%s: %s. %s", run.ID, blocks, run.Message, a.howToApprove(run.Status, run.ExpiresAt))
 		case run.State == restore.Paused:
 			a.print("%s is paused%s: %s", run.ID, blocks, run.Message)
 		case run.State == restore.Holding && s.Request.Hold:

@@ -158,7 +158,7 @@ func (a *app) printSteered(status restore.Status, s *steering) error {
 	}
 	if status.State == restore.NeedsApproval {
 		a.say("%s.", sentence(status.Message))
-		a.say("%s", a.howToApprove(status))
+		a.say("%s", a.howToApprove(status, status.ExpiresAt))
 		return exitApproval
 	}
 	if !s.json {
