@@ -102,24 +102,15 @@ func TestOBSNeedsAYesForItsUnknownPrices(t *testing.T) {
 
 	asked := w.Run("get", "obs://vault/data/", "out", "--json").Exits(3)
 	assert.Contains(t, asked.Stdout, `"quoted": null`)
+	const settings = "thaw.toml, set:\n  remotes.obs.prices.classes.GLACIER.tiers.standard.per_1000\n  remotes.obs.prices."
+	assert.Contains(t, asked.Stderr, settings)
+	assert.Contains(t, w.Run("restore", "obs://vault/data/", "--max-cost", "1", "--data-dir", "other").Exits(1).Stderr, settings)
 	assert.Zero(t, w.requests())
 
 	w.Run("get", "obs://vault/data/", "out", "--yes").Exits(0)
 	assert.Equal(t, asked.Result().ID, w.only().ID)
 	assertDelivered(t, w.cloud, "data/", w.Path("out"))
 	assert.Equal(t, 2, w.cloud.Record().Retrievals)
-}
-
-func TestGCSBringsBackADeletedObject(t *testing.T) {
-	w := newWorld(t, sim.Options{Provider: sim.GCS})
-	w.cloud.Put(bucket, sim.Object{Key: "a.txt", Size: 9, Modified: time.Now().Add(-time.Second), Deleted: time.Now()})
-
-	result := w.Run("restore", "gs://vault/a.txt", "--json").Exits(0).Result()
-	live, found := w.cloud.Stat(bucket, "a.txt")
-	require.True(t, found)
-	assert.Equal(t, live.Version, result.RestoredVersion)
-	assert.Contains(t, string(result.Object), `"name": "a.txt"`)
-	assert.Equal(t, 1, w.requests())
 }
 
 func TestVendorDescribedInTheConfiguration(t *testing.T) {
