@@ -1,7 +1,7 @@
 // Ondemand is a web app that thaws an archived object when someone asks for it.
 //
 //	go run ./examples/ondemand -folder s3://archive/
-//	curl -i -X POST localhost:8080/thaw/photos/2020/a.jpg
+//	curl -i -X POST localhost:8080/thaw/photos/2020/lake.jpg
 //
 // It answers 202 while the object thaws, and 200 once it can be read. The app keeps no state:
 // asking again finds the same restore, and pays nothing twice.
