@@ -81,6 +81,32 @@ func TestFewCallsAreMadeBeforeATiersTime(t *testing.T) {
 	assert.Equal(t, rig.Epoch.Add(12*time.Hour), status.ReadyBy)
 }
 
+func TestAFewStragglersDoNotEndTheUseOfListings(t *testing.T) {
+	t.Parallel()
+	for name, include := range map[string]string{"in a whole folder": "*", "among keys that are left out": "*.cold"} {
+		t.Run(name, func(t *testing.T) {
+			r := onS3(t)
+			// 300 archived objects among 1,800 keys, of which every 20th is slow.
+			for i := range 1800 {
+				object := sim.Object{Key: fmt.Sprintf("%04d.cold", i), Class: sim.Glacier, ThawTime: 3 * time.Hour}
+				if i%120 == 0 {
+					object.ThawTime = 5 * time.Hour
+				} else if i%6 != 0 {
+					object = sim.Object{Key: fmt.Sprintf("%04d.warm", i)}
+				}
+				r.Put(object)
+			}
+			r.Start(restore.Request{Include: []string{include}, Hold: true, Days: 1}).Until(restore.Holding)
+			before := r.Calls(sim.OpHead)
+
+			r.Sleep(2 * sim.Day)
+
+			assert.Positive(t, r.Object("0006.cold").Renewals)
+			assert.Less(t, r.Calls(sim.OpHead)-before, 100, "the renewals look at objects one by one")
+		})
+	}
+}
+
 func TestRestoresShareTheirEarlyProbesForAnHour(t *testing.T) {
 	const crowd = 20
 	r := onS3(t)
