@@ -43,3 +43,18 @@ func TestNothingIsFetchedForADiskThatIsStillFull(t *testing.T) {
 	assert.EqualValues(t, 1, get.Wait().Exits(0).Result().Objects.Delivered)
 	assert.Equal(t, 2, cloud.Record().Count(sim.OpGet))
 }
+
+func TestAFullDataDirectoryIsNamedInOneLine(t *testing.T) {
+	user, _, small := userWithDisk(t, "data")
+	args := []string{"restore", "s3://" + bucket + "/a"}
+	user.Run(args...).Exits(0)
+	small.fill(t)
+
+	refusal := user.Run(args...).Exits(1).Stderr
+
+	assert.Contains(t, refusal, user.DataDir)
+	assert.Contains(t, refusal, "free some space")
+	assert.Less(t, len(refusal), len(user.DataDir)+250, refusal)
+	small.free(t)
+	user.Run(args...).Exits(0)
+}

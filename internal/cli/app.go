@@ -42,7 +42,8 @@ func (a *app) openLedger(ctx context.Context) (*ledger.Ledger, error) {
 		if err != nil {
 			return nil, err
 		}
-		location = filepath.Join(dir, ledgerFile)
+		l, err := ledger.Open(ctx, filepath.Join(dir, ledgerFile))
+		return l, a.blameFullDisk(err)
 	}
 	if !ledger.IsPostgres(location) && strings.Contains(location, "password=") {
 		// It would become the name of a file.

@@ -7,6 +7,8 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+
+	"github.com/thaw-restore/thaw/internal/transfer"
 )
 
 // dataDir returns the data directory, which need not exist.
@@ -61,6 +63,25 @@ func closeToOthers(dir string) {
 	if err == nil && !foreign {
 		_ = os.Chmod(dir, 0o700) // It may be another user's, as a mounted volume is.
 	}
+}
+
+// blameFullDisk replaces the failure to open a database, which may be pages of the server's
+// internals, if the data directory has no room.
+func (a *app) blameFullDisk(failure error) error {
+	const leastRoom = 1 << 20
+	path, err := a.dataDir()
+	if failure == nil || err != nil || a.verbose {
+		return failure
+	}
+	dir, err := transfer.InspectDir(path)
+	if err != nil {
+		return failure
+	}
+	defer func() { _ = dir.Close() }()
+	if free, err := dir.Free(); err != nil || free >= leastRoom {
+		return failure
+	}
+	return fmt.Errorf("the disk of the data directory %s is full; free some space there, and run the same command again", path)
 }
 
 const ledgerFile = "ledger.db"

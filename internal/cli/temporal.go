@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -66,8 +67,11 @@ func (a *app) connect(ctx context.Context, reach reachEngine, options engine.Opt
 	}
 	options.SearchAttributes.Keywords, options.SearchAttributes.KeywordLists = contract.SearchAttributes()
 	local, err := reach(ctx, options)
-	if err != nil {
+	if errors.Is(err, engine.ErrNotRunning) {
 		return temporal{}, err
+	}
+	if err != nil {
+		return temporal{}, a.blameFullDisk(err)
 	}
 	connected, err := local.Client(ctx)
 	if err != nil {
