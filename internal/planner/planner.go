@@ -127,7 +127,6 @@ func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 		hash := fnv.New32a()
 		_, _ = hash.Write([]byte(p.ID))
 		request.Seed = new(int64(hash.Sum32()))
-		p.note("The sample's seed is %d.", *request.Seed)
 	}
 	set, err := selection.Select(ctx, selection.Options{
 		Request: request, Now: p.Started.Local(), TempDir: p.TempDir, Progress: p.Found, Jobs: cap(remote.NewSlots(request.Jobs)),

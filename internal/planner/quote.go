@@ -159,8 +159,11 @@ func (p *planning) explain(b *book) {
 		}
 		if p.Request.Hold {
 			step, days := p.terms.HoldStep(class, summary.Tier, grown(summary.Frozen, grown(summary.Thawing, summary.Readable)))
-			p.note("The quote covers the first window. Holding %s costs about %s more for every %s, within the cap.",
-				class.Name, human.Money(step.Total(), quote.Currency), human.Plural(int(days), "day"))
+			more := "an unknown sum"
+			if step.Total() != nil {
+				more = "about " + human.Money(step.Total(), quote.Currency)
+			}
+			p.note("The quote covers the first window. Holding %s costs %s more for every %s, within the cap.", class.Name, more, human.Plural(int(days), "day"))
 		}
 	}
 	if b.unlooked > 0 {

@@ -31,7 +31,7 @@ func Explain(err error, field string, at provider.URL) error {
 	case provider.ExpiredCredentials:
 		return restore.ErrAccess.Errorf("", "can't sign in to %s: %s", at, mend(fmt.Sprintf("renew the credentials of the remote %q", at.Scheme)))
 	case provider.Denied:
-		return restore.ErrAccess.Errorf(field, "%s: %v; check that the credentials are right and may list and read it", at, err)
+		return restore.ErrAccess.Errorf(field, "%s: %s", at, mend("check that the credentials are right and may list and read it, and whether the bucket is Requester Pays"))
 	case provider.NoBucket:
 		return restore.ErrNoMatch.Errorf(field, "the bucket %s://%s does not exist; check its name, the region and the endpoint", at.Scheme, at.Bucket)
 	case provider.NotFound:
