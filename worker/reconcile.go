@@ -47,7 +47,9 @@ type reconciler struct {
 
 func (r *reconciler) sweep(ctx context.Context) error {
 	began := time.Now()
-	query := fmt.Sprintf("WorkflowType = '%s' AND ExecutionStatus IN ('Terminated', 'TimedOut')", restore.Workflow)
+	// Without an upper bound on the time, a SQL store reads the row of every running restore.
+	query := fmt.Sprintf("WorkflowType = '%s' AND ExecutionStatus IN ('Terminated', 'TimedOut') AND CloseTime < '%s'",
+		restore.Workflow, began.AddDate(1, 0, 0).UTC().Format(time.RFC3339))
 	if !r.since.IsZero() {
 		query += fmt.Sprintf(" AND CloseTime > '%s'", r.since.Add(-visibilityLag).UTC().Format(time.RFC3339))
 	}
