@@ -166,6 +166,24 @@ func TestASlowDeliveryRenewsOnlyWhatItHasNotFetched(t *testing.T) {
 	assert.Equal(t, 1, r.Object("slow").Renewals)
 }
 
+func TestARefusedRenewalIsTriedSoonerAsItsWindowCloses(t *testing.T) {
+	t.Parallel()
+	for name, effect := range map[string]sim.Effect{"throttled": sim.Throttle, "failing": sim.Fail} {
+		t.Run(name, func(t *testing.T) {
+			r := onS3(t)
+			r.Put(sim.Object{Key: "a", Class: sim.Glacier, RestoredFor: 25 * time.Second})
+			// Pauses that only grew would add up to 32 s.
+			r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: effect, Count: 8})
+			r.Start(restore.Request{Hold: true})
+
+			r.Sleep(time.Minute)
+
+			assert.Equal(t, 1, r.Object("a").Renewals)
+			assert.Zero(t, r.Object("a").Retrievals)
+		})
+	}
+}
+
 func TestWhatFrozeWhileNoWorkerRanIsRestoredAgain(t *testing.T) {
 	r := onS3(t)
 	r.GapsExpected = true

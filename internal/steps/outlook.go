@@ -35,7 +35,7 @@ func (p *pass) conclude(ctx context.Context) (outlook contract.Outlook, err erro
 				// Only an open window shows whether it was renewed, so this can't wait for the end.
 				add(&outlook.Renew, ledger.Cohort{Objects: doubts}, leaseEnd.Add(time.Millisecond), "check on a renewal")
 			}
-			holdBack(&outlook, &pace)
+			holdBack(&outlook, &pace, now)
 		}
 		outlook.AsOf = now
 		if err := tx.SavePace(pace); err != nil {
@@ -119,8 +119,12 @@ func add(due *contract.Due, c ledger.Cohort, at time.Time, why string) {
 }
 
 // holdBack puts off the steps that have had a setback, and forgets the setbacks of work that is gone.
-func holdBack(outlook *contract.Outlook, pace *ledger.Pace) {
+func holdBack(outlook *contract.Outlook, pace *ledger.Pace, now time.Time) {
 	for step, setback := range pace.Setbacks {
+		if left := pace.Expires.Sub(now); step == contract.Renew && left > 0 && setback.State != restore.NeedsApproval {
+			// However long the pauses have grown, a closing window gets several more tries.
+			setback.Until = ledger.Earlier(setback.Until, now.Add(max(left/8, firstPause)))
+		}
 		due := outlook.For(step)
 		switch {
 		case due.Objects == 0:
