@@ -42,8 +42,8 @@ func (l *probeLog) foundThawing(kind thawKind, waited time.Duration, now time.Ti
 	if now.Sub(l.since) > probeMemory {
 		l.since, l.fruitless = now, map[thawKind][]time.Duration{}
 	}
-	waits := append(l.fruitless[kind], waited)
-	slices.Sort(waits)
+	at, _ := slices.BinarySearch(l.fruitless[kind], waited)
+	waits := slices.Insert(l.fruitless[kind], at, waited)
 	l.fruitless[kind] = waits[max(0, len(waits)-witnesses):]
 }
 
