@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"go.temporal.io/sdk/client"
@@ -68,10 +69,10 @@ func bare(ctx workflow.Context) error {
 
 func nothing(context.Context) error { return nil }
 
-// service starts single-object restores through the starter, beside bare workflows on the same engine.
+// service starts single-object restores through the starter, in turn with bare workflows on the same engine.
 func service(l *lab) error {
 	ctx, count := context.Background(), l.count(300)
-	temporal, _, err := l.newCloud(sim.Options{TimeScale: 3600}).freeze(count).serve(ctx)
+	temporal, _, err := l.newCloud(sim.Options{TimeScale: 3600}).freeze(l.runs * count).serve(ctx)
 	if err != nil {
 		return err
 	}
@@ -82,23 +83,36 @@ func service(l *lab) error {
 		return err
 	}
 	defer peer.Stop()
-	theirs, err := perSecond(count, func(int) error {
-		run, err := temporal.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "bare"}, bare)
+	var ratios []float64
+	for run := range l.runs {
+		theirs, err := perSecond(count, func(int) error { return runBare(ctx, temporal) })
 		if err != nil {
 			return err
 		}
-		return run.Get(ctx, nil)
-	})
+		ours, err := perSecond(count, func(i int) error { return runRestore(ctx, temporal, run*count+i) })
+		if err != nil {
+			return err
+		}
+		ratios = append(ratios, ours/theirs)
+		report("%d of each, %d at a time: %.1f restores a second, and %.1f bare workflows: %.2f of their rate", count, callers, ours, theirs, ours/theirs)
+	}
+	slices.Sort(ratios)
+	report("the median is %.2f", ratios[len(ratios)/2])
+	return nil
+}
+
+func runBare(ctx context.Context, temporal client.Client) error {
+	run, err := temporal.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "bare"}, bare)
 	if err != nil {
 		return err
 	}
-	ours, err := perSecond(count, func(i int) error {
-		handle, err := starter.New(temporal).Start(ctx, oneObject(i, restore.Expedited))
-		if err == nil {
-			_, err = handle.Wait(ctx)
-		}
-		return err
-	})
-	report("%d of each, %d at a time: %.1f restores a second, and %.1f bare workflows: %.2f of their rate", count, callers, ours, theirs, ours/theirs)
+	return run.Get(ctx, nil)
+}
+
+func runRestore(ctx context.Context, temporal client.Client, object int) error {
+	handle, err := starter.New(temporal).Start(ctx, oneObject(object, restore.Expedited))
+	if err == nil {
+		_, err = handle.Wait(ctx)
+	}
 	return err
 }
