@@ -9,6 +9,7 @@ import (
 
 	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/steps"
+	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -46,7 +47,7 @@ func register[In, Out any](registry Registry, name string, step func(context.Con
 		ctx, stop := heartbeat(ctx)
 		defer stop()
 		output, err := step(ctx, input)
-		return output, contract.ToTemporal(err)
+		return output, temporalerr.Encode(err)
 	}, activity.RegisterOptions{Name: name})
 }
 
@@ -64,7 +65,7 @@ func (env Environment) settle(ctx context.Context, ending contract.Ending) (cont
 
 func (env Environment) notify(ctx context.Context, event contract.Event) error {
 	if env.Notify == nil {
-		return contract.ToTemporal(restore.ErrNotAllowed.Errorf("", "this worker has no webhook %q", event.Endpoint))
+		return temporalerr.Encode(restore.ErrNotAllowed.Errorf("", "this worker has no webhook %q", event.Endpoint))
 	}
-	return contract.ToTemporal(env.Notify(ctx, event))
+	return temporalerr.Encode(env.Notify(ctx, event))
 }

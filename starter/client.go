@@ -23,7 +23,9 @@ import (
 	"go.temporal.io/sdk/converter"
 	"go.temporal.io/sdk/log"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
+	"github.com/thaw-restore/thaw/internal/requests"
+	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -82,10 +84,10 @@ func (c *Client) Start(ctx context.Context, request restore.Request) (*Handle, e
 		return nil, err
 	}
 	if request.ID == "" {
-		request.ID = contract.NewID(request)
+		request.ID = requests.NewID(request)
 	}
 	_, err := c.temporal.ExecuteWorkflow(ctx, client.StartWorkflowOptions{
-		ID: request.ID, TaskQueue: c.queue, StaticSummary: contract.Summary(request),
+		ID: request.ID, TaskQueue: c.queue, StaticSummary: describe.Summary(request),
 		WorkflowIDReusePolicy:                    enums.WORKFLOW_ID_REUSE_POLICY_REJECT_DUPLICATE,
 		WorkflowExecutionErrorWhenAlreadyStarted: true,
 	}, restore.Workflow, request)
@@ -99,7 +101,7 @@ func (c *Client) Start(ctx context.Context, request restore.Request) (*Handle, e
 }
 
 func validate(request restore.Request) error {
-	return cmp.Or(contract.Validate(request), checkText(request))
+	return cmp.Or(requests.Validate(request), checkText(request))
 }
 
 // checkText refuses bytes that JSON would replace, which would restore or write another name.
@@ -151,7 +153,7 @@ func (c *Client) Plan(ctx context.Context, request restore.Request) (plan restor
 	if err := validate(request); err != nil {
 		return plan, err
 	}
-	options := client.StartWorkflowOptions{ID: "plan-" + contract.NewID(request), TaskQueue: c.queue}
+	options := client.StartWorkflowOptions{ID: "plan-" + requests.NewID(request), TaskQueue: c.queue}
 	run, err := c.temporal.ExecuteWorkflow(ctx, options, restore.PlanWorkflow, request)
 	if err == nil {
 		err = run.Get(ctx, &plan)
@@ -170,7 +172,7 @@ func typed(ctx context.Context, err error, id string) error {
 	if err == nil {
 		return nil
 	}
-	if failure := contract.FromTemporal(err); failure != nil {
+	if failure := temporalerr.Decode(err); failure != nil {
 		return failure
 	}
 	if _, missing := errors.AsType[*serviceerror.NotFound](err); missing {

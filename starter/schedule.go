@@ -13,7 +13,8 @@ import (
 	"go.temporal.io/sdk/converter"
 	"go.temporal.io/sdk/temporal"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
+	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -30,7 +31,7 @@ func (c *Client) Schedule(name string) *ScheduleHandle { return &ScheduleHandle{
 // CreateSchedule creates a schedule. Creating the same one again changes nothing; another with that
 // name fails with restore.ErrIDInUse.
 func (c *Client) CreateSchedule(ctx context.Context, schedule restore.Schedule) (*ScheduleHandle, error) {
-	if err := cmp.Or(contract.ValidateSchedule(schedule, time.Now()), checkText(schedule.Request)); err != nil {
+	if err := cmp.Or(schedules.Validate(schedule, time.Now()), checkText(schedule.Request)); err != nil {
 		return nil, err
 	}
 	h := c.Schedule(schedule.Name)
@@ -62,11 +63,11 @@ func (c *Client) scheduleOptions(schedule restore.Schedule) client.ScheduleOptio
 		Action: &client.ScheduleWorkflowAction{
 			// Temporal adds the scheduled time.
 			ID:       schedule.Name + "/run",
-			Workflow: contract.ScheduledWorkflow, Args: []any{schedule}, TaskQueue: c.queue,
-			StaticSummary: contract.Summary(schedule.Request),
+			Workflow: schedules.Workflow, Args: []any{schedule}, TaskQueue: c.queue,
+			StaticSummary: describe.Summary(schedule.Request),
 		},
 		Overlap:       overlapPolicy(schedule, enums.SCHEDULE_OVERLAP_POLICY_SKIP),
-		CatchupWindow: contract.CatchUp(schedule),
+		CatchupWindow: schedules.CatchUp(schedule),
 	}
 	if schedule.Cron != "" {
 		options.Spec.CronExpressions = []string{schedule.Cron}
@@ -100,7 +101,7 @@ func (h *ScheduleHandle) describe(ctx context.Context) (stored storedSchedule, e
 		return stored, h.typed(ctx, err)
 	}
 	action, _ := stored.Schedule.Action.(*client.ScheduleWorkflowAction)
-	if action == nil || action.Workflow != contract.ScheduledWorkflow || len(action.Args) != 1 {
+	if action == nil || action.Workflow != schedules.Workflow || len(action.Args) != 1 {
 		return stored, h.notFound()
 	}
 	input, _ := action.Args[0].(*common.Payload)

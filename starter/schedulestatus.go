@@ -11,7 +11,7 @@ import (
 	"go.temporal.io/sdk/client"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -52,7 +52,7 @@ func (c *Client) scheduleNames(ctx context.Context) (names []string, err error) 
 	for err == nil && entries.HasNext() {
 		var entry *client.ScheduleListEntry
 		// A new schedule is listed before its workflow type is.
-		if entry, err = entries.Next(); err == nil && (entry.WorkflowType.Name == contract.ScheduledWorkflow || entry.WorkflowType.Name == "") {
+		if entry, err = entries.Next(); err == nil && (entry.WorkflowType.Name == schedules.Workflow || entry.WorkflowType.Name == "") {
 			names = append(names, entry.ID)
 		}
 	}
@@ -110,7 +110,7 @@ func (c *Client) hasWorker(ctx context.Context, queue string) bool {
 func (h *ScheduleHandle) run(ctx context.Context, schedule restore.Schedule, action client.ScheduleActionResult, attended bool) (restore.ScheduledRun, error) {
 	temporal, started := h.client.temporal, action.StartWorkflowResult
 	run := restore.ScheduledRun{ScheduledAt: action.ScheduleTime.Truncate(time.Second)}
-	id := contract.RunID(schedule, run.ScheduledAt)
+	id := schedules.RunID(schedule, run.ScheduledAt)
 	if started == nil {
 		return run, serviceerror.NewNotFound("the schedule started no workflow")
 	}

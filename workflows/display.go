@@ -10,6 +10,7 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -47,17 +48,17 @@ func (d *details) addTime(name string, t time.Time) {
 func (r *restoration) describe(ctx workflow.Context) {
 	status := r.status()
 	if r.latest.Revision == 0 {
-		workflow.GetLogger(ctx).Info("restore started", "subject", contract.Subject(r.request))
+		workflow.GetLogger(ctx).Info("restore started", "subject", describe.Subject(r.request))
 	}
 	var d details
 	d.quote("Why", status.Message)
 	d.add("What to do", r.advice())
-	d.quote("Source", contract.Subject(r.request))
+	d.quote("Source", describe.Subject(r.request))
 	d.quote("Destination", r.request.Destination)
 	if counts := status.Objects; counts.Total > 0 {
-		d.add("Objects", fmt.Sprintf("%s (%s in all, %s)", contract.Tally(status), human.Count(counts.Total), human.Bytes(status.Bytes)))
+		d.add("Objects", fmt.Sprintf("%s (%s in all, %s)", describe.Counts(status), human.Count(counts.Total), human.Bytes(status.Bytes)))
 		d.quote("Tiers", describeTiers(r.planned.Parts))
-		d.quote("Cost", contract.Spending(status.Cost))
+		d.quote("Cost", describe.Spending(status.Cost))
 	}
 	d.add("Kept readable", r.guarantee())
 	d.addTime("Next check", status.NextCheck)
@@ -182,7 +183,7 @@ func logState(ctx workflow.Context, status restore.Status) {
 	if status.State.Final() {
 		event = "restore ended"
 	}
-	fields := []any{"state", string(status.State), "objects", status.Objects.Total, "failed", status.Objects.Failed, "cost", contract.Spending(status.Cost)}
+	fields := []any{"state", string(status.State), "objects", status.Objects.Total, "failed", status.Objects.Failed, "cost", describe.Spending(status.Cost)}
 	if status.Message != "" {
 		fields = append(fields, "why", status.Message)
 	}

@@ -6,6 +6,8 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/requests"
+	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -19,7 +21,7 @@ func (r *restoration) listen(ctx workflow.Context) error {
 		workflow.SetUpdateHandlerWithOptions(ctx, restore.UpdateApprove, r.approve, workflow.UpdateHandlerOptions{
 			Description: `Approve the quote, or set a new cap: {"max_cost": "25"}.`,
 			Validator: func(approval restore.Approval) error {
-				return contract.ToTemporal(contract.ValidateCap(approval.MaxCost))
+				return temporalerr.Encode(requests.ValidateCap(approval.MaxCost))
 			},
 		}),
 		workflow.SetUpdateHandlerWithOptions(ctx, restore.UpdateRelease, r.release, workflow.UpdateHandlerOptions{
@@ -69,15 +71,15 @@ func (r *restoration) receiveSignals(ctx workflow.Context) {
 }
 
 func (r *restoration) approve(ctx workflow.Context, approval restore.Approval) (restore.Status, error) {
-	if err := contract.ValidateCap(approval.MaxCost); err != nil {
-		return r.status(), contract.ToTemporal(err)
+	if err := requests.ValidateCap(approval.MaxCost); err != nil {
+		return r.status(), temporalerr.Encode(err)
 	}
 	return r.decide(ctx, contract.Amendment{Approve: &approval})
 }
 
 func (r *restoration) checkHeld() error {
 	if !r.request.Hold {
-		return contract.ToTemporal(restore.ErrInvalidRequest.Errorf("", "%s is not on hold; cancel it to stop it early", r.run.Workflow))
+		return temporalerr.Encode(restore.ErrInvalidRequest.Errorf("", "%s is not on hold; cancel it to stop it early", r.run.Workflow))
 	}
 	return nil
 }
@@ -95,8 +97,8 @@ func (r *restoration) decide(ctx workflow.Context, amendment contract.Amendment)
 	if err == nil && !r.ended {
 		err = r.amend(ctx, amendment)
 	}
-	if failure := contract.FromTemporal(err); failure != nil {
-		err = contract.ToTemporal(failure)
+	if failure := temporalerr.Decode(err); failure != nil {
+		err = temporalerr.Encode(failure)
 	}
 	return r.status(), err
 }

@@ -6,6 +6,7 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -17,8 +18,8 @@ func quotePlan(ctx workflow.Context, input json.RawMessage) (plan restore.Plan, 
 	}
 	ctx = workflow.WithActivityOptions(ctx, activityOptions("list and quote", 0))
 	err = workflow.ExecuteActivity(ctx, contract.QuoteActivity, request).Get(ctx, &plan)
-	if failure := contract.FromTemporal(err); failure != nil {
-		err = contract.ToTemporal(failure)
+	if failure := temporalerr.Decode(err); failure != nil {
+		err = temporalerr.Encode(failure)
 	}
 	return plan, err
 }

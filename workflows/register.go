@@ -5,7 +5,7 @@ package workflows
 import (
 	"go.temporal.io/sdk/workflow"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -21,7 +21,7 @@ func Register(registry Registry) {
 	registry.RegisterWorkflowWithOptions(thawPart, workflow.RegisterOptions{Name: thawWorkflow})
 	registry.RegisterWorkflowWithOptions(quotePlan, workflow.RegisterOptions{Name: restore.PlanWorkflow})
 	registry.RegisterWorkflowWithOptions(sendWebhook, workflow.RegisterOptions{Name: webhookWorkflow})
-	registry.RegisterWorkflowWithOptions(runSchedule, workflow.RegisterOptions{Name: contract.ScheduledWorkflow})
+	registry.RegisterWorkflowWithOptions(runSchedule, workflow.RegisterOptions{Name: schedules.Workflow})
 }
 
 // Registry is what a worker, a replayer and a test environment have in common.

@@ -8,6 +8,8 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/requests"
+	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -66,8 +68,8 @@ type restoration struct {
 
 func decode(input json.RawMessage) (restore.Request, error) {
 	//workflowcheck:ignore encoding/json only caches, and the fields are read in sorted order.
-	request, err := contract.Decode(input)
-	return request, contract.ToTemporal(err)
+	request, err := requests.Decode(input)
+	return request, temporalerr.Encode(err)
 }
 
 // begin returns the workflow's state, and the context that its work is cancelled by.
@@ -147,11 +149,11 @@ func (r *restoration) settle(ctx workflow.Context, cause error) (restore.Result,
 
 	switch result := settled.Result; {
 	case ending.Failure != nil:
-		return result, contract.ToTemporal(ending.Failure)
+		return result, temporalerr.Encode(ending.Failure)
 	case err != nil:
 		return result, err
 	case settled.Failure != nil:
-		return result, contract.ToTemporal(settled.Failure)
+		return result, temporalerr.Encode(settled.Failure)
 	case result.State == restore.Cancelled:
 		return result, temporal.NewCanceledError(result)
 	}
@@ -166,7 +168,7 @@ func (r *restoration) endingFor(cause error) contract.Ending {
 	case temporal.IsCanceledError(cause) || terminated:
 		ending.Cancelled = true
 	default:
-		if ending.Failure = contract.FromTemporal(cause); ending.Failure == nil {
+		if ending.Failure = temporalerr.Decode(cause); ending.Failure == nil {
 			ending.Failure = &restore.Error{Kind: restore.ErrUnavailable, Message: cause.Error()}
 		}
 	}

@@ -10,7 +10,10 @@ import (
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
 	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/schedules"
+	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -31,15 +34,15 @@ func runSchedule(ctx workflow.Context, schedule restore.Schedule) (restore.Statu
 		workflow.SetCurrentDetails(ctx, fmt.Sprintf("Approve, release or cancel its child, **%s**.", human.Markdown(request.ID)))
 		err = workflow.ExecuteChildWorkflow(workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{
 			WorkflowID:    request.ID,
-			StaticSummary: contract.Summary(request),
+			StaticSummary: describe.Summary(request),
 			// A backfill may repeat a time.
 			WorkflowIDReusePolicy: enums.WORKFLOW_ID_REUSE_POLICY_ALLOW_DUPLICATE,
 			WaitForCancellation:   true,
 			ParentClosePolicy:     enums.PARENT_CLOSE_POLICY_REQUEST_CANCEL,
 		}), restore.Workflow, request).Get(ctx, &result)
 	}
-	if failure := contract.FromTemporal(err); failure != nil {
-		return result.Status, contract.ToTemporal(failure)
+	if failure := temporalerr.Decode(err); failure != nil {
+		return result.Status, temporalerr.Encode(failure)
 	}
 	if cancelled, ok := errors.AsType[*temporal.CanceledError](err); ok && cancelled.HasDetails() && cancelled.Details(&result) == nil {
 		return result.Status, temporal.NewCanceledError(result.Status)
@@ -60,8 +63,8 @@ func requestOfRun(ctx workflow.Context, schedule restore.Schedule) (restore.Requ
 	}
 	var run filledIn
 	err := workflow.SideEffect(ctx, func(workflow.Context) any {
-		request, err := contract.RunRequest(schedule, at, now)
-		return filledIn{request, contract.FromTemporal(err)}
+		request, err := schedules.RunRequest(schedule, at, now)
+		return filledIn{request, temporalerr.Decode(err)}
 	}).Get(&run)
 	if run.Failure != nil {
 		return run.Request, run.Failure
@@ -73,7 +76,7 @@ func requestOfRun(ctx workflow.Context, schedule restore.Schedule) (restore.Requ
 // overlap there is only one, which is still wanted.
 func checkPunctual(ctx workflow.Context, schedule restore.Schedule) error {
 	waited := workflow.Now(ctx).Sub(workflow.GetInfo(ctx).WorkflowStartTime)
-	if schedule.Overlap && waited > max(contract.CatchUp(schedule), time.Minute) {
+	if schedule.Overlap && waited > max(schedules.CatchUp(schedule), time.Minute) {
 		return restore.ErrUnavailable.Errorf("", "skipped, because no worker ran for %s; backfill it if it is still wanted", human.Span(waited.Round(time.Second)))
 	}
 	return nil
@@ -84,7 +87,7 @@ func dropUncheckableCap(ctx workflow.Context, request *restore.Request) error {
 	var plan restore.Plan
 	ctx = workflow.WithActivityOptions(ctx, activityOptions("see whether a cap can be checked", 0))
 	err := workflow.ExecuteActivity(ctx, contract.QuoteActivity, *request).Get(ctx, &plan)
-	if contract.FromTemporal(err) != nil {
+	if temporalerr.Decode(err) != nil {
 		// The restore fails for the same reason, and tells the ledger and the webhooks.
 		return nil
 	}

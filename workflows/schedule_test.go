@@ -9,7 +9,7 @@ import (
 	"go.temporal.io/sdk/testsuite"
 	"go.temporal.io/sdk/workflow"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -33,7 +33,7 @@ func TestRunsThatPiledUpWithoutAWorkerAreDropped(t *testing.T) {
 		if err := env.GetWorkflowError(); c.runs {
 			require.NoError(t, err)
 		} else {
-			require.ErrorIs(t, contract.FromTemporal(err), restore.ErrUnavailable)
+			require.ErrorIs(t, temporalerr.Decode(err), restore.ErrUnavailable)
 		}
 	}
 }

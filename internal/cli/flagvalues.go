@@ -10,7 +10,7 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/spf13/pflag"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -90,7 +90,7 @@ func amountValue(into **decimal.Decimal) pflag.Value {
 
 func scaleValue(into *float64) pflag.Value {
 	return parsed{"N", func(text string) (err error) {
-		if *into, err = strconv.ParseFloat(strings.TrimSpace(text), 64); err != nil || *into == 0 || !contract.ValidTimeScale(*into) {
+		if *into, err = strconv.ParseFloat(strings.TrimSpace(text), 64); err != nil || *into == 0 || !requests.ValidTimeScale(*into) {
 			return errors.New("it must be a number from 1 to 10,000,000")
 		}
 		return nil

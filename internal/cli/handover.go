@@ -11,7 +11,7 @@ import (
 	"go.temporal.io/api/serviceerror"
 	"go.temporal.io/api/workflowservice/v1"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/restore"
 	"github.com/thaw-restore/thaw/starter"
 )
@@ -25,7 +25,7 @@ func (a *app) handOver(ctx context.Context, service temporal, o *order) (*starte
 	request, client := o.request, starter.New(service.Client, starter.WithTaskQueue(o.queue))
 	// A list that only the workers can read has no digest here.
 	digest, _ := a.digestList(ctx, &request, nil)
-	name := contract.NewID(request)
+	name := requests.NewID(request)
 	stem := name[:len(name)-idSuffixLength] + fingerprint(request, o.queue, digest)[:idSuffixLength] + "-"
 	for request.ID = service.latestID(ctx, stem); ; {
 		described, err := service.DescribeWorkflowExecution(ctx, request.ID, "")

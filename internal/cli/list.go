@@ -9,9 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -59,7 +60,7 @@ func (a *app) listCommand() *cobra.Command {
 
 func labelled(ctx context.Context, l *ledger.Ledger, labels []string) ([]*ledger.Restore, error) {
 	entries, err := l.List(ctx, false)
-	return slices.DeleteFunc(entries, func(entry *ledger.Restore) bool { return !hasLabels(entry, labels) }), errors.Join(err, contract.ValidateLabels(labels))
+	return slices.DeleteFunc(entries, func(entry *ledger.Restore) bool { return !hasLabels(entry, labels) }), errors.Join(err, requests.ValidateLabels(labels))
 }
 
 func hasLabels(entry *ledger.Restore, labels []string) bool {
@@ -102,8 +103,8 @@ func (a *app) printList(restores []listed, hidden int) error {
 	rows := newTable(a.stdout, "ID", "STATE", "STARTED", "OBJECTS", "SIZE", "SPENT", "SOURCE")
 	rows.right, rows.spare = []int{4, 5}, []int{6, 4, 2, 5, 3}
 	for _, r := range restores {
-		rows.row(r.ID, string(r.State), clockTime(r.Created), cmp.Or(contract.Tally(r.Status), "-"), human.Bytes(r.Bytes),
-			human.Money(r.Cost.Spent, r.Cost.Currency), contract.Subject(r.entry.Request))
+		rows.row(r.ID, string(r.State), clockTime(r.Created), cmp.Or(describe.Counts(r.Status), "-"), human.Bytes(r.Bytes),
+			human.Money(r.Cost.Spent, r.Cost.Currency), describe.Subject(r.entry.Request))
 	}
 	err := rows.flush()
 	for _, r := range restores {
@@ -129,7 +130,7 @@ func (a *app) completeID(cmd *cobra.Command, args []string, _ string) (ids []cob
 		entries, err := l.List(cmd.Context(), false)
 		for _, entry := range entries {
 			if len(args) == 0 && human.ShellQuote(entry.ID) == entry.ID {
-				ids = append(ids, cobra.CompletionWithDesc(entry.ID, human.Safe(contract.Subject(entry.Request))))
+				ids = append(ids, cobra.CompletionWithDesc(entry.ID, human.Safe(describe.Subject(entry.Request))))
 			}
 		}
 		return err

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/restore"
@@ -34,11 +34,11 @@ func (v view) stage() string {
 func (v view) counts() string {
 	switch {
 	case v.status.State != restore.Planning:
-		return contract.Tally(v.status)
+		return describe.Counts(v.status)
 	case v.found > 0:
 		return human.Plural(v.found, "object") + " found"
 	}
-	return contract.Subject(v.entry.Request)
+	return describe.Subject(v.entry.Request)
 }
 
 func (v view) volume() string {

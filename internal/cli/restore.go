@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -79,7 +79,7 @@ func (a *app) carryOut(ctx context.Context, o *order) error {
 
 // checkOffline refuses what can be seen to be wrong before anything is started.
 func checkOffline(request restore.Request) error {
-	if err := contract.Validate(request); err != nil || request.RetryOf != "" {
+	if err := requests.Validate(request); err != nil || request.RetryOf != "" {
 		return err
 	}
 	return selection.Check(request, time.Now())

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/steps"
@@ -37,7 +37,7 @@ func (a *app) printResult(entry *ledger.Restore, result restore.Result, asJSON b
 			return err
 		}
 	} else if result.Objects.Total > 0 {
-		a.print("%s %s: %s; %s; %s", result.ID, stateName(result.State), contract.Tally(result.Status), human.Bytes(result.Bytes), describeCost(result.Cost))
+		a.print("%s %s: %s; %s; %s", result.ID, stateName(result.State), describe.Counts(result.Status), human.Bytes(result.Bytes), describeCost(result.Cost))
 		if result.State.Final() && result.ExpiresAt.After(time.Now()) && result.Objects.Ready > 0 {
 			a.print("Readable until %s.", whenDue(result.ExpiresAt))
 		}
@@ -68,7 +68,7 @@ func describeCost(cost restore.Cost) string {
 	if cost.Spent == nil && cost.Quoted == nil {
 		return "cost unknown"
 	}
-	return contract.Spending(cost)
+	return describe.Spending(cost)
 }
 
 func (a *app) sayFailures(failures []restore.Item, total int64) {

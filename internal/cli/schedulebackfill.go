@@ -12,8 +12,8 @@ import (
 	"go.temporal.io/api/workflowservice/v1"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -67,7 +67,7 @@ func (b backfill) period(now time.Time) (from, to time.Time, err error) {
 }
 
 func (a *app) backfillSchedule(ctx context.Context, s openSchedule, b backfill) error {
-	zone, err := contract.Zone(s.Schedule)
+	zone, err := schedules.Zone(s.Schedule)
 	if err != nil {
 		return err
 	}
@@ -113,7 +113,7 @@ func (s openSchedule) runTimes(ctx context.Context, from, to time.Time) (times [
 func (a *app) printRuns(s restore.Schedule, times []time.Time) error {
 	rows := newTable(a.stdout, "ID", "SCHEDULED", "RUN")
 	for _, at := range times {
-		request, err := contract.RunRequest(s, at, time.Now())
+		request, err := schedules.RunRequest(s, at, time.Now())
 		if err != nil {
 			return err
 		}

@@ -13,8 +13,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thaw-restore/thaw/internal/config"
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
 	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/restore"
 	"github.com/thaw-restore/thaw/starter"
@@ -110,14 +111,14 @@ func escapeWorkingDirectory(r *restore.Request) {
 // checkSchedule refuses now what would fail every run.
 func (a *app) checkSchedule(schedule restore.Schedule) error {
 	now := time.Now()
-	err := contract.ValidateSchedule(schedule, now)
+	err := schedules.Validate(schedule, now)
 	if failure, ok := errors.AsType[*restore.Error](err); ok && failure.Field == "name" {
 		return fmt.Errorf("the name %s", failure.Message)
 	}
 	if err != nil {
 		return err
 	}
-	request, err := contract.RunRequest(schedule, now, now)
+	request, err := schedules.RunRequest(schedule, now, now)
 	if err = cmp.Or(err, selection.Check(request, now)); err != nil || schedule.Request.MaxCost != nil || request.Yes {
 		return err
 	}
@@ -144,7 +145,7 @@ func (a *app) createSchedule(ctx context.Context, service temporal, schedule res
 		return err
 	}
 	a.say("Scheduled %s. Next run: %s.", schedule.Name, nextRun(status))
-	if next, err := contract.RunRequest(schedule, status.NextRun, time.Now()); err == nil && !status.NextRun.IsZero() {
+	if next, err := schedules.RunRequest(schedule, status.NextRun, time.Now()); err == nil && !status.NextRun.IsZero() {
 		a.say("It will %s.", deed(next))
 	}
 	a.say("%s", capOfRuns(schedule.Request))
@@ -156,7 +157,7 @@ func (a *app) createSchedule(ctx context.Context, service temporal, schedule res
 // sayIfClosed only warns, since the service may have another configuration than this command.
 func (a *app) sayIfClosed(schedule restore.Schedule) {
 	file, loadErr := config.Load(a.configPath())
-	request, err := contract.RunRequest(schedule, time.Now(), time.Now())
+	request, err := schedules.RunRequest(schedule, time.Now(), time.Now())
 	if loadErr != nil || err != nil {
 		return
 	}
@@ -170,16 +171,16 @@ func (a *app) sayIfClosed(schedule restore.Schedule) {
 
 func deed(request restore.Request) string {
 	if request.Destination != "" {
-		return "get " + contract.Subject(request) + " into " + request.Destination
+		return "get " + describe.Subject(request) + " into " + request.Destination
 	}
-	return "restore " + contract.Subject(request)
+	return "restore " + describe.Subject(request)
 }
 
 func capOfRuns(request restore.Request) string {
 	if request.MaxCost != nil {
 		return fmt.Sprintf("Each run is capped at %s, and waits for approval above that.", request.MaxCost)
 	}
-	text := fmt.Sprintf("Without --max-cost, each run is capped at %d in the remote's currency, and waits for approval above that.", contract.DefaultScheduleCap)
+	text := fmt.Sprintf("Without --max-cost, each run is capped at %d in the remote's currency, and waits for approval above that.", schedules.DefaultCap)
 	if request.Yes {
 		text += " With --yes, a run whose prices are unknown has no cap."
 	}

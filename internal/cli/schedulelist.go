@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/restore"
 	"github.com/thaw-restore/thaw/starter"
@@ -67,7 +67,7 @@ func (a *app) printSchedules(schedules []restore.ScheduleStatus) error {
 		if s.Last != nil {
 			last, result = inZoneOf(s.Schedule, s.Last.ScheduledAt), resultOf(s.Last.Status)
 		}
-		rows.row(s.Name, cmp.Or(s.Cron, "every "+s.Every.String()), nextRun(s), now, last, result, contract.Subject(s.Request))
+		rows.row(s.Name, cmp.Or(s.Cron, "every "+s.Every.String()), nextRun(s), now, last, result, describe.Subject(s.Request))
 	}
 	err := rows.flush()
 	for _, s := range schedules {
@@ -105,7 +105,7 @@ func resultOf(status restore.Status) string {
 	if status.Objects.Total == 0 {
 		return string(status.State)
 	}
-	return fmt.Sprintf("%s: %s, %s", status.State, contract.Tally(status), human.Money(status.Cost.Spent, status.Cost.Currency))
+	return fmt.Sprintf("%s: %s, %s", status.State, describe.Counts(status), human.Money(status.Cost.Spent, status.Cost.Currency))
 }
 
 func nextRun(s restore.ScheduleStatus) string {
@@ -119,7 +119,7 @@ func nextRun(s restore.ScheduleStatus) string {
 }
 
 func inZoneOf(s restore.Schedule, t time.Time) string {
-	zone, _ := contract.Zone(s) // It was checked when the schedule was created.
+	zone, _ := schedules.Zone(s) // It was checked when the schedule was created.
 	if t = t.In(cmp.Or(zone, time.UTC)); t.Second() != 0 {
 		return t.Format("2006-01-02 15:04:05 MST")
 	}

@@ -6,9 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/engine"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/internal/steps"
 	"github.com/thaw-restore/thaw/restore"
 	"github.com/thaw-restore/thaw/starter"
@@ -92,7 +92,7 @@ func (s *session) reload(ctx context.Context) error {
 // join attaches to the unfinished restore with a fingerprint, or enters a new one, and works on it.
 func (s *session) join(ctx context.Context, o *order, remotes remotes, fingerprint string) error {
 	request := o.request
-	request.ID = contract.NewID(request)
+	request.ID = requests.NewID(request)
 	draft := ledger.Restore{
 		Workflow: request.ID, Queue: restore.TaskQueue + "-" + request.ID, Fingerprint: fingerprint,
 		Created: time.Now(), Request: request, Settings: o.settings,
@@ -137,7 +137,7 @@ func (s *session) goOn(ctx context.Context, o *order, remotes remotes, bringWork
 				return err
 			}
 		}
-		return errors.Join(contract.Validate(tx.Request), tx.SaveSetup())
+		return errors.Join(requests.Validate(tx.Request), tx.SaveSetup())
 	})
 	if err == nil && bringWorker {
 		err = s.work(ctx, remotes)

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/describe"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/restore"
@@ -51,13 +51,13 @@ func (a *app) printStatus(entry *ledger.Restore, result restore.Result) error {
 	}
 	add("Restore", result.ID)
 	add("State", stateName(result.State))
-	add("Source", contract.Subject(entry.Request))
+	add("Source", describe.Subject(entry.Request))
 	add("Destination", entry.Request.Destination)
 	add("Labels", strings.Join(entry.Request.Labels, ", "))
 	if result.Objects.Total > 0 {
-		add("Objects", human.Count(result.Objects.Total)+" ("+contract.Tally(result.Status)+")")
+		add("Objects", human.Count(result.Objects.Total)+" ("+describe.Counts(result.Status)+")")
 		add("Size", view{status: result.Status, entry: entry}.volume())
-		add("Cost", contract.Spending(result.Cost))
+		add("Cost", describe.Spending(result.Cost))
 	}
 	addTime("Started", entry.Created)
 	addTime("Next check", result.NextCheck)

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/report"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/internal/transfer"
 	"github.com/thaw-restore/thaw/restore"
@@ -24,7 +24,7 @@ func (p *planning) note(format string, args ...any) {
 
 // checkRequest finds all that can be found wrong without a call.
 func (p *planning) checkRequest() error {
-	if err := contract.Validate(p.Request); err != nil {
+	if err := requests.Validate(p.Request); err != nil {
 		return err
 	}
 	if p.Request.RetryOf == "" {

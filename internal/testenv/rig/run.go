@@ -9,8 +9,8 @@ import (
 	"go.temporal.io/sdk/testsuite"
 	"go.temporal.io/sdk/workflow"
 
-	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -63,7 +63,7 @@ func (r *Rig) Quote(request restore.Request) (plan restore.Plan, err error) {
 }
 
 func typed(err error) error {
-	if failure := contract.FromTemporal(err); failure != nil {
+	if failure := temporalerr.Decode(err); failure != nil {
 		return failure
 	}
 	return err

@@ -1,4 +1,4 @@
-package contract_test
+package requests_test
 
 import (
 	"errors"
@@ -8,14 +8,15 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/requests"
+	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
 )
 
 func TestDecodeReadsPlainJSON(t *testing.T) {
 	const exactQuote = "0.000156602031859755352421663701534271240234375"
 
-	request, err := contract.Decode([]byte(`{"sources": ["s3://b/k"], "tier": "Bulk", "max_cost": "` + exactQuote + `", "keep": "10d", "bwlimit": "1M"}`))
+	request, err := requests.Decode([]byte(`{"sources": ["s3://b/k"], "tier": "Bulk", "max_cost": "` + exactQuote + `", "keep": "10d", "bwlimit": "1M"}`))
 
 	require.NoError(t, err)
 	assert.Equal(t, exactQuote, request.MaxCost.String())
@@ -38,7 +39,7 @@ func TestDecodeNamesTheWrongField(t *testing.T) {
 		`"tier": "bulk", "by": "6h"`:              "by: chooses the tier",
 		`"verify": "content", "destination": "x"`: "verify: content stores nothing",
 	} {
-		_, err := contract.Decode([]byte(`{"sources": ["s3://b/k"], ` + fields + `}`))
+		_, err := requests.Decode([]byte(`{"sources": ["s3://b/k"], ` + fields + `}`))
 
 		assert.ErrorIs(t, err, restore.ErrInvalidRequest, fields)
 		assert.ErrorContains(t, err, want, fields)
@@ -47,7 +48,7 @@ func TestDecodeNamesTheWrongField(t *testing.T) {
 
 func TestDecodeNeedsAnObjectThatSelectsSomething(t *testing.T) {
 	for input, want := range map[string]string{``: "one JSON object", `"s3://b/k"`: "one JSON object", `null`: "sources: ", `{}`: "sources: "} {
-		_, err := contract.Decode([]byte(input))
+		_, err := requests.Decode([]byte(input))
 
 		assert.ErrorContains(t, err, want, input)
 	}
@@ -56,6 +57,6 @@ func TestDecodeNeedsAnObjectThatSelectsSomething(t *testing.T) {
 func TestAnErrorKeepsItsKindAndFieldThroughTemporal(t *testing.T) {
 	failure := restore.ErrNoMatch.Errorf("sources", "nothing is there")
 
-	assert.Equal(t, failure, contract.FromTemporal(contract.ToTemporal(fmt.Errorf("plan: %w", failure))))
-	assert.Nil(t, contract.FromTemporal(contract.ToTemporal(errors.New("another error"))))
+	assert.Equal(t, failure, temporalerr.Decode(temporalerr.Encode(fmt.Errorf("plan: %w", failure))))
+	assert.Nil(t, temporalerr.Decode(temporalerr.Encode(errors.New("another error"))))
 }

@@ -1,4 +1,5 @@
-package contract
+// Package schedules validates schedules, and builds the request of each scheduled run.
+package schedules
 
 import (
 	"cmp"
@@ -11,14 +12,15 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/restore"
 )
 
 const (
-	// ScheduledWorkflow takes a restore.Schedule, runs one restore of it, and returns its restore.Status.
-	ScheduledWorkflow = "ScheduledRestore"
-	// DefaultScheduleCap is the cap of a run whose request has none, in the currency of its prices.
-	DefaultScheduleCap = 10
+	// Workflow takes a restore.Schedule, runs one restore of it, and returns its restore.Status.
+	Workflow = "ScheduledRestore"
+	// DefaultCap is the cap of a run whose request has none, in the currency of its prices.
+	DefaultCap = 10
 
 	longestCatchUp = 7 * 24 * time.Hour
 	// shortestCatchUp is the least that Temporal takes.
@@ -27,9 +29,9 @@ const (
 
 var scheduleName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
 
-// ValidateSchedule checks a schedule, and the request of a run at this time. Temporal checks the
+// Validate checks a schedule, and the request of a run at this time. Temporal checks the
 // fields of its cron expression.
-func ValidateSchedule(s restore.Schedule, now time.Time) error {
+func Validate(s restore.Schedule, now time.Time) error {
 	every := time.Duration(s.Every)
 	for _, check := range []struct {
 		wrong          bool
@@ -92,8 +94,8 @@ func RunRequest(s restore.Schedule, at, now time.Time) (restore.Request, error) 
 	if own := "schedule=" + s.Name; !slices.Contains(r.Labels, own) {
 		r.Labels = append(r.Labels, own)
 	}
-	r.MaxCost = cmp.Or(r.MaxCost, new(decimal.NewFromInt(DefaultScheduleCap)))
-	return r, Validate(r)
+	r.MaxCost = cmp.Or(r.MaxCost, new(decimal.NewFromInt(DefaultCap)))
+	return r, requests.Validate(r)
 }
 
 func fillRequest(r *restore.Request, at time.Time) (err error) {

@@ -188,3 +188,9 @@ const (
 func SearchAttributes() (keywords, keywordLists []string) {
 	return []string{AttributeRemote, AttributeTier, AttributePhase}, []string{AttributeBucket, AttributeLabels}
 }
+
+// HeartbeatTimeout is how soon a dead worker's step is taken over. It grows with the number of
+// parts, so that a large restore's heartbeats stay few.
+func HeartbeatTimeout(parts int) time.Duration {
+	return 10*time.Second + time.Duration(parts)*30*time.Millisecond
+}

@@ -1,4 +1,5 @@
-package contract
+// Package requests decodes, validates and identifies restore requests.
+package requests
 
 import (
 	"bytes"
@@ -8,7 +9,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/shopspring/decimal"
 
@@ -122,10 +122,4 @@ func ValidateCap(limit *decimal.Decimal) error {
 		return restore.ErrInvalidRequest.Errorf("max_cost", notAnAmount)
 	}
 	return nil
-}
-
-// HeartbeatTimeout is how soon a dead worker's step is taken over. It grows with the number of
-// parts, so that a large restore's heartbeats stay few.
-func HeartbeatTimeout(parts int) time.Duration {
-	return 10*time.Second + time.Duration(parts)*30*time.Millisecond
 }

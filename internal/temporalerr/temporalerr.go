@@ -1,4 +1,5 @@
-package contract
+// Package temporalerr converts between *restore.Error and Temporal failures.
+package temporalerr
 
 import (
 	"errors"
@@ -8,9 +9,9 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// ToTemporal turns a *restore.Error into a failure that is not retried, whose type is the error's
+// Encode turns a *restore.Error into a failure that is not retried, whose type is the error's
 // kind and whose details are the error. It leaves any other error as it is.
-func ToTemporal(err error) error {
+func Encode(err error) error {
 	failure, ok := errors.AsType[*restore.Error](err)
 	if !ok {
 		return err
@@ -18,8 +19,8 @@ func ToTemporal(err error) error {
 	return temporal.NewNonRetryableApplicationError(failure.Error(), string(failure.Kind), nil, *failure)
 }
 
-// FromTemporal finds the *restore.Error that ToTemporal wrapped, or returns nil.
-func FromTemporal(err error) *restore.Error {
+// Decode finds the *restore.Error that Encode wrapped, or returns nil.
+func Decode(err error) *restore.Error {
 	if failure, ok := errors.AsType[*restore.Error](err); ok {
 		return failure
 	}

@@ -1,30 +1,13 @@
-package contract
+// Package describe turns requests and statuses into text that the command line and the web UI share.
+package describe
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
-
-	"github.com/google/uuid"
 
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/restore"
 )
-
-var notSlug = regexp.MustCompile(`[^a-z0-9]+`)
-
-// NewID makes an id that says what is restored, such as "archive-photos-3f9a1c2b".
-func NewID(request restore.Request) string {
-	subject := "list"
-	if len(request.Sources) > 0 {
-		_, path, _ := strings.Cut(strings.TrimRight(request.Sources[0], "/"), "://")
-		bucket, key, _ := strings.Cut(path, "/")
-		subject = bucket + "-" + key[strings.LastIndex(key, "/")+1:]
-	}
-	slug := notSlug.ReplaceAllString(strings.ToLower(subject), "-")
-	slug = strings.Trim(slug[:min(len(slug), 32)], "-")
-	return strings.TrimPrefix(slug+"-"+uuid.NewString()[:8], "-")
-}
 
 // Summary is one line of Markdown about a request, within Temporal's limit of 400 bytes.
 func Summary(request restore.Request) string {
@@ -55,8 +38,8 @@ func Subject(request restore.Request) string {
 	return fmt.Sprintf("%s and %d more", request.Sources[0], len(request.Sources)-1)
 }
 
-// Tally spells out where a restore's objects are, as in "3 thawing, 12 delivered".
-func Tally(status restore.Status) string {
+// Counts spells out where a restore's objects are, as in "3 thawing, 12 delivered".
+func Counts(status restore.Status) string {
 	counts := status.Objects
 	var terms []string
 	for _, term := range []struct {

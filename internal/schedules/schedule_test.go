@@ -1,4 +1,4 @@
-package contract_test
+package schedules_test
 
 import (
 	"testing"
@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -44,7 +44,7 @@ func TestScheduledDates(t *testing.T) {
 		{"America/Santiago", "2026-09-07T03:00:00Z", "{DD -1d}", "06"},
 	} {
 		at := scheduledAt(t, c.at)
-		request, err := contract.RunRequest(dailyIn(c.zone, restore.Request{Sources: []string{c.text}}), at, at)
+		request, err := schedules.RunRequest(dailyIn(c.zone, restore.Request{Sources: []string{c.text}}), at, at)
 		require.NoError(t, err, c.text)
 		assert.Equal(t, []string{c.want}, request.Sources)
 	}
@@ -57,7 +57,7 @@ func TestABackfilledRunIsAsOfItsOwnTime(t *testing.T) {
 		ModifiedAfter: "30d", ModifiedBefore: "{YYYY-MM-01}", At: "yesterday", DeletedAfter: "1mo", DeletedBefore: "2026-01-01", By: "09:00",
 	})
 	at := scheduledAt(t, "2026-03-02T01:00:00Z")
-	request, err := contract.RunRequest(schedule, at, at.AddDate(1, 0, 0))
+	request, err := schedules.RunRequest(schedule, at, at.AddDate(1, 0, 0))
 	require.NoError(t, err)
 	assert.Equal(t, restore.Request{
 		ID:      "logs-2026-03-02-020000",
@@ -69,25 +69,25 @@ func TestABackfilledRunIsAsOfItsOwnTime(t *testing.T) {
 	}, request)
 	assert.Equal(t, "s3://b/{YYYY}/", schedule.Request.Sources[0], "the schedule is left as it was")
 
-	punctual, err := contract.RunRequest(schedule, at, at)
+	punctual, err := schedules.RunRequest(schedule, at, at)
 	require.NoError(t, err)
 	assert.Equal(t, restore.Moment("2026-03-02T09:00:00+01:00"), punctual.By)
 }
 
 func TestAnHourThatComesTwiceGivesTwoIDs(t *testing.T) {
 	schedule, first := dailyIn("Europe/Berlin", restore.Request{}), scheduledAt(t, "2026-10-25T00:30:00Z")
-	assert.Equal(t, "logs-2026-10-25-023000", contract.RunID(schedule, first))
-	assert.Equal(t, "logs-2026-10-25-023000-again", contract.RunID(schedule, first.Add(time.Hour)))
+	assert.Equal(t, "logs-2026-10-25-023000", schedules.RunID(schedule, first))
+	assert.Equal(t, "logs-2026-10-25-023000-again", schedules.RunID(schedule, first.Add(time.Hour)))
 }
 
 func TestWrongSchedules(t *testing.T) {
 	refused := func(field string, change func(*restore.Schedule)) {
 		t.Helper()
 		schedule := dailyIn("", restore.Request{})
-		require.NoError(t, contract.ValidateSchedule(schedule, time.Now()))
+		require.NoError(t, schedules.Validate(schedule, time.Now()))
 		change(&schedule)
 		var failure *restore.Error
-		require.ErrorAs(t, contract.ValidateSchedule(schedule, time.Now()), &failure, "%+v", schedule)
+		require.ErrorAs(t, schedules.Validate(schedule, time.Now()), &failure, "%+v", schedule)
 		assert.Equal(t, field, failure.Field)
 	}
 	for _, text := range []string{"{", "}", "{}", "{date}", "{YYY}", "{YYYY-MM-1mo}", "{YYYY-MM-1}", "{MM -1m}", "{MM -1}", "{HH:mm}", "{-1d}", "{DD -99999d}", "{YYYY"} {
@@ -112,8 +112,8 @@ func TestDowntimeIsMadeUpForByOneRunAtMost(t *testing.T) {
 		"0 2 * * *": 23 * time.Hour, "0 2 * * MON-FRI": 23 * time.Hour, "0 0 2 1,2 * * *": 23 * time.Hour, "@daily": 23 * time.Hour,
 		"0 2 * * SUN": 167 * time.Hour, "0 2 1 * * # a, b": 167 * time.Hour, "@monthly": 167 * time.Hour,
 	} {
-		assert.Equal(t, want, contract.CatchUp(restore.Schedule{Cron: cron}), cron)
+		assert.Equal(t, want, schedules.CatchUp(restore.Schedule{Cron: cron}), cron)
 	}
-	assert.Equal(t, 24*time.Hour, contract.CatchUp(restore.Schedule{Every: restore.Day}))
-	assert.Equal(t, 7*24*time.Hour, contract.CatchUp(restore.Schedule{Every: 30 * restore.Day}))
+	assert.Equal(t, 24*time.Hour, schedules.CatchUp(restore.Schedule{Every: restore.Day}))
+	assert.Equal(t, 7*24*time.Hour, schedules.CatchUp(restore.Schedule{Every: 30 * restore.Day}))
 }
