@@ -78,7 +78,7 @@ func (a *app) resumeBy(entry *ledger.Restore, status restore.Status) time.Time {
 		start = entry.Waited
 	}
 	window := float64(a.shortestWindow(entry)) * float64(restore.Day) / entry.Plan.Scale
-	return ledger.Earlier(status.ExpiresAt, start.Add(time.Duration(window)))
+	return lifecycle.Earlier(status.ExpiresAt, start.Add(time.Duration(window)))
 }
 
 // shortestWindow is the fewest days that a restore's thaws were asked for.

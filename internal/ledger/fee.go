@@ -12,6 +12,7 @@ import (
 	"github.com/google/uuid"
 	"github.com/shopspring/decimal"
 
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -44,7 +45,7 @@ func (tx *Tx) addFee(row feeRow) {
 }
 
 // Bill records the fees of one call or delivery, inside Change, out of the object's reserve.
-func (tx *Tx) Bill(o *Object, charges pricing.Charges, at time.Time, inferred bool) {
+func (tx *Tx) Bill(o *lifecycle.Object, charges pricing.Charges, at time.Time, inferred bool) {
 	if len(charges) == 0 {
 		return
 	}
@@ -52,7 +53,7 @@ func (tx *Tx) Bill(o *Object, charges pricing.Charges, at time.Time, inferred bo
 	for _, charge := range charges {
 		tx.addFee(feeRow{Charge: charge, n: o.N, billing: o.Billings, at: at, inferred: inferred})
 		if charge.Quantity.IsPositive() {
-			tx.Account.spend(charge.Amount())
+			tx.Account.Spend(charge.Amount())
 		}
 	}
 	o.Reserved = decimal.Max(decimal.Zero, o.Reserved.Sub(charges.Known()))
@@ -71,7 +72,7 @@ func (tx *Tx) BillCalls(part int, charges pricing.Charges, at time.Time) error {
 		return err
 	}
 	for _, charge := range charges {
-		tx.Account.spend(charge.Amount())
+		tx.Account.Spend(charge.Amount())
 		row := feeRow{Charge: charge, n: int64(-part), at: at}
 		for _, sum := range sums {
 			switch {

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/testenv/postgres"
@@ -36,13 +37,13 @@ func open(t *testing.T, location string) *Ledger {
 }
 
 // enter makes a restore with objects of these keys, all in part 1.
-func enter(t *testing.T, l *Ledger, id string, keys ...string) (*Restore, []*Object) {
+func enter(t *testing.T, l *Ledger, id string, keys ...string) (*Restore, []*lifecycle.Object) {
 	t.Helper()
 	entry, err := l.Begin(t.Context(), Restore{Workflow: id, Run: "run", Created: noon})
 	require.NoError(t, err)
-	var planned []*Object
+	var planned []*lifecycle.Object
 	for i, key := range keys {
-		planned = append(planned, &Object{N: int64(i + 1), Part: 1, Object: provider.Object{Ref: provider.Ref{Bucket: "b", Key: key}}})
+		planned = append(planned, &lifecycle.Object{N: int64(i + 1), Part: 1, lifecycle.Object: provider.Object{Ref: provider.Ref{Bucket: "b", Key: key}}})
 	}
 	require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add(planned) }))
 	return entry, planned
@@ -61,10 +62,10 @@ func charge(quantity, price string) pricing.Charges {
 	return pricing.Charges{{Kind: restore.FeeRetrieval, Unit: "GB", Quantity: decimal.RequireFromString(quantity), UnitPrice: new(decimal.RequireFromString(price))}}
 }
 
-func bill(t *testing.T, l *Ledger, entry *Restore, objects []*Object, charges pricing.Charges, at time.Time) {
+func bill(t *testing.T, l *Ledger, entry *Restore, objects []*lifecycle.Object, charges pricing.Charges, at time.Time) {
 	t.Helper()
 	assert.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
-		_, err := tx.Change(objects, func(o *Object) { tx.Bill(o, charges, at, false) })
+		_, err := tx.Change(objects, func(o *lifecycle.Object) { tx.Bill(o, charges, at, false) })
 		return err
 	}))
 }
@@ -119,7 +120,7 @@ func TestAnyBytesSurvive(t *testing.T) {
 		keys := []string{"", "nul\x00byte", "\xff\xfe not UTF-8", "'); DROP TABLE objects; -- ?", `back\slash\x41`, "007", "日本語"}
 		entry, planned := enter(t, l, "odd", keys...)
 		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
-			_, err := tx.Change(planned, func(o *Object) {
+			_, err := tx.Change(planned, func(o *lifecycle.Object) {
 				o.Finish(restore.OutcomeFailed, o.Key)
 				o.Expires, o.Maxed, o.Size = noon, true, 1<<62
 				tx.Bill(o, charge("1", "1"), noon, true)
@@ -144,9 +145,9 @@ func TestBadTextInAListsOtherColumnsIsStored(t *testing.T) {
 		l := open(t, location)
 		entry, _ := enter(t, l, "odd")
 		const bad = "a\x00\xff"
-		row := &Object{N: 1, Object: provider.Object{Ref: provider.Ref{Bucket: bad}, Class: bad, ETag: bad}}
+		row := &lifecycle.Object{N: 1, lifecycle.Object: provider.Object{Ref: provider.Ref{Bucket: bad}, Class: bad, ETag: bad}}
 
-		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add([]*Object{row}) }))
+		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add([]*lifecycle.Object{row}) }))
 
 		assert.Equal(t, "a\uFFFD\uFFFD", all(t, l.Items(t.Context(), entry, All()))[0].Class)
 	})
@@ -219,7 +220,7 @@ func TestFeeTotalsAreExact(t *testing.T) {
 // Through any other index, each step of each part would read the whole restore.
 func TestAPartIsReadThroughItsIndex(t *testing.T) {
 	l := open(t, filepath.Join(t.TempDir(), "ledger.db"))
-	for _, filter := range []Filter{InPhase(1, Queued), InPhase(1, Thawing).Between(5, 9), DueForRenewal(1, noon, true)} {
+	for _, filter := range []Filter{InPhase(1, lifecycle.Queued), InPhase(1, lifecycle.Thawing).Between(5, 9), DueForRenewal(1, noon, true)} {
 		query, args := filter.page(1, 0, 1000)
 
 		steps, err := collect(t.Context(), l.read(), func(rows *sql.Rows) (step string, err error) {
@@ -244,10 +245,10 @@ func TestOfRivalsOnManyConnectionsOneGetsTheClaim(t *testing.T) {
 				<-start
 				for _, object := range planned {
 					assert.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
-						rivalsOf, err := tx.Rivals([]*Object{object})
+						rivalsOf, err := tx.Rivals([]*lifecycle.Object{object})
 						time.Sleep(5 * time.Millisecond) // Time for the others to get in between, if they could.
 						if err == nil && len(rivalsOf(object)) == 0 {
-							tx.Claim(object, Claim{Sent: noon, Until: noon})
+							tx.Claim(object, lifecycle.Claim{Sent: noon, Until: noon})
 							claimed <- object.Key
 						}
 						return err
@@ -292,8 +293,8 @@ func TestPruneTakesOnlyWhatEndedLongAgo(t *testing.T) {
 			bill(t, l, entry, planned, charge("1", "1"), noon)
 			require.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
 				tx.Closed = closed
-				tx.Claim(planned[0], Claim{})
-				return tx.SavePace(Pace{Part: 1})
+				tx.Claim(planned[0], lifecycle.Claim{})
+				return tx.SavePace(lifecycle.Pace{Part: 1})
 			}))
 		}
 

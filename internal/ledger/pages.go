@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -23,7 +24,7 @@ func All() Filter { return Filter{condition: "TRUE"} }
 func Failed() Filter { return Filter{"outcome = ?", []any{string(restore.OutcomeFailed)}} }
 
 // InPhase picks a part's objects that wait for one step.
-func InPhase(part int, phase Phase) Filter {
+func InPhase(part int, phase lifecycle.Phase) Filter {
 	return Filter{"part = ? AND phase = ?", []any{part, int64(phase)}}
 }
 
@@ -34,7 +35,7 @@ func DueForRenewal(part int, by time.Time, keepAll bool) Filter {
 	return Filter{
 		`part = ? AND (expires_at > 0 AND renew_at <= ? AND (phase = ? OR phase = ? AND (? = 1 OR expires_at < wanted_until))
 			OR phase IN (?, ?) AND EXISTS (SELECT 1 FROM claims c WHERE c.restore = objects.restore AND c.n = objects.n AND standing <> ? AND expiry_at > 0))`,
-		[]any{part, micros(by), int64(Delivering), int64(Kept), flag(keepAll), int64(Delivering), int64(Kept), int64(Resolved)},
+		[]any{part, micros(by), int64(lifecycle.Delivering), int64(lifecycle.Kept), flag(keepAll), int64(lifecycle.Delivering), int64(lifecycle.Kept), int64(lifecycle.Resolved)},
 	}
 }
 
@@ -59,8 +60,8 @@ func (f Filter) page(number, after int64, size int) (query string, args []any) {
 }
 
 // Pages reads objects in order, a page at a time, and holds no lock between pages.
-func (l *Ledger) Pages(ctx context.Context, number int64, filter Filter, size int) iter.Seq2[[]*Object, error] {
-	return func(yield func([]*Object, error) bool) {
+func (l *Ledger) Pages(ctx context.Context, number int64, filter Filter, size int) iter.Seq2[[]*lifecycle.Object, error] {
+	return func(yield func([]*lifecycle.Object, error) bool) {
 		for after := int64(0); ; {
 			query, args := filter.page(number, after, size)
 			page, err := collect(ctx, l.read(), scanObject, query, args...)

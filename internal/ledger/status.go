@@ -2,11 +2,11 @@ package ledger
 
 import (
 	"context"
-	"time"
 
 	"github.com/shopspring/decimal"
 
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -22,7 +22,7 @@ func (tx *Tx) Snapshot() (contract.Snapshot, error) {
 	return contract.Snapshot{Revision: tx.Revision, Status: tx.status(paces)}, err
 }
 
-func (r *Restore) status(paces []Pace) restore.Status {
+func (r *Restore) status(paces []lifecycle.Pace) restore.Status {
 	status := restore.Status{
 		ID: r.ID, State: r.Stage, Message: r.Message, Notes: r.Notes,
 		Objects: r.Tally.Objects, Bytes: r.Tally.Bytes, DeliveredBytes: r.Tally.DeliveredBytes,
@@ -33,7 +33,7 @@ func (r *Restore) status(paces []Pace) restore.Status {
 		status.Cost.Spent = new(r.Account.Spent)
 	}
 	for _, pace := range paces {
-		status.ExpiresAt = Earlier(status.ExpiresAt, pace.Expires)
+		status.ExpiresAt = lifecycle.Earlier(status.ExpiresAt, pace.Expires)
 	}
 	switch {
 	case r.Stage == restore.NeedsApproval && !r.Account.Fits(decimal.Zero):
@@ -59,11 +59,11 @@ func (r *Restore) activity() restore.State {
 	return restore.Restoring
 }
 
-func (r *Restore) addWaits(status *restore.Status, paces []Pace) {
+func (r *Restore) addWaits(status *restore.Status, paces []lifecycle.Pace) {
 	var shortfall decimal.Decimal
 	for _, pace := range paces {
-		status.NextCheck = Earlier(status.NextCheck, pace.NextCheck)
-		status.ReadyBy = Later(status.ReadyBy, pace.ReadyBy)
+		status.NextCheck = lifecycle.Earlier(status.NextCheck, pace.NextCheck)
+		status.ReadyBy = lifecycle.Later(status.ReadyBy, pace.ReadyBy)
 		status.Overdue = status.Overdue || pace.Overdue
 		for _, step := range []contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew} {
 			setback := pace.Setbacks[step]
@@ -81,20 +81,4 @@ func (r *Restore) addWaits(status *restore.Status, paces []Pace) {
 // capFor is the cap that would cover a further sum, with a little room, as a round figure.
 func (r *Restore) capFor(extra decimal.Decimal) *decimal.Decimal {
 	return new(r.Account.Committed().Add(extra).Mul(decimal.New(101, -2)).RoundCeil(2))
-}
-
-// Earlier returns the earlier of two times, where zero means never.
-func Earlier(a, b time.Time) time.Time {
-	if a.IsZero() || !b.IsZero() && b.Before(a) {
-		return b
-	}
-	return a
-}
-
-// Later returns the later of two times.
-func Later(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 )
 
 // Revisions returns, by number, the revision of each of a queue's restores that is open or has
@@ -49,15 +50,15 @@ func (l *Ledger) Snapshots(ctx context.Context, numbers []int64) (map[int64]cont
 	return snapshots, nil
 }
 
-func (s session) pacesByRestore(ctx context.Context, condition string, args ...any) (map[int64][]Pace, error) {
-	paces := map[int64][]Pace{}
+func (s session) pacesByRestore(ctx context.Context, condition string, args ...any) (map[int64][]lifecycle.Pace, error) {
+	paces := map[int64][]lifecycle.Pace{}
 	err := s.each(ctx, func(rows *sql.Rows) error {
 		var number int64
 		var data []byte
 		if err := rows.Scan(&number, &data); err != nil {
 			return err
 		}
-		var pace Pace
+		var pace lifecycle.Pace
 		err := json.Unmarshal(data, &pace)
 		paces[number] = append(paces[number], pace)
 		return err

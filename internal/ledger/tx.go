@@ -5,6 +5,8 @@ import (
 	"errors"
 	"strconv"
 	"strings"
+
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 )
 
 // Tx changes one restore. Transactions on a restore run one at a time, across all processes.
@@ -16,7 +18,7 @@ type Tx struct {
 	identity string
 
 	fees   []feeRow
-	claims []*Claim
+	claims []*lifecycle.Claim
 }
 
 // Update runs change in a transaction.
@@ -74,13 +76,13 @@ func (tx *Tx) SaveSetup() error {
 
 // ClearPlan forgets the objects and the parts, before they are planned anew.
 func (tx *Tx) ClearPlan() error {
-	tx.Plan, tx.Tally, tx.Notes = Plan{}, Tally{}, nil
-	tx.Account = Account{Cap: tx.Account.Cap, Spent: tx.Account.Spent, Unpriced: tx.Account.Unpriced}
+	tx.Plan, tx.Tally, tx.Notes = lifecycle.Plan{}, lifecycle.Tally{}, nil
+	tx.Account = lifecycle.Account{Cap: tx.Account.Cap, Spent: tx.Account.Spent, Unpriced: tx.Account.Unpriced}
 	return errors.Join(tx.session.deleteRows(tx.ctx, tx.Number, "objects", "parts"), tx.SaveSetup())
 }
 
 // Add enters planned objects.
-func (tx *Tx) Add(planned []*Object) error {
+func (tx *Tx) Add(planned []*lifecycle.Object) error {
 	for _, object := range planned {
 		tx.Tally.Add(object)
 		tx.Account.Reserved = tx.Account.Reserved.Add(object.Reserved)
@@ -90,7 +92,7 @@ func (tx *Tx) Add(planned []*Object) error {
 
 // Change reads the given objects afresh, lets change alter each, in order, and writes them back.
 // The tally and the account follow. It returns the objects as they now are.
-func (tx *Tx) Change(known []*Object, change func(*Object)) ([]*Object, error) {
+func (tx *Tx) Change(known []*lifecycle.Object, change func(*lifecycle.Object)) ([]*lifecycle.Object, error) {
 	if len(known) == 0 {
 		return nil, nil
 	}
@@ -99,22 +101,22 @@ func (tx *Tx) Change(known []*Object, change func(*Object)) ([]*Object, error) {
 	if err != nil {
 		return nil, err
 	}
-	var changed []*Object
+	var changed []*lifecycle.Object
 	for _, object := range current {
 		before := *object
 		change(object)
 		if *object == before {
 			continue
 		}
-		tx.Tally.count(&before, -1)
-		tx.Tally.count(object, 1)
+		tx.Tally.Remove(&before)
+		tx.Tally.Add(object)
 		tx.Account.Reserved = tx.Account.Reserved.Add(object.Reserved).Sub(before.Reserved)
 		changed = append(changed, object)
 	}
 	return current, upsert(tx.ctx, tx.session, objects, changed, objectValues(tx.Number))
 }
 
-func numbers(objects []*Object) string {
+func numbers(objects []*lifecycle.Object) string {
 	list := make([]string, len(objects))
 	for i, object := range objects {
 		list[i] = strconv.FormatInt(object.N, 10)

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/human"
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -48,21 +47,21 @@ func (t *Terms) interval(timing provider.Timing) time.Duration {
 }
 
 // TooEarly reports whether the catalog gives no hope yet, so that one object is worth a probe at most.
-func (t *Terms) TooEarly(o *ledger.Object, now time.Time) bool {
+func (t *Terms) TooEarly(o *Object, now time.Time) bool {
 	timing := t.Timing(o.Class, o.Tier)
 	return o.Tier != "" && now.Sub(o.Requested) < max(t.Real(timing.Earliest), t.interval(timing))
 }
 
 // Quiet says until when no object of a thawing cohort is late or due for a sweep, and until when
 // all are too early.
-func (t *Terms) Quiet(c ledger.Cohort, checks ledger.Checks) (calm, hope time.Time) {
+func (t *Terms) Quiet(c Cohort, checks Checks) (calm, hope time.Time) {
 	timing := t.Timing(c.Class, c.Tier)
 	earliest := c.FirstRequested.Add(t.Real(timing.Earliest))
-	calm = ledger.Earlier(t.Deadline(timing, c.FirstRequested), ledger.Later(checks.LastSweep, earliest).Add(t.days(0.5)))
+	calm = Earlier(t.Deadline(timing, c.FirstRequested), Later(checks.LastSweep, earliest).Add(t.days(0.5)))
 	if c.Tier == "" {
 		return calm, c.FirstRequested
 	}
-	return calm, ledger.Later(earliest, c.FirstRequested.Add(t.interval(timing)))
+	return calm, Later(earliest, c.FirstRequested.Add(t.interval(timing)))
 }
 
 // Deadline is when a thaw that was requested at a time has taken too long.
@@ -75,16 +74,16 @@ func (t *Terms) Deadline(timing provider.Timing, requested time.Time) time.Time 
 }
 
 // Overdue reports whether a check has found a cohort thawing past its tier's time.
-func (t *Terms) Overdue(c ledger.Cohort, checks ledger.Checks) bool {
+func (t *Terms) Overdue(c Cohort, checks Checks) bool {
 	timing := t.Timing(c.Class, c.Tier)
 	return checks.Last.Sub(c.LastRequested) > t.Real(timing.Latest)+t.interval(timing)
 }
 
 // NextCheck is when to ask again about a thawing cohort. The probes that others have made in vain,
 // up to knownWait after their requests, are left out.
-func (t *Terms) NextCheck(c ledger.Cohort, checks ledger.Checks, knownWait time.Duration) time.Time {
+func (t *Terms) NextCheck(c Cohort, checks Checks, knownWait time.Duration) time.Time {
 	timing := t.Timing(c.Class, c.Tier)
-	last := ledger.Later(checks.Last, c.FirstRequested)
+	last := Later(checks.Last, c.FirstRequested)
 	waited := last.Sub(c.FirstRequested)
 
 	overdue := last.Sub(c.LastRequested) - t.Real(timing.Latest)
@@ -95,12 +94,12 @@ func (t *Terms) NextCheck(c ledger.Cohort, checks ledger.Checks, knownWait time.
 	}
 	next := last.Add(min(pause, max(firstProbe, probe)))
 	// Objects that time out moments apart share a check.
-	return ledger.Earlier(next, ledger.Later(t.Deadline(timing, c.FirstRequested), last.Add(min(t.interval(timing), time.Minute))))
+	return Earlier(next, Later(t.Deadline(timing, c.FirstRequested), last.Add(min(t.interval(timing), time.Minute))))
 }
 
 // SweepDue reports whether every object must be checked, lest a window open and close unseen.
-func (t *Terms) SweepDue(o *ledger.Object, checks ledger.Checks, now time.Time) bool {
-	unseen := now.Sub(ledger.Later(checks.LastSweep, o.Requested.Add(t.Real(t.Timing(o.Class, o.Tier).Earliest))))
+func (t *Terms) SweepDue(o *Object, checks Checks, now time.Time) bool {
+	unseen := now.Sub(Later(checks.LastSweep, o.Requested.Add(t.Real(t.Timing(o.Class, o.Tier).Earliest))))
 	return t.Class(o.Class).Window != provider.Permanent && unseen > t.days(float64(max(o.Days, 1))/2)
 }
 

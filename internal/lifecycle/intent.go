@@ -3,7 +3,6 @@ package lifecycle
 import (
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
@@ -20,7 +19,7 @@ type Intent struct {
 }
 
 // Thaw returns the request that a frozen object needs.
-func (t *Terms) Thaw(o *ledger.Object, tier restore.Tier, now time.Time) Intent {
+func (t *Terms) Thaw(o *Object, tier restore.Tier, now time.Time) Intent {
 	class, one := t.Class(o.Class), restore.Volume{Objects: 1, Bytes: o.Size}
 	keep := t.keepDays()
 	if keep > 0 && !o.WantedUntil.IsZero() {
@@ -35,14 +34,14 @@ func (t *Terms) Thaw(o *ledger.Object, tier restore.Tier, now time.Time) Intent 
 
 // Renewal returns the request that an open window needs now, if it needs one. If it does not,
 // the object's next look is put off.
-func (t *Terms) Renewal(o *ledger.Object, keepAll bool, now time.Time) (Intent, bool) {
+func (t *Terms) Renewal(o *Object, keepAll bool, now time.Time) (Intent, bool) {
 	if o.State != provider.Readable || o.Expires.IsZero() || o.RenewAt.After(now) {
 		return Intent{}, false
 	}
 	class, one := t.Class(o.Class), restore.Volume{Objects: 1, Bytes: o.Size}
 	intent := Intent{Tier: renewalTier(class, o.Tier), Days: t.renewalDays(o, keepAll, now)}
 	if intent.Days == 0 {
-		o.RenewAt = ledger.Later(o.Expires.Add(-t.lead()), now.Add(t.lead()/4))
+		o.RenewAt = Later(o.Expires.Add(-t.lead()), now.Add(t.lead()/4))
 		return Intent{}, false
 	}
 	intent.Call = t.renewalCharges(class, intent.Tier, one, t.addedDays(class, intent.Days, o.Expires, now))
@@ -73,7 +72,7 @@ func Slower(class provider.Class, tier restore.Tier) (restore.Tier, bool) {
 }
 
 // Call spells out a claimed request.
-func (t *Terms) Call(o *ledger.Object, claim *ledger.Claim) provider.Call {
+func (t *Terms) Call(o *Object, claim *Claim) provider.Call {
 	call := provider.Call{Object: o.Object, Tier: claim.Tier, Days: claim.Days}
 	if claim.Days == 1 && t.Class(o.Class).DaysOptional {
 		call.Days = 0
@@ -93,12 +92,12 @@ func (t *Terms) addedDays(class provider.Class, days int, expires, at time.Time)
 }
 
 // ThawFees are the fees of a claimed request that started a thaw.
-func (t *Terms) ThawFees(o *ledger.Object, claim *ledger.Claim) pricing.Charges {
+func (t *Terms) ThawFees(o *Object, claim *Claim) pricing.Charges {
 	return t.thawCharges(t.Class(o.Class), claim.Tier, restore.Volume{Objects: 1, Bytes: o.Size}, claim.Days)
 }
 
 // RenewalFees are the fees of a claimed request that extended a window.
-func (t *Terms) RenewalFees(o *ledger.Object, claim *ledger.Claim) pricing.Charges {
+func (t *Terms) RenewalFees(o *Object, claim *Claim) pricing.Charges {
 	class := t.Class(o.Class)
 	return t.renewalCharges(class, claim.Tier, restore.Volume{Objects: 1, Bytes: o.Size}, t.addedDays(class, claim.Days, claim.Expiry, claim.Sent))
 }
@@ -127,7 +126,7 @@ func (t *Terms) ReadFees(class string, bytes int64) pricing.Charges {
 }
 
 // EarlyDeletionFees are the fees for replacing an archived object before its minimum stay is over.
-func (t *Terms) EarlyDeletionFees(o *ledger.Object, now time.Time) pricing.Charges {
+func (t *Terms) EarlyDeletionFees(o *Object, now time.Time) pricing.Charges {
 	class := t.Class(o.Class)
 	if !t.Request.Permanent || t.Plan.Versioned || class.Window == provider.Permanent {
 		return nil
@@ -139,7 +138,7 @@ func (t *Terms) EarlyDeletionFees(o *ledger.Object, now time.Time) pricing.Charg
 	return t.Prices.EarlyDeletion(class.Name, o.Size, float64(class.MinStayDays-stayed))
 }
 
-func (t *Terms) deliveryLeft(o *ledger.Object, now time.Time) pricing.Charges {
+func (t *Terms) deliveryLeft(o *Object, now time.Time) pricing.Charges {
 	if delivered(o) {
 		return nil
 	}

@@ -5,192 +5,79 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Observe moves an object on by what the provider said of it.
-func (t *Terms) Observe(o *ledger.Object, seen provider.Object, at time.Time) {
-	if o.Phase == ledger.Done {
-		return
-	}
-	replaced := o.ETag != "" && seen.ETag != "" && seen.ETag != o.ETag
-	if replaced && !o.CopyBegun.IsZero() && t.Request.Permanent {
-		// It may be our own copy, which is for the delivery to find out.
-		o.Observed, o.Expires = at, time.Time{}
-		return
-	}
-	if replaced && t.Consumes() && !delivered(o) {
-		o.Finish(restore.OutcomeFailed, "it was replaced after the plan was made; retry to get the new content")
-		return
-	}
-	if t.countedFromRequest(o, seen) {
-		// Its end says nothing of when it opened, just as with someone else's window.
-		o.Days = 0
-	}
-	t.adopt(o, seen, at)
-	switch seen.State {
-	case provider.Frozen:
-		t.foundFrozen(o, at)
-	case provider.Thawing:
-		t.Joined(o, at)
-	case provider.Readable:
-		t.foundReadable(o, seen.Expires, at)
-	}
+// Phase says which step an object waits for.
+type Phase uint8
+
+// The phases. Their numbers are stored.
+const (
+	// Queued objects wait to be requested.
+	Queued Phase = iota
+	// Thawing objects wait to be verified.
+	Thawing
+	// Delivering objects are readable, and wait to be fetched, copied or checked.
+	Delivering
+	// Kept objects are readable, and are renewed for as long as they are needed.
+	Kept
+	Done
+)
+
+// Object is one selected object in one restore.
+type Object struct {
+	// N numbers a restore's objects from 1, in key order.
+	N int64
+	// Part is 0 for an object that planning settled.
+	Part int
+	// Object is what the provider last said, at Observed.
+	provider.Object
+	Observed time.Time
+	// Name is the path below the destination.
+	Name string
+	// LiveVersion is the GCS generation that a restore is to replace.
+	LiveVersion string
+
+	Tier    restore.Tier
+	Phase   Phase
+	Outcome restore.Outcome
+	Reason  string
+
+	// Requested is when the current thaw was started or joined.
+	Requested time.Time
+	// Days is the time that this restore has asked for in the current thaw; 0 if it only joined.
+	Days int
+	// Maxed means that the provider will not extend this window further.
+	Maxed bool
+	// WantedUntil is the least that the window must reach, and RenewAt when to see to it.
+	WantedUntil time.Time
+	RenewAt     time.Time
+
+	// Reserved is the part of the cap that is set aside for this object.
+	Reserved decimal.Decimal
+	// Billings counts the times that fees were recorded for the object, and names their events.
+	Billings int
+	// Strikes counts passing faults in a row.
+	Strikes int
+	// Fetched counts the bytes that have been billed as read.
+	Fetched   int64
+	CopyBegun time.Time
+
+	RestoredVersion string
+	Checksum        string
 }
 
-// adopt lets the provider's facts replace those of a list or an inventory.
-func (t *Terms) adopt(o *ledger.Object, seen provider.Object, at time.Time) {
-	o.Observed, o.Size, o.Modified, o.ETag = at, seen.Size, seen.Modified, seen.ETag
-	class, archived := t.Catalog.Class(seen.Class)
-	switch {
-	case archived && (class.Name != o.Class || o.Tier == "" && seen.State == provider.Frozen):
-		o.Class, o.Tier = class.Name, t.TierOf(class)
-	case !archived && o.Phase == ledger.Queued && o.Billings == 0 && seen.State != provider.Thawing:
-		o.Class, o.Tier = seen.Class, ""
+// Current names the bytes to read, which a GCS restore moves to a new generation.
+func (o *Object) Current() provider.Object {
+	current := o.Object
+	if o.RestoredVersion != "" {
+		current.Version, current.RestoreToken = o.RestoredVersion, ""
 	}
+	return current
 }
 
-func (t *Terms) foundFrozen(o *ledger.Object, at time.Time) {
-	// No window is shorter than a day, so this store is slow to show the thaw that it accepted.
-	if o.Phase == ledger.Thawing && o.Days > 0 && at.Sub(o.Requested) < t.days(1) {
-		o.State = provider.Thawing
-		return
-	}
-	Requeue(o)
-	o.State, o.Observed = provider.Frozen, at
-	if t.Class(o.Class).Name == "" {
-		o.Finish(restore.OutcomeFailed, "it is archived in the class "+o.Class+", which this remote's catalog lacks; describe the class in thaw.toml")
-	}
-}
-
-func (t *Terms) foundReadable(o *ledger.Object, expires, at time.Time) {
-	o.State, o.Expires = provider.Readable, expires
-	switch {
-	case o.Phase == ledger.Delivering || o.Phase == ledger.Kept:
-		t.schedule(o, at)
-		t.releaseIfCovered(o)
-	case t.Consumes():
-		// The delivery is the proof.
-		t.Ready(o, at)
-	default:
-		o.Phase = ledger.Thawing
-	}
-}
-
-// Requeue sends an object back to be looked at, and requested if it is frozen.
-func Requeue(o *ledger.Object) {
-	o.Phase, o.State, o.Days, o.Maxed = ledger.Queued, provider.Unknown, 0, false
-	o.Observed, o.Requested, o.Expires, o.RenewAt = time.Time{}, time.Time{}, time.Time{}, time.Time{}
-	unready(o)
-}
-
-func unready(o *ledger.Object) {
-	if !delivered(o) {
-		o.Outcome = restore.OutcomePending
-	}
-}
-
-func delivered(o *ledger.Object) bool {
-	return o.Outcome == restore.OutcomeDelivered || o.Checksum != ""
-}
-
-// Joined records that the object is thawing. Unless it was known to be, the thaw is someone else's,
-// and its tier is unknown.
-func (t *Terms) Joined(o *ledger.Object, at time.Time) {
-	if o.Phase != ledger.Thawing || o.Requested.IsZero() {
-		o.Requested, o.Tier, o.Days, o.Maxed = at, "", 0, false
-	}
-	o.Phase, o.State, o.Expires = ledger.Thawing, provider.Thawing, time.Time{}
-	unready(o)
-}
-
-// Started records a thaw of our own.
-func (t *Terms) Started(o *ledger.Object, claim *ledger.Claim) {
-	if o.Phase == ledger.Done {
-		return
-	}
-	t.Joined(o, claim.Sent)
-	o.Requested, o.Observed, o.Tier, o.Days, o.Strikes = claim.Sent, claim.Sent, claim.Tier, max(claim.Days, 1), 0
-}
-
-// Undeleted records the generation that brought an object back.
-func (t *Terms) Undeleted(o *ledger.Object, live provider.Object, at time.Time) {
-	if o.Phase == ledger.Done {
-		return
-	}
-	o.RestoredVersion, o.Observed, o.Strikes = live.Version, at, 0
-	t.foundReadable(o, time.Time{}, at)
-}
-
-// Ready records that the object can be read.
-func (t *Terms) Ready(o *ledger.Object, at time.Time) {
-	class := t.Class(o.Class)
-	if o.WantedUntil.IsZero() && !o.Expires.IsZero() {
-		o.WantedUntil = t.wantedUntil(o, class, at)
-	}
-	t.schedule(o, at)
-	// An object without a window is as permanent as a copy would make it.
-	needsDelivery := t.Consumes() && !delivered(o) && (!t.Request.Permanent || !o.Expires.IsZero())
-	switch {
-	case needsDelivery && t.Request.Verify == restore.VerifyContent:
-		o.Phase = ledger.Delivering
-	case needsDelivery:
-		o.Phase, o.Outcome = ledger.Delivering, restore.OutcomeReady
-	default:
-		if o.Outcome == restore.OutcomePending {
-			o.Outcome = restore.OutcomeReady
-		}
-		o.Phase, o.Strikes = ledger.Kept, 0
-		t.releaseIfCovered(o)
-	}
-}
-
-// Delivered records that the object was fetched, copied or checked against a checksum.
-func (t *Terms) Delivered(o *ledger.Object, checksum string) {
-	o.Outcome, o.Checksum, o.Reason, o.Strikes = restore.OutcomeDelivered, checksum, "", 0
-	if t.Request.Verify == restore.VerifyContent {
-		o.Outcome = restore.OutcomeReady
-	}
-	if t.Request.Permanent {
-		o.Expires = time.Time{}
-	}
-	o.Phase = ledger.Kept
-	t.releaseIfCovered(o)
-}
-
-// releaseIfCovered frees a kept object's reserve once its window lasts as long as it is wanted.
-func (t *Terms) releaseIfCovered(o *ledger.Object) {
-	switch {
-	case o.Phase != ledger.Kept:
-	case o.Expires.IsZero():
-		o.Finish(o.Outcome, o.Reason)
-	case !o.Expires.Before(o.WantedUntil):
-		o.Reserved = decimal.Zero
-	}
-}
-
-// DropIfReleased settles an object that has frozen again and was wanted only for a hold that has
-// ended since, and reports whether it did.
-func (t *Terms) DropIfReleased(o *ledger.Object, progress *ledger.Progress) bool {
-	switch {
-	case !progress.Released || t.Request.Keep > 0 || o.Billings == 0:
-		return false
-	case delivered(o):
-		o.Finish(o.Outcome, o.Reason)
-	case t.Consumes():
-		return false
-	default:
-		o.Finish(restore.OutcomeSkipped, "its window had closed, and the hold was released before it was thawed again")
-	}
-	return true
-}
-
-// Maxed records that the provider will not extend the window. Once it has closed, the object is
-// thawed again if it is still needed.
-func (t *Terms) Maxed(o *ledger.Object, at time.Time) {
-	o.Maxed = true
-	t.schedule(o, at)
-	t.releaseIfCovered(o)
+// Finish settles the object for good, and frees what was reserved for it.
+func (o *Object) Finish(outcome restore.Outcome, reason string) {
+	o.Phase, o.Outcome, o.Reason, o.Reserved = Done, outcome, reason, decimal.Zero
 }

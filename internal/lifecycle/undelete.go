@@ -4,12 +4,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
 // undelete pins the live generation that the plan saw, so that a repeated call can't make a second one.
-func (t *Terms) undelete(o *ledger.Object) provider.Undelete {
+func (t *Terms) undelete(o *Object) provider.Undelete {
 	r := t.Request
 	call := provider.Undelete{
 		CopySourceACL: r.CopySourceACL, Projection: "noAcl",
@@ -33,6 +32,6 @@ func (t *Terms) HasPreconditions() bool {
 }
 
 // BroughtBack reports whether a live object is a new generation with a deleted one's content.
-func BroughtBack(deleted *ledger.Object, live provider.Object) bool {
+func BroughtBack(deleted *Object, live provider.Object) bool {
 	return live.Version != deleted.LiveVersion && live.Version != deleted.Version && live.ETag == deleted.ETag && live.Size == deleted.Size
 }

@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -53,7 +52,7 @@ func (t *Terms) ThawDays(class provider.Class, keep float64) int {
 func (t *Terms) keepDays() float64 { return float64(t.Request.Keep) / float64(restore.Day) }
 
 // wantedUntil is the least that a window must reach, for an object that is found ready.
-func (t *Terms) wantedUntil(o *ledger.Object, class provider.Class, now time.Time) time.Time {
+func (t *Terms) wantedUntil(o *Object, class provider.Class, now time.Time) time.Time {
 	var wanted time.Time
 	asked := float64(t.Request.Days)
 	// A little short, so that the days that were asked for are not found wanting by another clock.
@@ -64,29 +63,29 @@ func (t *Terms) wantedUntil(o *ledger.Object, class provider.Class, now time.Tim
 		wanted = now.Add(t.days(asked - 0.5))
 	}
 	if t.Request.Keep > 0 {
-		wanted = ledger.Later(wanted, t.opened(o, class, now).Add(t.Real(t.Request.Keep)-expiryPrecision))
+		wanted = Later(wanted, t.opened(o, class, now).Add(t.Real(t.Request.Keep)-expiryPrecision))
 	}
 	return wanted
 }
 
 // opened estimates when an object became readable. Counting from when that was noticed would
 // renew every window for the sake of a few minutes.
-func (t *Terms) opened(o *ledger.Object, class provider.Class, noticed time.Time) time.Time {
+func (t *Terms) opened(o *Object, class provider.Class, noticed time.Time) time.Time {
 	if o.Days == 0 {
 		return noticed
 	}
 	earliest := o.Requested.Add(t.Real(class.Tiers[o.Tier].Earliest))
-	return ledger.Earlier(noticed, ledger.Later(earliest, o.Expires.Add(-t.days(float64(o.Days)))))
+	return Earlier(noticed, Later(earliest, o.Expires.Add(-t.days(float64(o.Days)))))
 }
 
 // countedFromRequest reports whether a window that has just opened began while the object was still seen thawing.
-func (t *Terms) countedFromRequest(o *ledger.Object, seen provider.Object) bool {
+func (t *Terms) countedFromRequest(o *Object, seen provider.Object) bool {
 	return t.Request.Keep > 0 && t.Class(o.Class).Window == provider.FromNow && o.State == provider.Thawing && !seen.Expires.IsZero() &&
 		o.Observed.After(seen.Expires.Add(expiryPrecision-t.days(float64(o.Days))))
 }
 
 // room is how many days a window that adds up may still grow by.
-func (t *Terms) room(o *ledger.Object, class provider.Class, now time.Time) int {
+func (t *Terms) room(o *Object, class provider.Class, now time.Time) int {
 	if class.Window != provider.Adds || class.MaxDays == 0 {
 		return math.MaxInt32
 	}
@@ -100,7 +99,7 @@ func (t *Terms) room(o *ledger.Object, class provider.Class, now time.Time) int 
 
 // schedule sets when an open window must next be seen to. Times fall on a grid, so that objects
 // that became ready minutes apart are renewed together.
-func (t *Terms) schedule(o *ledger.Object, now time.Time) {
+func (t *Terms) schedule(o *Object, now time.Time) {
 	class, grid := t.Class(o.Class), (t.lead() / 4).Truncate(time.Millisecond)
 	o.Maxed = o.Maxed || t.room(o, class, now) <= 0
 	if o.Maxed && t.Request.Keep == 0 && !o.Expires.IsZero() && o.Expires.Before(o.WantedUntil) {
@@ -124,16 +123,16 @@ func (t *Terms) schedule(o *ledger.Object, now time.Time) {
 		if reachable.After(now) {
 			reachable = reachable.Truncate(grid).Add(grid)
 		}
-		o.RenewAt = ledger.Earlier(o.RenewAt, ledger.Later(now, reachable))
+		o.RenewAt = Earlier(o.RenewAt, Later(now, reachable))
 	}
 }
 
 // renewalDays is what to ask for to extend a window, or 0 if no call would do any good.
-func (t *Terms) renewalDays(o *ledger.Object, keepAll bool, now time.Time) int {
+func (t *Terms) renewalDays(o *Object, keepAll bool, now time.Time) int {
 	class := t.Class(o.Class)
 	target := o.WantedUntil
-	if closing := o.Expires.Sub(now) <= 2*t.lead(); closing && (keepAll || o.Phase == ledger.Delivering) {
-		target = ledger.Later(target, ledger.Later(now.Add(t.days(t.renewalStep(class))), now.Add(3*t.lead())))
+	if closing := o.Expires.Sub(now) <= 2*t.lead(); closing && (keepAll || o.Phase == Delivering) {
+		target = Later(target, Later(now.Add(t.days(t.renewalStep(class))), now.Add(3*t.lead())))
 	}
 	if o.Maxed || !target.After(o.Expires) {
 		return 0

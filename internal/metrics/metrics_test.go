@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/metrics"
 	"github.com/thaw-restore/thaw/internal/testenv/postgres"
 	"github.com/thaw-restore/thaw/restore"
@@ -33,12 +34,12 @@ func watch(tb testing.TB, location string) (l *ledger.Ledger, scrape func() stri
 
 // enter adds an overdue restore of two thawing objects, which has cost a quarter.
 func enter(tb testing.TB, l *ledger.Ledger, id, queue string) (number int64) {
-	entry, err := l.Begin(tb.Context(), ledger.Restore{Workflow: id, Run: id, Queue: queue, Plan: ledger.Plan{Quote: restore.Plan{Currency: "USD"}}})
+	entry, err := l.Begin(tb.Context(), ledger.Restore{Workflow: id, Run: id, Queue: queue, Plan: lifecycle.Plan{Quote: restore.Plan{Currency: "USD"}}})
 	require.NoError(tb, err)
 	require.NoError(tb, l.Update(tb.Context(), entry.Number, func(tx *ledger.Tx) error {
 		tx.Stage, tx.Account.Spent = restore.Restoring, decimal.New(25, -2)
-		tx.Tally = ledger.Tally{Objects: restore.Counts{Total: 2, Pending: 2}, Thawing: 2}
-		return tx.SavePace(ledger.Pace{Part: 1, Overdue: true})
+		tx.Tally = lifecycle.Tally{Objects: restore.Counts{Total: 2, Pending: 2}, Thawing: 2}
+		return tx.SavePace(lifecycle.Pace{Part: 1, Overdue: true})
 	}))
 	return entry.Number
 }

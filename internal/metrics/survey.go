@@ -12,6 +12,7 @@ import (
 
 	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -141,7 +142,7 @@ func (s *survey) collectOpen(out chan<- prometheus.Metric) {
 		}
 		states[status.State]++
 		addPhases(phases, status)
-		nearest = ledger.Earlier(nearest, status.ExpiresAt)
+		nearest = lifecycle.Earlier(nearest, status.ExpiresAt)
 		if status.Overdue {
 			late++
 		}

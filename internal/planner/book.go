@@ -11,7 +11,6 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/thaw-restore/thaw/internal/contract"
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
@@ -33,7 +32,7 @@ const (
 type book struct {
 	*planning
 	partSize int64
-	tally    ledger.Tally
+	tally    lifecycle.Tally
 	failures []restore.Item
 	groups   map[lifecycle.Case]*group
 	// filling is the part that takes each class's next object. Classes that need no restore share "".
@@ -61,7 +60,7 @@ func newBook(p *planning, objects int64) *book {
 }
 
 func (b *book) enterAll(ctx context.Context, items iter.Seq2[selection.Item, error], to destination) error {
-	var batch []*ledger.Object
+	var batch []*lifecycle.Object
 	for item, err := range items {
 		if err != nil {
 			return err
@@ -76,8 +75,8 @@ func (b *book) enterAll(ctx context.Context, items iter.Seq2[selection.Item, err
 	return b.enterBatch(ctx, batch, to)
 }
 
-func objectOf(item selection.Item) *ledger.Object {
-	o := &ledger.Object{Object: item.Object, Observed: item.Observed, Name: item.Name, LiveVersion: item.LiveVersion, Outcome: item.Outcome}
+func objectOf(item selection.Item) *lifecycle.Object {
+	o := &lifecycle.Object{Object: item.Object, Observed: item.Observed, Name: item.Name, LiveVersion: item.LiveVersion, Outcome: item.Outcome}
 	if o.Observed.IsZero() {
 		// A list may be stale, and the provider's answer wins.
 		o.State, o.ETag = provider.Unknown, ""
@@ -88,8 +87,8 @@ func objectOf(item selection.Item) *ledger.Object {
 	return o
 }
 
-func (b *book) enterBatch(ctx context.Context, batch []*ledger.Object, to destination) error {
-	pending := slices.DeleteFunc(slices.Clone(batch), func(o *ledger.Object) bool { return o.Phase == ledger.Done })
+func (b *book) enterBatch(ctx context.Context, batch []*lifecycle.Object, to destination) error {
+	pending := slices.DeleteFunc(slices.Clone(batch), func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Done })
 	if err := cmp.Or(ctx.Err(), to.screen(ctx, pending)); err != nil {
 		return err
 	}
@@ -108,8 +107,8 @@ func (b *book) enterBatch(ctx context.Context, batch []*ledger.Object, to destin
 	return b.Store(batch)
 }
 
-func (b *book) enter(o *ledger.Object, now time.Time) {
-	if o.Phase == ledger.Done {
+func (b *book) enter(o *lifecycle.Object, now time.Time) {
+	if o.Phase == lifecycle.Done {
 		return
 	}
 	class := b.terms.Class(o.Class)
@@ -121,7 +120,7 @@ func (b *book) enter(o *ledger.Object, now time.Time) {
 	}
 	if !o.Observed.IsZero() {
 		// The plan's own clock, so that all later times compare with it.
-		o.Observed = ledger.Earlier(o.Observed, now)
+		o.Observed = lifecycle.Earlier(o.Observed, now)
 	}
 	expected := b.groupOf(b.terms.CaseOf(o, now))
 	if o.State != provider.Unknown {
@@ -131,7 +130,7 @@ func (b *book) enter(o *ledger.Object, now time.Time) {
 		return
 	}
 	expected.volume = grown(expected.volume, restore.Volume{Objects: 1, Bytes: o.Size})
-	if o.Phase == ledger.Done {
+	if o.Phase == lifecycle.Done {
 		return
 	}
 	if b.Store != nil {
@@ -152,7 +151,7 @@ func (b *book) groupOf(c lifecycle.Case) *group {
 	return b.groups[c]
 }
 
-func (b *book) expectDelivery(o *ledger.Object, now time.Time) {
+func (b *book) expectDelivery(o *lifecycle.Object, now time.Time) {
 	switch {
 	case b.terms.Downloads():
 		b.toDeliver += o.Size
@@ -167,7 +166,7 @@ func (b *book) expectDelivery(o *ledger.Object, now time.Time) {
 	}
 }
 
-func (b *book) deal(o *ledger.Object, class provider.Class) {
+func (b *book) deal(o *lifecycle.Object, class provider.Class) {
 	parts := &b.terms.Plan.Parts
 	if number := b.filling[class.Name]; number == 0 || (*parts)[number-1].Objects == b.partSize {
 		*parts = append(*parts, contract.Part{Number: len(*parts) + 1, Class: class.Name, Tier: b.terms.Plan.Tiers[class.Name], First: b.firstStep(class)})
@@ -176,7 +175,7 @@ func (b *book) deal(o *ledger.Object, class provider.Class) {
 	o.Part = b.filling[class.Name]
 	part := &(*parts)[o.Part-1]
 	part.Objects++
-	if o.Phase == ledger.Queued {
+	if o.Phase == lifecycle.Queued {
 		part.First = contract.Request
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/restore"
@@ -36,8 +36,8 @@ func (b *bucketFolder) prepare(ctx context.Context) error {
 	return b.checkStorageClass()
 }
 
-func (b *bucketFolder) screen(ctx context.Context, objects []*ledger.Object) error {
-	var possible []*ledger.Object
+func (b *bucketFolder) screen(ctx context.Context, objects []*lifecycle.Object) error {
+	var possible []*lifecycle.Object
 	for _, o := range objects {
 		target, _ := o.Target(b.Request)
 		digest := sha256.Sum256([]byte(target.Key))
@@ -63,7 +63,7 @@ func (b *bucketFolder) screen(ctx context.Context, objects []*ledger.Object) err
 	return b.eachAtOnce(ctx, possible, b.compare)
 }
 
-func (b *bucketFolder) compare(ctx context.Context, o *ledger.Object) error {
+func (b *bucketFolder) compare(ctx context.Context, o *lifecycle.Object) error {
 	target, _ := o.Target(b.Request)
 	there, err := b.store.Stat(ctx, target)
 	// Without the right to list, S3 denies what is absent. The copy itself will not replace anything.

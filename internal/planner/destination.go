@@ -10,6 +10,7 @@ import (
 
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/transfer"
 	"github.com/thaw-restore/thaw/restore"
@@ -20,17 +21,17 @@ type destination interface {
 	// prepare is called once the remote is connected.
 	prepare(ctx context.Context) error
 	// screen is called with every pending object, in order.
-	screen(ctx context.Context, objects []*ledger.Object) error
+	screen(ctx context.Context, objects []*lifecycle.Object) error
 	checkSpace(bytes int64) error
 	close(failed bool)
 }
 
 type nowhere struct{}
 
-func (nowhere) prepare(context.Context) error                  { return nil }
-func (nowhere) screen(context.Context, []*ledger.Object) error { return nil }
-func (nowhere) checkSpace(int64) error                         { return nil }
-func (nowhere) close(bool)                                     {}
+func (nowhere) prepare(context.Context) error                     { return nil }
+func (nowhere) screen(context.Context, []*lifecycle.Object) error { return nil }
+func (nowhere) checkSpace(int64) error                            { return nil }
+func (nowhere) close(bool)                                        {}
 
 func (p *planning) openDestination() (destination, error) {
 	switch {
@@ -84,8 +85,8 @@ func (d *directory) prepare(ctx context.Context) error {
 	return nil
 }
 
-func (d *directory) screen(ctx context.Context, objects []*ledger.Object) error {
-	var present []*ledger.Object
+func (d *directory) screen(ctx context.Context, objects []*lifecycle.Object) error {
+	var present []*lifecycle.Object
 	for _, o := range objects {
 		exists, err := d.layout.Place(o.Name, o.Size)
 		if err := judge(o, err); err != nil {
@@ -98,7 +99,7 @@ func (d *directory) screen(ctx context.Context, objects []*ledger.Object) error 
 	return d.eachAtOnce(ctx, present, d.compare)
 }
 
-func (d *directory) compare(ctx context.Context, o *ledger.Object) error {
+func (d *directory) compare(ctx context.Context, o *lifecycle.Object) error {
 	if err := d.confirm(ctx, o); err != nil {
 		return err
 	}
@@ -116,7 +117,7 @@ func (d *directory) compare(ctx context.Context, o *ledger.Object) error {
 }
 
 // confirm replaces what a list said of an object by the provider's word, before a comparison rests on it.
-func (p *planning) confirm(ctx context.Context, o *ledger.Object) error {
+func (p *planning) confirm(ctx context.Context, o *lifecycle.Object) error {
 	if !o.Observed.IsZero() {
 		return nil
 	}
@@ -129,7 +130,7 @@ func (p *planning) confirm(ctx context.Context, o *ledger.Object) error {
 	return err
 }
 
-func (p *planning) eachAtOnce(ctx context.Context, objects []*ledger.Object, examine func(context.Context, *ledger.Object) error) error {
+func (p *planning) eachAtOnce(ctx context.Context, objects []*lifecycle.Object, examine func(context.Context, *lifecycle.Object) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(min(cap(p.store.Slots), 64))
 	for _, o := range objects {
@@ -139,7 +140,7 @@ func (p *planning) eachAtOnce(ctx context.Context, objects []*ledger.Object, exa
 }
 
 // judge fails the object for a fault of its own, and returns any other.
-func judge(o *ledger.Object, err error) error {
+func judge(o *lifecycle.Object, err error) error {
 	switch {
 	case transfer.OfFile(err) || provider.KindOf(err).OfObject():
 		o.Finish(restore.OutcomeFailed, err.Error())

@@ -42,12 +42,12 @@ type Job struct {
 	// Found, if set, is told how many objects have been seen.
 	Found func(int64)
 	// Store, if set, takes the planned objects in order.
-	Store func([]*ledger.Object) error
+	Store func([]*lifecycle.Object) error
 }
 
 // Outcome is a finished plan.
 type Outcome struct {
-	Plan ledger.Plan
+	Plan lifecycle.Plan
 	// Allowance is the quote's sum for the API calls that are still to come.
 	Allowance decimal.Decimal
 	// Calls are those that planning made. They are known even if it failed.

@@ -63,7 +63,7 @@ func (p *planning) lookAgain(ctx context.Context, earlier *ledger.Restore, items
 	return group.Wait()
 }
 
-func (p *planning) itemFor(ctx context.Context, failed *ledger.Object) (selection.Item, error) {
+func (p *planning) itemFor(ctx context.Context, failed *lifecycle.Object) (selection.Item, error) {
 	item := selection.Item{Object: failed.Current(), Name: failed.Name, LiveVersion: failed.LiveVersion, Outcome: restore.OutcomePending, Observed: p.Now()}
 	if lifecycle.Undeletes(failed.Class) && failed.RestoredVersion == "" {
 		// Its request carries a precondition, and the provider will judge it.

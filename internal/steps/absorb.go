@@ -12,7 +12,7 @@ import (
 )
 
 // refresh looks at those of the objects that are picked, and returns them all as they now are.
-func (p *pass) refresh(ctx context.Context, objects []*ledger.Object, pick func(*ledger.Object) bool) ([]*ledger.Object, error) {
+func (p *pass) refresh(ctx context.Context, objects []*lifecycle.Object, pick func(*lifecycle.Object) bool) ([]*lifecycle.Object, error) {
 	seen, err := p.look(ctx, where(objects, pick))
 	if err != nil {
 		return nil, err
@@ -22,9 +22,9 @@ func (p *pass) refresh(ctx context.Context, objects []*ledger.Object, pick func(
 
 // absorb writes sightings into the ledger, settles the calls in doubt that they speak of, and
 // returns the objects as they now are. If then is set, it is applied to each sighted object too.
-func (p *pass) absorb(ctx context.Context, objects []*ledger.Object, seen sightings, then func(*ledger.Object)) ([]*ledger.Object, error) {
-	before := map[int64]*ledger.Object{}
-	var sighted []*ledger.Object
+func (p *pass) absorb(ctx context.Context, objects []*lifecycle.Object, seen sightings, then func(*lifecycle.Object)) ([]*lifecycle.Object, error) {
+	before := map[int64]*lifecycle.Object{}
+	var sighted []*lifecycle.Object
 	faults := 0
 	for _, o := range objects {
 		if s, ok := seen[o.N]; ok {
@@ -38,13 +38,13 @@ func (p *pass) absorb(ctx context.Context, objects []*ledger.Object, seen sighti
 		return objects, nil
 	}
 	outage := isOutage(faults, len(sighted))
-	var changed []*ledger.Object
+	var changed []*lifecycle.Object
 	err := p.runner.Ledger.UpdateClaims(ctx, p.entry.Number, func(tx *ledger.Tx) error {
 		doubts, err := tx.Unresolved(sighted)
 		if err != nil {
 			return err
 		}
-		changed, err = tx.Change(sighted, func(o *ledger.Object) {
+		changed, err = tx.Change(sighted, func(o *lifecycle.Object) {
 			if o.Billings != before[o.N].Billings || o.Phase != before[o.N].Phase {
 				// Another attempt has moved it on since it was read, and knows better.
 				p.waitFor(p.now())
@@ -58,7 +58,7 @@ func (p *pass) absorb(ctx context.Context, objects []*ledger.Object, seen sighti
 }
 
 // absorbOne reports whether the sighting was taken.
-func (p *pass) absorbOne(tx *ledger.Tx, o *ledger.Object, s sighting, doubt *ledger.Claim, outage bool) bool {
+func (p *pass) absorbOne(tx *ledger.Tx, o *lifecycle.Object, s sighting, doubt *lifecycle.Claim, outage bool) bool {
 	if provider.KindOf(s.err).Passes() {
 		p.strike(o, s.err, outage)
 		return false
@@ -71,7 +71,7 @@ func (p *pass) absorbOne(tx *ledger.Tx, o *ledger.Object, s sighting, doubt *led
 		p.settleDoubt(tx, o, doubt, s)
 	}
 	switch {
-	case o.Phase == ledger.Done:
+	case o.Phase == lifecycle.Done:
 	case s.err != nil:
 		o.Finish(restore.OutcomeFailed, reasonOf(s.err))
 	case lifecycle.Undeletes(o.Class) && s.State == provider.Readable:
@@ -84,11 +84,11 @@ func (p *pass) absorbOne(tx *ledger.Tx, o *ledger.Object, s sighting, doubt *led
 }
 
 // settleDoubt decides from the object's state whether a call that got no reply took effect.
-func (p *pass) settleDoubt(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim, s sighting) {
-	missed := claim.Standing == ledger.Missed || s.err != nil
+func (p *pass) settleDoubt(tx *ledger.Tx, o *lifecycle.Object, claim *lifecycle.Claim, s sighting) {
+	missed := claim.Standing == lifecycle.Missed || s.err != nil
 	wasFrozen, mayHaveFrozen := claim.Expiry.IsZero(), claim.Until.After(claim.Expiry)
 	lapsed := s.State == provider.Frozen && claim.Days > 0 && p.terms.Days(s.at.Sub(claim.Sent)) >= float64(claim.Days)
-	if claim.Standing == ledger.InDoubt && (s.err != nil || lapsed) {
+	if claim.Standing == lifecycle.InDoubt && (s.err != nil || lapsed) {
 		tx.Note("The ledger may lack the fees of requests that got no reply, since their objects were deleted or had frozen again before they could be checked.")
 	}
 	tx.Resolve(o, claim, claim.Until)
@@ -113,8 +113,8 @@ func reasonOf(err error) string {
 }
 
 // merged returns objects with some of them replaced by their newer selves.
-func merged(objects, newer []*ledger.Object) []*ledger.Object {
-	byNumber := make(map[int64]*ledger.Object, len(newer))
+func merged(objects, newer []*lifecycle.Object) []*lifecycle.Object {
+	byNumber := make(map[int64]*lifecycle.Object, len(newer))
 	for _, o := range newer {
 		byNumber[o.N] = o
 	}

@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/remote"
@@ -35,7 +34,7 @@ func (p *pass) pacerFor(class string) *remote.Pacer {
 
 // send claims, calls and records one group of restore requests. It returns the objects that it
 // claimed as they now are, and any failure that stops the whole pass.
-func (p *pass) send(ctx context.Context, objects []*ledger.Object, intend intender) ([]*ledger.Object, error) {
+func (p *pass) send(ctx context.Context, objects []*lifecycle.Object, intend intender) ([]*lifecycle.Object, error) {
 	if len(objects) == 0 || ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}

@@ -21,19 +21,19 @@ const (
 
 // errand is one claimed restore request.
 type errand struct {
-	object *ledger.Object
-	claim  *ledger.Claim
+	object *lifecycle.Object
+	claim  *lifecycle.Claim
 	// observed is when the state was seen that the request rests on.
 	observed time.Time
 	result   callResult
 }
 
 // intender says which request an object needs now, if any.
-type intender func(tx *ledger.Tx, o *ledger.Object, now time.Time) (lifecycle.Intent, bool)
+type intender func(tx *ledger.Tx, o *lifecycle.Object, now time.Time) (lifecycle.Intent, bool)
 
 // claim takes, for those of the objects that need a request, the sole right to send it, and
 // reserves its cost. An object is passed over if anyone may have touched it since it was last seen.
-func (p *pass) claim(ctx context.Context, objects []*ledger.Object, intend intender) (errands []*errand, err error) {
+func (p *pass) claim(ctx context.Context, objects []*lifecycle.Object, intend intender) (errands []*errand, err error) {
 	holder := uuid.NewString()
 	err = p.runner.Ledger.UpdateClaims(ctx, p.entry.Number, func(tx *ledger.Tx) error {
 		if stopped(tx.Restore) {
@@ -48,8 +48,8 @@ func (p *pass) claim(ctx context.Context, objects []*ledger.Object, intend inten
 			return err
 		}
 		now := p.now()
-		_, err = tx.Change(objects, func(o *ledger.Object) {
-			if own[o.N] != nil || o.Phase != ledger.Done && !p.fresh(o) {
+		_, err = tx.Change(objects, func(o *lifecycle.Object) {
+			if own[o.N] != nil || o.Phase != lifecycle.Done && !p.fresh(o) {
 				p.waitFor(now)
 				return
 			}
@@ -57,7 +57,7 @@ func (p *pass) claim(ctx context.Context, objects []*ledger.Object, intend inten
 			if !needed || !p.outranks(tx, o, rivalsOf(o)) || !p.reserve(tx, o, intent.Whole, whatFor(o)) {
 				return
 			}
-			claim := tx.Claim(o, ledger.Claim{
+			claim := tx.Claim(o, lifecycle.Claim{
 				Holder: holder, Sent: now, Until: now.Add(lease), Expiry: o.Expires,
 				Tier: intent.Tier, Days: intent.Days, Amount: intent.Call.Known(),
 			})
@@ -71,10 +71,10 @@ func (p *pass) claim(ctx context.Context, objects []*ledger.Object, intend inten
 }
 
 // unleased leaves out the objects whose calls may still be under way, as a look would prove nothing.
-func (p *pass) unleased(ctx context.Context, objects []*ledger.Object) ([]*ledger.Object, error) {
+func (p *pass) unleased(ctx context.Context, objects []*lifecycle.Object) ([]*lifecycle.Object, error) {
 	doubts, err := p.runner.Ledger.Unresolved(ctx, p.entry.Number)
 	now := p.now()
-	return where(objects, func(o *ledger.Object) bool {
+	return where(objects, func(o *lifecycle.Object) bool {
 		claim := doubts[o.N]
 		if claim != nil && claim.Leased(now) {
 			p.waitFor(claim.Until)
@@ -84,14 +84,14 @@ func (p *pass) unleased(ctx context.Context, objects []*ledger.Object) ([]*ledge
 	}), err
 }
 
-func (p *pass) fresh(o *ledger.Object) bool { return p.terms.Fresh(o, p.entry.Waited, p.now()) }
+func (p *pass) fresh(o *lifecycle.Object) bool { return p.terms.Fresh(o, p.entry.Waited, p.now()) }
 
-func (p *pass) stale(o *ledger.Object) bool { return !p.fresh(o) }
+func (p *pass) stale(o *lifecycle.Object) bool { return !p.fresh(o) }
 
 // outranks reports whether the object was seen after every other restore's claim on it had ended.
-func (p *pass) outranks(tx *ledger.Tx, o *ledger.Object, rivals []*ledger.Claim) bool {
+func (p *pass) outranks(tx *ledger.Tx, o *lifecycle.Object, rivals []*lifecycle.Claim) bool {
 	for _, rival := range rivals {
-		if rival.Standing != ledger.Missed && !o.Observed.After(rival.Until) {
+		if rival.Standing != lifecycle.Missed && !o.Observed.After(rival.Until) {
 			o.Observed = time.Time{}
 			p.waitFor(rival.Until)
 			return false
@@ -99,8 +99,8 @@ func (p *pass) outranks(tx *ledger.Tx, o *ledger.Object, rivals []*ledger.Claim)
 	}
 	for _, rival := range rivals {
 		// Its owner must not take the effect of our call for that of its own.
-		if rival.Standing == ledger.InDoubt && rival.Expiry.Equal(o.Expires) {
-			rival.Standing = ledger.Missed
+		if rival.Standing == lifecycle.InDoubt && rival.Expiry.Equal(o.Expires) {
+			rival.Standing = lifecycle.Missed
 			tx.Amend(rival)
 		}
 	}
@@ -108,7 +108,7 @@ func (p *pass) outranks(tx *ledger.Tx, o *ledger.Object, rivals []*ledger.Claim)
 }
 
 // reserve makes the object's reserve cover a cost, inside Change, and reports whether the cap let it.
-func (p *pass) reserve(tx *ledger.Tx, o *ledger.Object, cost pricing.Charges, what string) bool {
+func (p *pass) reserve(tx *ledger.Tx, o *lifecycle.Object, cost pricing.Charges, what string) bool {
 	whole := cost.Known()
 	shortfall := whole.Sub(decimal.Min(whole, o.Reserved))
 	if unpriced := cost.Missing(); tx.Account.Cap != nil && len(unpriced) > 0 {
@@ -123,7 +123,7 @@ func (p *pass) reserve(tx *ledger.Tx, o *ledger.Object, cost pricing.Charges, wh
 	return true
 }
 
-func whatFor(o *ledger.Object) string {
+func whatFor(o *lifecycle.Object) string {
 	switch {
 	case !o.Expires.IsZero():
 		return "a renewal"

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
@@ -36,14 +35,14 @@ func (p *pass) newCopier() (courier, error) {
 }
 
 // prepare notes that copies may exist from now on, so that an attempt after a crash looks for them.
-func (c copier) prepare(ctx context.Context, page []*ledger.Object) error {
+func (c copier) prepare(ctx context.Context, page []*lifecycle.Object) error {
 	now := c.now()
-	return c.change(ctx, where(page, func(o *ledger.Object) bool { return o.CopyBegun.IsZero() }), func(o *ledger.Object) {
+	return c.change(ctx, where(page, func(o *lifecycle.Object) bool { return o.CopyBegun.IsZero() }), func(o *lifecycle.Object) {
 		o.CopyBegun = now
 	})
 }
 
-func (c copier) carry(ctx context.Context, o *ledger.Object) *delivery {
+func (c copier) carry(ctx context.Context, o *lifecycle.Object) *delivery {
 	result := &delivery{object: o}
 	job := provider.Copy{From: o.Current(), Replace: c.terms.Request.Overwrite || c.terms.Request.Permanent}
 	job.To, _ = o.Target(c.terms.Request)
@@ -65,7 +64,7 @@ func (c copier) carry(ctx context.Context, o *ledger.Object) *delivery {
 }
 
 // findCopy looks for the copy that an earlier attempt made and did not live to record.
-func (c copier) findCopy(ctx context.Context, o *ledger.Object, job provider.Copy) (copied provider.Copied, found bool, err error) {
+func (c copier) findCopy(ctx context.Context, o *lifecycle.Object, job provider.Copy) (copied provider.Copied, found bool, err error) {
 	there, err := c.store.Stat(ctx, job.To)
 	if errors.Is(err, provider.NotFound) || errors.Is(err, provider.Denied) {
 		return copied, false, nil
@@ -96,7 +95,7 @@ func (c copier) mayBeEqual(ctx context.Context, job provider.Copy, there provide
 	return equal || !sameKind, err
 }
 
-func (c copier) copy(ctx context.Context, o *ledger.Object, job provider.Copy) (copied provider.Copied, err error) {
+func (c copier) copy(ctx context.Context, o *lifecycle.Object, job provider.Copy) (copied provider.Copied, err error) {
 	if c.entry.Account.Cap != nil {
 		cost := append(c.terms.ReadFees(o.Class, o.Size), c.terms.EarlyDeletionFees(o, c.now())...)
 		if _, err := c.cover(ctx, o, cost, "a copy that costs more than was quoted"); err != nil {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/transfer"
@@ -19,7 +20,7 @@ const recordEvery = 500 * time.Millisecond
 
 // delivery is what came of fetching, copying or checking one object.
 type delivery struct {
-	object   *ledger.Object
+	object   *lifecycle.Object
 	err      error
 	checksum string
 	// read counts the bytes that this attempt is billed for.
@@ -37,8 +38,8 @@ type delivery struct {
 // courier delivers objects to one kind of destination.
 type courier interface {
 	// prepare is called with each page before any of it is carried.
-	prepare(ctx context.Context, page []*ledger.Object) error
-	carry(ctx context.Context, o *ledger.Object) *delivery
+	prepare(ctx context.Context, page []*lifecycle.Object) error
+	carry(ctx context.Context, o *lifecycle.Object) *delivery
 	// commit makes a group durable, and sets the error of each delivery that it could not.
 	commit(group []*delivery)
 	close()
@@ -80,7 +81,7 @@ func (p *pass) newCourier() (courier, error) {
 }
 
 func (p *pass) dispatch(ctx context.Context, courier courier, carriers *sync.WaitGroup, finished chan<- *delivery) error {
-	for page, err := range p.pages(ctx, ledger.InPhase(p.pace.Part, ledger.Delivering)) {
+	for page, err := range p.pages(ctx, ledger.InPhase(p.pace.Part, lifecycle.Delivering)) {
 		if err == nil {
 			err = courier.prepare(ctx, page)
 		}
@@ -94,7 +95,7 @@ func (p *pass) dispatch(ctx context.Context, courier courier, carriers *sync.Wai
 	return nil
 }
 
-func (p *pass) dispatchPage(ctx context.Context, page []*ledger.Object, courier courier, carriers *sync.WaitGroup, finished chan<- *delivery) error {
+func (p *pass) dispatchPage(ctx context.Context, page []*lifecycle.Object, courier courier, carriers *sync.WaitGroup, finished chan<- *delivery) error {
 	if err := p.limits.turn.Take(ctx); err != nil {
 		return err
 	}
@@ -136,7 +137,7 @@ func nextGroup(finished <-chan *delivery) []*delivery {
 // recordDeliveries writes a group's outcomes and fees, and returns any failure that stops the pass.
 func (p *pass) recordDeliveries(ctx context.Context, group []*delivery) (stop error) {
 	byObject := make(map[int64]*delivery, len(group))
-	objects, faults := make([]*ledger.Object, len(group)), 0
+	objects, faults := make([]*lifecycle.Object, len(group)), 0
 	for i, d := range group {
 		byObject[d.object.N], objects[i] = d, d.object
 		if provider.KindOf(d.err).Passes() {
@@ -147,7 +148,7 @@ func (p *pass) recordDeliveries(ctx context.Context, group []*delivery) (stop er
 		if stopped(tx.Restore) {
 			stop = errHalted
 		}
-		_, err := tx.Change(objects, func(o *ledger.Object) {
+		_, err := tx.Change(objects, func(o *lifecycle.Object) {
 			stop = cmp.Or(stop, p.recordDelivery(tx, o, byObject[o.N], isOutage(faults, len(group))))
 		})
 		return err
@@ -155,9 +156,9 @@ func (p *pass) recordDeliveries(ctx context.Context, group []*delivery) (stop er
 	return cmp.Or(err, stop)
 }
 
-func (p *pass) recordDelivery(tx *ledger.Tx, o *ledger.Object, d *delivery, outage bool) error {
+func (p *pass) recordDelivery(tx *ledger.Tx, o *lifecycle.Object, d *delivery, outage bool) error {
 	// Its window may have closed meanwhile, and what was delivered before that still counts.
-	awaited := o.Phase != ledger.Done && o.Phase != ledger.Kept && o.Outcome != restore.OutcomeDelivered
+	awaited := o.Phase != lifecycle.Done && o.Phase != lifecycle.Kept && o.Outcome != restore.OutcomeDelivered
 	read := d.read
 	switch {
 	case d.err == nil && awaited:
@@ -183,7 +184,7 @@ func (p *pass) recordDelivery(tx *ledger.Tx, o *ledger.Object, d *delivery, outa
 		o.Finish(restore.OutcomeFailed, reasonOf(d.err))
 	case errors.Is(d.err, errNoRoom):
 	case kind == provider.NotReadable:
-		if o.Phase == ledger.Delivering {
+		if o.Phase == lifecycle.Delivering {
 			p.notReadable(o, d.err)
 		}
 	case kind.Passes():

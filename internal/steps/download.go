@@ -11,6 +11,7 @@ import (
 
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/transfer"
@@ -45,7 +46,7 @@ func (p *pass) newDownloader() (courier, error) {
 }
 
 // prepare keeps a disk that is still full from costing the same egress at every try.
-func (d *downloader) prepare(_ context.Context, page []*ledger.Object) error {
+func (d *downloader) prepare(_ context.Context, page []*lifecycle.Object) error {
 	if !d.wary {
 		return nil
 	}
@@ -61,7 +62,7 @@ func (d *downloader) prepare(_ context.Context, page []*ledger.Object) error {
 	return nil
 }
 
-func (d *downloader) carry(ctx context.Context, o *ledger.Object) *delivery {
+func (d *downloader) carry(ctx context.Context, o *lifecycle.Object) *delivery {
 	source := &billedSource{Source: d.store, pass: d.pass, object: o}
 	result := &delivery{object: o}
 	if d.dir == nil {
@@ -109,7 +110,7 @@ type billedSource struct {
 	read atomic.Int64
 
 	mu     sync.Mutex
-	object *ledger.Object
+	object *lifecycle.Object
 	// asked counts the bytes that were read, and those that open bodies may yet give.
 	asked int64
 }
@@ -151,13 +152,13 @@ func (s *billedSource) giveBack(length int64) {
 }
 
 // cover makes an object's reserve cover a cost, and returns the object as it then is.
-func (p *pass) cover(ctx context.Context, o *ledger.Object, cost pricing.Charges, what string) (*ledger.Object, error) {
+func (p *pass) cover(ctx context.Context, o *lifecycle.Object, cost pricing.Charges, what string) (*lifecycle.Object, error) {
 	if total := cost.Total(); total != nil && total.LessThanOrEqual(o.Reserved) {
 		return o, nil
 	}
 	refusal := errNoRoom
 	err := p.runner.Ledger.Update(ctx, p.entry.Number, func(tx *ledger.Tx) error {
-		_, err := tx.Change([]*ledger.Object{o}, func(current *ledger.Object) {
+		_, err := tx.Change([]*lifecycle.Object{o}, func(current *lifecycle.Object) {
 			if p.reserve(tx, current, cost, what) {
 				o, refusal = current, nil
 			}

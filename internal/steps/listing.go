@@ -5,7 +5,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 )
@@ -15,11 +14,11 @@ import (
 const scatteredBelow = provider.PageSize / 10
 
 // listable returns the objects whose state a listing could show, if they are enough to be worth one.
-func (p *pass) listable(objects []*ledger.Object) []*ledger.Object {
-	if !p.terms.Catalog.ListingShowsState || p.pace.Listing == ledger.ListingUseless {
+func (p *pass) listable(objects []*lifecycle.Object) []*lifecycle.Object {
+	if !p.terms.Catalog.ListingShowsState || p.pace.Listing == lifecycle.ListingUseless {
 		return nil
 	}
-	objects = where(objects, func(o *ledger.Object) bool {
+	objects = where(objects, func(o *lifecycle.Object) bool {
 		return o.Version == "" && p.terms.Class(o.Class).Window != provider.Permanent && o.Class != provider.IntelligentTiering
 	})
 	if len(objects) <= lifecycle.ReadsPerListing {
@@ -29,7 +28,7 @@ func (p *pass) listable(objects []*ledger.Object) []*ledger.Object {
 }
 
 // list reads as many states as listings can give for less than asking about each would cost.
-func (p *pass) list(ctx context.Context, objects []*ledger.Object) (sightings, error) {
+func (p *pass) list(ctx context.Context, objects []*lifecycle.Object) (sightings, error) {
 	seen := sightings{}
 	rest := p.listable(objects)
 	for len(rest) > lifecycle.ReadsPerListing {
@@ -39,7 +38,7 @@ func (p *pass) list(ctx context.Context, objects []*ledger.Object) (sightings, e
 			rest = rest[1:]
 			continue
 		}
-		inBucket := where(rest, func(o *ledger.Object) bool { return o.Bucket == rest[0].Bucket })
+		inBucket := where(rest, func(o *lifecycle.Object) bool { return o.Bucket == rest[0].Bucket })
 		covered, err := p.listPage(ctx, inBucket, seen)
 		if provider.KindOf(err).Passes() {
 			break
@@ -50,7 +49,7 @@ func (p *pass) list(ctx context.Context, objects []*ledger.Object) (sightings, e
 		if covered < min(len(inBucket), lifecycle.ReadsPerListing) {
 			// A few stragglers say nothing of the part, whose next look may be at all of it.
 			if covered == 0 || between < scatteredBelow {
-				p.pace.Listing = ledger.ListingUseless
+				p.pace.Listing = lifecycle.ListingUseless
 			}
 			break
 		}
@@ -60,7 +59,7 @@ func (p *pass) list(ctx context.Context, objects []*ledger.Object) (sightings, e
 }
 
 // listPage lists from the first of some objects of one bucket, and returns how many it got past.
-func (p *pass) listPage(ctx context.Context, objects []*ledger.Object, seen sightings) (covered int, err error) {
+func (p *pass) listPage(ctx context.Context, objects []*lifecycle.Object, seen sightings) (covered int, err error) {
 	first, last := objects[0].Key, objects[len(objects)-1].Key
 	at := p.now()
 	page, err := p.store.List(ctx, provider.Query{Bucket: objects[0].Bucket, Prefix: commonPrefix(first, last), After: justBefore(first)})
@@ -71,7 +70,7 @@ func (p *pass) listPage(ctx context.Context, objects []*ledger.Object, seen sigh
 	for _, object := range page.Objects {
 		listed[object.Key] = object
 		if object.State == provider.Thawing || !object.Expires.IsZero() {
-			p.pace.Listing = ledger.ListingShowsState
+			p.pace.Listing = lifecycle.ListingShowsState
 		}
 	}
 	for _, o := range objects {
@@ -80,7 +79,7 @@ func (p *pass) listPage(ctx context.Context, objects []*ledger.Object, seen sigh
 		}
 		covered++
 		object, found := listed[o.Key]
-		if found && object.State == provider.Unknown && o.Phase == ledger.Queued && p.trustsAbsence(object.Class) {
+		if found && object.State == provider.Unknown && o.Phase == lifecycle.Queued && p.trustsAbsence(object.Class) {
 			object.State = provider.Frozen
 		}
 		if found && object.State != provider.Unknown {
@@ -93,11 +92,11 @@ func (p *pass) listPage(ctx context.Context, objects []*ledger.Object, seen sigh
 // trustsAbsence reports whether a listed object of a class is frozen if no restore state came with it.
 func (p *pass) trustsAbsence(class string) bool {
 	window := p.terms.Class(class).Window
-	return p.pace.Listing == ledger.ListingShowsState && window != "" && window != provider.Permanent
+	return p.pace.Listing == lifecycle.ListingShowsState && window != "" && window != provider.Permanent
 }
 
 // learnListing finds out whether listings show state, from an object that is known to have some.
-func (p *pass) learnListing(ctx context.Context, known *ledger.Object) error {
+func (p *pass) learnListing(ctx context.Context, known *lifecycle.Object) error {
 	page, err := p.store.List(ctx, provider.Query{Bucket: known.Bucket, Prefix: known.Key, Limit: 1})
 	switch {
 	case err != nil && !provider.KindOf(err).OfObject():
@@ -106,9 +105,9 @@ func (p *pass) learnListing(ctx context.Context, known *ledger.Object) error {
 		}
 		return err
 	case len(page.Objects) == 1 && page.Objects[0].State != provider.Unknown:
-		p.pace.Listing = ledger.ListingShowsState
+		p.pace.Listing = lifecycle.ListingShowsState
 	default:
-		p.pace.Listing = ledger.ListingUseless
+		p.pace.Listing = lifecycle.ListingUseless
 	}
 	return nil
 }

@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 )
@@ -26,16 +25,16 @@ type sighting struct {
 // sightings are keyed by object number.
 type sightings map[int64]sighting
 
-func (s sightings) missing(of []*ledger.Object) []*ledger.Object {
-	return where(of, func(o *ledger.Object) bool { _, seen := s[o.N]; return !seen })
+func (s sightings) missing(of []*lifecycle.Object) []*lifecycle.Object {
+	return where(of, func(o *lifecycle.Object) bool { _, seen := s[o.N]; return !seen })
 }
 
-func where(objects []*ledger.Object, keep func(*ledger.Object) bool) []*ledger.Object {
-	return slices.DeleteFunc(slices.Clone(objects), func(o *ledger.Object) bool { return !keep(o) })
+func where(objects []*lifecycle.Object, keep func(*lifecycle.Object) bool) []*lifecycle.Object {
+	return slices.DeleteFunc(slices.Clone(objects), func(o *lifecycle.Object) bool { return !keep(o) })
 }
 
 // look reads the state of objects the cheapest way.
-func (p *pass) look(ctx context.Context, objects []*ledger.Object) (sightings, error) {
+func (p *pass) look(ctx context.Context, objects []*lifecycle.Object) (sightings, error) {
 	seen, err := p.list(ctx, objects)
 	if err != nil {
 		return nil, err
@@ -46,7 +45,7 @@ func (p *pass) look(ctx context.Context, objects []*ledger.Object) (sightings, e
 }
 
 // stat asks about each object.
-func (p *pass) stat(ctx context.Context, objects []*ledger.Object) (sightings, error) {
+func (p *pass) stat(ctx context.Context, objects []*lifecycle.Object) (sightings, error) {
 	found := make([]sighting, len(objects))
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(cap(p.store.Slots))
@@ -69,7 +68,7 @@ func (p *pass) stat(ctx context.Context, objects []*ledger.Object) (sightings, e
 	return seen, nil
 }
 
-func (p *pass) statOne(ctx context.Context, o *ledger.Object) sighting {
+func (p *pass) statOne(ctx context.Context, o *lifecycle.Object) sighting {
 	s := sighting{at: p.now()}
 	if !lifecycle.Undeletes(o.Class) || o.RestoredVersion != "" {
 		s.Object, s.err = p.store.Stat(ctx, o.Current().Ref)

@@ -33,7 +33,7 @@ func (p *pass) conclude(ctx context.Context) (outlook contract.Outlook, err erro
 			outlook = p.outlookOf(cohorts, &pace, p.terms.KeepsAll(&tx.Progress), now)
 			if doubts > 0 {
 				// Only an open window shows whether it was renewed, so this can't wait for the end.
-				add(&outlook.Renew, ledger.Cohort{Objects: doubts}, leaseEnd.Add(time.Millisecond), "check on a renewal")
+				add(&outlook.Renew, lifecycle.Cohort{Objects: doubts}, leaseEnd.Add(time.Millisecond), "check on a renewal")
 			}
 			holdBack(&outlook, &pace, now)
 		}
@@ -48,8 +48,8 @@ func (p *pass) conclude(ctx context.Context) (outlook contract.Outlook, err erro
 }
 
 // remember merges this step's memory into the part's, which other steps write too.
-func (p *pass) remember(pace *ledger.Pace, account *ledger.Account, now time.Time) {
-	if p.pace.Listing != "" && pace.Listing != ledger.ListingUseless {
+func (p *pass) remember(pace *lifecycle.Pace, account *lifecycle.Account, now time.Time) {
+	if p.pace.Listing != "" && pace.Listing != lifecycle.ListingUseless {
 		pace.Listing = p.pace.Listing
 	}
 	switch p.step {
@@ -64,29 +64,29 @@ func (p *pass) remember(pace *ledger.Pace, account *ledger.Account, now time.Tim
 	delete(pace.Setbacks, p.step)
 	if held {
 		if pace.Setbacks == nil {
-			pace.Setbacks = map[contract.Step]ledger.Setback{}
+			pace.Setbacks = map[contract.Step]lifecycle.Setback{}
 		}
 		pace.Setbacks[p.step] = setback
 	}
 }
 
-func (p *pass) outlookOf(cohorts []ledger.Cohort, pace *ledger.Pace, keepAll bool, now time.Time) contract.Outlook {
+func (p *pass) outlookOf(cohorts []lifecycle.Cohort, pace *lifecycle.Pace, keepAll bool, now time.Time) contract.Outlook {
 	var outlook contract.Outlook
 	pace.ReadyBy, pace.Overdue, pace.Expires = time.Time{}, false, time.Time{}
 	pace.Calm, pace.Hope = time.Time{}, time.Time{}
 	expect := func(requested time.Time, timing provider.Timing) {
-		pace.ReadyBy = ledger.Later(pace.ReadyBy, requested.Add(p.terms.Real(timing.Latest)))
+		pace.ReadyBy = lifecycle.Later(pace.ReadyBy, requested.Add(p.terms.Real(timing.Latest)))
 	}
 	for _, c := range cohorts {
 		timing := p.terms.Timing(c.Class, c.Tier)
 		switch {
-		case c.Phase == ledger.Queued:
+		case c.Phase == lifecycle.Queued:
 			add(&outlook.Request, c, now, "")
 			expect(now, timing)
-		case c.Phase == ledger.Thawing && c.State == provider.Readable:
+		case c.Phase == lifecycle.Thawing && c.State == provider.Readable:
 			add(&outlook.Verify, c, now, "")
-			pace.Calm = ledger.Earlier(pace.Calm, now)
-		case c.Phase == ledger.Thawing:
+			pace.Calm = lifecycle.Earlier(pace.Calm, now)
+		case c.Phase == lifecycle.Thawing:
 			why := lifecycle.DescribeWait(c.Tier, timing)
 			if p.terms.Overdue(c, pace.Checks) {
 				pace.Overdue, why = true, why+", overdue"
@@ -95,15 +95,15 @@ func (p *pass) outlookOf(cohorts []ledger.Cohort, pace *ledger.Pace, keepAll boo
 			add(&outlook.Verify, c, p.terms.NextCheck(c, pace.Checks, knownWait), why)
 			expect(c.LastRequested, timing)
 			calm, hope := p.terms.Quiet(c, pace.Checks)
-			pace.Calm, pace.Hope = ledger.Earlier(pace.Calm, calm), ledger.Earlier(pace.Hope, hope)
-		case c.Phase == ledger.Delivering:
+			pace.Calm, pace.Hope = lifecycle.Earlier(pace.Calm, calm), lifecycle.Earlier(pace.Hope, hope)
+		case c.Phase == lifecycle.Delivering:
 			add(&outlook.Deliver, c, now, "")
 		}
-		if !c.Expiring || c.Phase < ledger.Delivering {
+		if !c.Expiring || c.Phase < lifecycle.Delivering {
 			continue
 		}
-		pace.Expires = ledger.Earlier(pace.Expires, c.FirstExpiry)
-		if c.Phase == ledger.Delivering || c.Short || keepAll {
+		pace.Expires = lifecycle.Earlier(pace.Expires, c.FirstExpiry)
+		if c.Phase == lifecycle.Delivering || c.Short || keepAll {
 			add(&outlook.Renew, c, c.FirstRenewal, "")
 			outlook.Renew.Why = "keep " + human.Plural(outlook.Renew.Objects, "object") + " readable"
 		}
@@ -111,7 +111,7 @@ func (p *pass) outlookOf(cohorts []ledger.Cohort, pace *ledger.Pace, keepAll boo
 	return outlook
 }
 
-func add(due *contract.Due, c ledger.Cohort, at time.Time, why string) {
+func add(due *contract.Due, c lifecycle.Cohort, at time.Time, why string) {
 	if due.Objects == 0 || at.Before(due.At) {
 		due.At, due.Why = at, why
 	}
@@ -119,11 +119,11 @@ func add(due *contract.Due, c ledger.Cohort, at time.Time, why string) {
 }
 
 // holdBack puts off the steps that have had a setback, and forgets the setbacks of work that is gone.
-func holdBack(outlook *contract.Outlook, pace *ledger.Pace, now time.Time) {
+func holdBack(outlook *contract.Outlook, pace *lifecycle.Pace, now time.Time) {
 	for step, setback := range pace.Setbacks {
 		if left := pace.Expires.Sub(now); step == contract.Renew && left > 0 && setback.State != restore.NeedsApproval {
 			// However long the pauses have grown, a closing window gets several more tries.
-			setback.Until = ledger.Earlier(setback.Until, now.Add(max(left/8, firstPause)))
+			setback.Until = lifecycle.Earlier(setback.Until, now.Add(max(left/8, firstPause)))
 		}
 		due := outlook.For(step)
 		switch {
@@ -136,7 +136,7 @@ func holdBack(outlook *contract.Outlook, pace *ledger.Pace, now time.Time) {
 	pace.NextCheck = outlook.Verify.At
 }
 
-func whyHeld(setback ledger.Setback) string {
+func whyHeld(setback lifecycle.Setback) string {
 	switch setback.State {
 	case restore.NeedsApproval:
 		return "wait for approval"

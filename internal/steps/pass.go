@@ -37,7 +37,7 @@ type pass struct {
 	limits *limits
 	store  remote.Careful
 	// pace is the part's memory. The pass changes only what its step owns.
-	pace  ledger.Pace
+	pace  lifecycle.Pace
 	until time.Time
 	// healthy means that the store answers, so an object that keeps failing is at fault itself.
 	healthy bool
@@ -114,8 +114,8 @@ func stopped(entry *ledger.Restore) bool { return entry.Halted || entry.Stage !=
 func (p *pass) now() time.Time { return p.runner.now() }
 
 // pages reads the objects that a step works on, until the pass has had its time.
-func (p *pass) pages(ctx context.Context, filter ledger.Filter) iter.Seq2[[]*ledger.Object, error] {
-	return func(yield func([]*ledger.Object, error) bool) {
+func (p *pass) pages(ctx context.Context, filter ledger.Filter) iter.Seq2[[]*lifecycle.Object, error] {
+	return func(yield func([]*lifecycle.Object, error) bool) {
 		for page, err := range p.runner.Ledger.Pages(ctx, p.entry.Number, filter, provider.PageSize) {
 			if time.Now().After(p.until) {
 				p.leave(func(left *leftovers) { left.unfinished = true })
@@ -129,7 +129,7 @@ func (p *pass) pages(ctx context.Context, filter ledger.Filter) iter.Seq2[[]*led
 }
 
 // change alters objects in a transaction of their own.
-func (p *pass) change(ctx context.Context, objects []*ledger.Object, change func(*ledger.Object)) error {
+func (p *pass) change(ctx context.Context, objects []*lifecycle.Object, change func(*lifecycle.Object)) error {
 	if len(objects) == 0 {
 		return nil
 	}

@@ -100,8 +100,8 @@ func (r *Runner) plan(ctx context.Context, entry *ledger.Restore, round int) (*l
 	job := r.job(entry.Request, entry.Created)
 	job.ID, job.Request.MaxCost = entry.ID, entry.Account.Cap
 	// One batch is held back, so that a small plan is written in one transaction.
-	var held []*ledger.Object
-	job.Store = func(batch []*ledger.Object) (err error) {
+	var held []*lifecycle.Object
+	job.Store = func(batch []*lifecycle.Object) (err error) {
 		if held != nil {
 			err = write(func(tx *ledger.Tx) error { return tx.Add(held) })
 		}

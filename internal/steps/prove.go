@@ -9,7 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
@@ -17,7 +16,7 @@ import (
 
 // prove makes ready the objects that the provider calls readable, after reading a byte of one in
 // the part. If that fails, or if the request says so, it reads a byte of each.
-func (p *pass) prove(ctx context.Context, objects []*ledger.Object) error {
+func (p *pass) prove(ctx context.Context, objects []*lifecycle.Object) error {
 	if len(objects) == 0 {
 		return nil
 	}
@@ -25,7 +24,7 @@ func (p *pass) prove(ctx context.Context, objects []*ledger.Object) error {
 	all := p.terms.Request.Verify == restore.VerifyAll
 	if !all && !p.pace.Checks.Proved {
 		// The largest, since an empty object has no byte to prove anything with.
-		witness := slices.MaxFunc(objects, func(a, b *ledger.Object) int { return cmp.Compare(a.Size, b.Size) })
+		witness := slices.MaxFunc(objects, func(a, b *lifecycle.Object) int { return cmp.Compare(a.Size, b.Size) })
 		err := p.readByte(ctx, witness)
 		p.pace.Checks.Proved, all = err == nil && witness.Size > 0, err != nil
 	}
@@ -41,14 +40,14 @@ func (p *pass) prove(ctx context.Context, objects []*ledger.Object) error {
 			}
 		}
 	}
-	return p.change(ctx, objects, func(o *ledger.Object) {
-		if o.Phase == ledger.Thawing && o.State == provider.Readable {
+	return p.change(ctx, objects, func(o *lifecycle.Object) {
+		if o.Phase == lifecycle.Thawing && o.State == provider.Readable {
 			p.judgeProof(o, failures[o.N], isOutage(faults, len(objects)))
 		}
 	})
 }
 
-func (p *pass) readBytes(ctx context.Context, objects []*ledger.Object) []error {
+func (p *pass) readBytes(ctx context.Context, objects []*lifecycle.Object) []error {
 	failures := make([]error, len(objects))
 	var reads sync.WaitGroup
 	for i, o := range objects {
@@ -58,7 +57,7 @@ func (p *pass) readBytes(ctx context.Context, objects []*ledger.Object) []error 
 	return failures
 }
 
-func (p *pass) readByte(ctx context.Context, o *ledger.Object) error {
+func (p *pass) readByte(ctx context.Context, o *lifecycle.Object) error {
 	if err := p.store.Slots.Take(ctx); err != nil {
 		return err
 	}
@@ -79,7 +78,7 @@ func (p *pass) readByte(ctx context.Context, o *ledger.Object) error {
 	return nil
 }
 
-func (p *pass) judgeProof(o *ledger.Object, err error, outage bool) {
+func (p *pass) judgeProof(o *lifecycle.Object, err error, outage bool) {
 	switch {
 	case err == nil:
 		p.progressed()
@@ -95,7 +94,7 @@ func (p *pass) judgeProof(o *ledger.Object, err error, outage bool) {
 
 // notReadable sends an object back to be looked at: its window may have closed. If the store keeps
 // calling it readable and refusing to be read, it fails.
-func (p *pass) notReadable(o *ledger.Object, err error) {
+func (p *pass) notReadable(o *lifecycle.Object, err error) {
 	lifecycle.Requeue(o)
 	p.faulted(err)
 	if o.Strikes++; o.Strikes >= strikeLimit {

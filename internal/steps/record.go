@@ -16,9 +16,9 @@ import (
 const settleTime = 500 * time.Millisecond
 
 // record writes the errands' answers and their fees in one transaction.
-func (p *pass) record(ctx context.Context, errands []*errand) (recorded []*ledger.Object, err error) {
+func (p *pass) record(ctx context.Context, errands []*errand) (recorded []*lifecycle.Object, err error) {
 	byObject := map[int64]*errand{}
-	var objects []*ledger.Object
+	var objects []*lifecycle.Object
 	faults := 0
 	for _, e := range errands {
 		byObject[e.object.N], objects = e, append(objects, e.object)
@@ -32,9 +32,9 @@ func (p *pass) record(ctx context.Context, errands []*errand) (recorded []*ledge
 		if err != nil {
 			return err
 		}
-		recorded, err = tx.Change(objects, func(o *ledger.Object) {
+		recorded, err = tx.Change(objects, func(o *lifecycle.Object) {
 			e, claim := byObject[o.N], held[o.N]
-			if claim == nil || claim.Holder != e.claim.Holder || claim.Standing != ledger.InDoubt {
+			if claim == nil || claim.Holder != e.claim.Holder || claim.Standing != lifecycle.InDoubt {
 				// The lease ran out, and another attempt has judged the call by its effect.
 				p.waitFor(p.now())
 				return
@@ -47,11 +47,11 @@ func (p *pass) record(ctx context.Context, errands []*errand) (recorded []*ledge
 	return recorded, err
 }
 
-func (p *pass) recordOne(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim, e *errand, outage bool) {
+func (p *pass) recordOne(tx *ledger.Tx, o *lifecycle.Object, claim *lifecycle.Claim, e *errand, outage bool) {
 	now, result := p.now(), e.result
 	if errors.Is(result.err, provider.Transient) {
 		if !errors.Is(result.err, remote.ErrNoReply) {
-			claim.Until = ledger.Earlier(claim.Until, now.Add(settleTime))
+			claim.Until = lifecycle.Earlier(claim.Until, now.Add(settleTime))
 			tx.Amend(claim)
 		}
 		p.strike(o, result.err, outage)
@@ -73,7 +73,7 @@ func (p *pass) recordOne(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim, e
 	}
 }
 
-func (p *pass) recordAnswer(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim, result callResult) {
+func (p *pass) recordAnswer(tx *ledger.Tx, o *lifecycle.Object, claim *lifecycle.Claim, result callResult) {
 	now, reply := p.now(), result.reply
 	switch reply.Answer {
 	case provider.Started:
@@ -87,7 +87,7 @@ func (p *pass) recordAnswer(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim
 		tx.Bill(o, p.terms.RenewalFees(o, claim), now, false)
 		o.Strikes = 0
 	case provider.InProgress:
-		if o.Phase != ledger.Done {
+		if o.Phase != lifecycle.Done {
 			p.terms.Joined(o, now)
 			o.Observed = now
 		}
@@ -107,11 +107,11 @@ func (p *pass) recordAnswer(tx *ledger.Tx, o *ledger.Object, claim *ledger.Claim
 	p.progressed()
 }
 
-func (p *pass) recordRefusal(o *ledger.Object, claim *ledger.Claim, err error) {
+func (p *pass) recordRefusal(o *lifecycle.Object, claim *lifecycle.Claim, err error) {
 	renewal := !claim.Expiry.IsZero()
 	switch {
-	case o.Phase == ledger.Done:
-	case renewal && errors.Is(err, provider.Rejected), renewal && errors.Is(err, provider.Denied) && o.Phase == ledger.Delivering:
+	case o.Phase == lifecycle.Done:
+	case renewal && errors.Is(err, provider.Rejected), renewal && errors.Is(err, provider.Denied) && o.Phase == lifecycle.Delivering:
 		// It is readable all the same, for as long as its window lasts.
 		p.terms.Maxed(o, p.now())
 	case errors.Is(err, provider.Changed) && lifecycle.Undeletes(o.Class) && !p.terms.HasPreconditions() && !p.terms.Request.ReplaceLive && !p.terms.Consumes():

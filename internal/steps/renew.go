@@ -22,7 +22,7 @@ func (p *pass) renew(ctx context.Context) error {
 	return nil
 }
 
-func (p *pass) renewPage(ctx context.Context, page []*ledger.Object) error {
+func (p *pass) renewPage(ctx context.Context, page []*lifecycle.Object) error {
 	page, err := p.unleased(ctx, page)
 	if err != nil {
 		return err
@@ -35,10 +35,10 @@ func (p *pass) renewPage(ctx context.Context, page []*ledger.Object) error {
 	if page, err = p.absorb(ctx, page, listed, nil); err != nil {
 		return err
 	}
-	var renewed []*ledger.Object
+	var renewed []*lifecycle.Object
 	for len(page) > 0 {
 		size := min(len(page), p.groupSize(page[0].Class))
-		group, err := p.refresh(ctx, page[:size], func(o *ledger.Object) bool {
+		group, err := p.refresh(ctx, page[:size], func(o *lifecycle.Object) bool {
 			_, seen := listed[o.N]
 			return !seen || p.stale(o)
 		})
@@ -54,11 +54,11 @@ func (p *pass) renewPage(ctx context.Context, page []*ledger.Object) error {
 	return p.readNewExpiries(ctx, renewed)
 }
 
-func (p *pass) needsRenewal(o *ledger.Object) bool {
-	return (o.Phase == ledger.Delivering || o.Phase == ledger.Kept) && !o.RenewAt.After(p.now())
+func (p *pass) needsRenewal(o *lifecycle.Object) bool {
+	return (o.Phase == lifecycle.Delivering || o.Phase == lifecycle.Kept) && !o.RenewAt.After(p.now())
 }
 
-func (p *pass) intendRenewal(tx *ledger.Tx, o *ledger.Object, now time.Time) (lifecycle.Intent, bool) {
+func (p *pass) intendRenewal(tx *ledger.Tx, o *lifecycle.Object, now time.Time) (lifecycle.Intent, bool) {
 	if !p.needsRenewal(o) {
 		return lifecycle.Intent{}, false
 	}
@@ -66,8 +66,8 @@ func (p *pass) intendRenewal(tx *ledger.Tx, o *ledger.Object, now time.Time) (li
 }
 
 // readNewExpiries learns what the answered renewals did, which their replies do not say.
-func (p *pass) readNewExpiries(ctx context.Context, renewed []*ledger.Object) error {
-	renewed = where(renewed, func(o *ledger.Object) bool { return o.Observed.IsZero() && !o.Expires.IsZero() && o.Strikes == 0 })
+func (p *pass) readNewExpiries(ctx context.Context, renewed []*lifecycle.Object) error {
+	renewed = where(renewed, func(o *lifecycle.Object) bool { return o.Observed.IsZero() && !o.Expires.IsZero() && o.Strikes == 0 })
 	seen, err := p.look(ctx, renewed)
 	if err != nil {
 		return err
@@ -76,8 +76,8 @@ func (p *pass) readNewExpiries(ctx context.Context, renewed []*ledger.Object) er
 	for _, o := range renewed {
 		before[o.N] = o.Expires
 	}
-	_, err = p.absorb(ctx, renewed, seen, func(o *ledger.Object) {
-		if !o.Expires.IsZero() && !o.Expires.After(before[o.N]) && o.Phase != ledger.Done {
+	_, err = p.absorb(ctx, renewed, seen, func(o *lifecycle.Object) {
+		if !o.Expires.IsZero() && !o.Expires.After(before[o.N]) && o.Phase != lifecycle.Done {
 			p.terms.Maxed(o, p.now())
 		}
 	})

@@ -16,7 +16,7 @@ const capacityPatience = 15 * time.Minute
 
 // request asks for the thaw of each queued object that is frozen, and joins those that are not.
 func (p *pass) request(ctx context.Context) error {
-	for page, err := range p.pages(ctx, ledger.InPhase(p.pace.Part, ledger.Queued)) {
+	for page, err := range p.pages(ctx, ledger.InPhase(p.pace.Part, lifecycle.Queued)) {
 		if err == nil {
 			err = p.requestPage(ctx, page)
 		}
@@ -30,7 +30,7 @@ func (p *pass) request(ctx context.Context) error {
 	return nil
 }
 
-func (p *pass) requestPage(ctx context.Context, page []*ledger.Object) error {
+func (p *pass) requestPage(ctx context.Context, page []*lifecycle.Object) error {
 	page, err := p.unleased(ctx, page)
 	if err != nil {
 		return err
@@ -58,7 +58,7 @@ func (p *pass) requestPage(ctx context.Context, page []*ledger.Object) error {
 
 // testListing requests objects one at a time until one can show whether listings carry restore
 // state. If they do, a listing that showed none has said that an object is frozen. It returns the rest.
-func (p *pass) testListing(ctx context.Context, page []*ledger.Object) ([]*ledger.Object, error) {
+func (p *pass) testListing(ctx context.Context, page []*lifecycle.Object) ([]*lifecycle.Object, error) {
 	const tries = 3
 	for try := 0; try < tries && p.pace.Listing == "" && len(p.listable(page)) > 0 && p.terms.Class(page[0].Class).Name != ""; try++ {
 		tested, err := p.requestGroup(ctx, page[:1])
@@ -76,30 +76,30 @@ func (p *pass) testListing(ctx context.Context, page []*ledger.Object) ([]*ledge
 }
 
 // unsure reports whether a queued object must be looked at before it is requested.
-func (p *pass) unsure(o *ledger.Object) bool {
-	return o.Phase == ledger.Queued && (p.stale(o) || !p.frozen(o))
+func (p *pass) unsure(o *lifecycle.Object) bool {
+	return o.Phase == lifecycle.Queued && (p.stale(o) || !p.frozen(o))
 }
 
-func (p *pass) frozen(o *ledger.Object) bool {
+func (p *pass) frozen(o *lifecycle.Object) bool {
 	return o.State == provider.Frozen || o.State == provider.Unknown && p.trustsAbsence(o.Class)
 }
 
 // requestGroup returns the group as it now is.
-func (p *pass) requestGroup(ctx context.Context, group []*ledger.Object) ([]*ledger.Object, error) {
+func (p *pass) requestGroup(ctx context.Context, group []*lifecycle.Object) ([]*lifecycle.Object, error) {
 	group, err := p.refresh(ctx, group, p.unsure)
 	if err != nil {
 		return nil, err
 	}
-	frozen := where(group, func(o *ledger.Object) bool { return o.Phase == ledger.Queued && !p.unsure(o) })
-	if len(frozen) < len(where(group, func(o *ledger.Object) bool { return o.Phase == ledger.Queued })) {
+	frozen := where(group, func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Queued && !p.unsure(o) })
+	if len(frozen) < len(where(group, func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Queued })) {
 		p.waitFor(time.Time{})
 	}
 	sent, err := p.send(ctx, frozen, p.intendThaw)
 	return merged(group, sent), err
 }
 
-func (p *pass) intendThaw(tx *ledger.Tx, o *ledger.Object, now time.Time) (lifecycle.Intent, bool) {
-	if o.Phase != ledger.Queued || !p.frozen(o) || p.terms.DropIfReleased(o, &tx.Progress) {
+func (p *pass) intendThaw(tx *ledger.Tx, o *lifecycle.Object, now time.Time) (lifecycle.Intent, bool) {
+	if o.Phase != lifecycle.Queued || !p.frozen(o) || p.terms.DropIfReleased(o, &tx.Progress) {
 		return lifecycle.Intent{}, false
 	}
 	tier, class := o.Tier, p.terms.Class(o.Class)

@@ -9,7 +9,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/thaw-restore/thaw/internal/human"
-	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/transfer"
 	"github.com/thaw-restore/thaw/restore"
@@ -67,7 +67,7 @@ func (p *pass) leave(note func(*leftovers)) {
 func (p *pass) progressed() { p.leave(func(left *leftovers) { left.progressed = true }) }
 
 func (p *pass) waitFor(leaseEnd time.Time) {
-	p.leave(func(left *leftovers) { left.waiting, left.leaseEnd = true, ledger.Earlier(left.leaseEnd, leaseEnd) })
+	p.leave(func(left *leftovers) { left.waiting, left.leaseEnd = true, lifecycle.Earlier(left.leaseEnd, leaseEnd) })
 }
 
 func (p *pass) faulted(err error) { p.leave(func(left *leftovers) { left.fault = err }) }
@@ -84,7 +84,7 @@ func (p *pass) capped(reached *capReached) {
 func isOutage(faults, calls int) bool { return faults >= outageSize && faults == calls }
 
 // strike counts a passing fault against an object, and fails one that is always at fault.
-func (p *pass) strike(o *ledger.Object, err error, outage bool) {
+func (p *pass) strike(o *lifecycle.Object, err error, outage bool) {
 	p.faulted(err)
 	if errors.Is(err, provider.Throttled) {
 		return
@@ -119,12 +119,12 @@ func (p *pass) sortOut(ctx context.Context, err error) error {
 }
 
 // setback says when the step may run again, if it left work undone.
-func (p *pass) setback(before ledger.Setback, account *ledger.Account, now time.Time) (ledger.Setback, bool) {
+func (p *pass) setback(before lifecycle.Setback, account *lifecycle.Account, now time.Time) (lifecycle.Setback, bool) {
 	left := p.left
 	if left.fault == nil && left.pause == "" && left.capped == nil && !left.waiting {
-		return ledger.Setback{}, false
+		return lifecycle.Setback{}, false
 	}
-	next := ledger.Setback{Count: before.Count + 1, Faulted: errors.Is(left.fault, provider.Transient)}
+	next := lifecycle.Setback{Count: before.Count + 1, Faulted: errors.Is(left.fault, provider.Transient)}
 	if left.progressed {
 		next.Count = 1
 	}
@@ -150,7 +150,7 @@ func (p *pass) setback(before ledger.Setback, account *ledger.Account, now time.
 	case errors.Is(left.fault, provider.Transient) && next.Count > strikeLimit:
 		next.State, next.Message = restore.Paused, fmt.Sprintf("the provider keeps failing: %v. The restore goes on once it answers", left.fault)
 	case left.fault == nil && left.leaseEnd.After(now):
-		next.Until = ledger.Earlier(next.Until, left.leaseEnd.Add(time.Millisecond))
+		next.Until = lifecycle.Earlier(next.Until, left.leaseEnd.Add(time.Millisecond))
 	}
 	return next, true
 }

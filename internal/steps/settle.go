@@ -10,6 +10,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/remote"
 	"github.com/thaw-restore/thaw/internal/transfer"
@@ -146,11 +147,11 @@ func (r *Runner) lookAtDoubts(ctx context.Context, entry *ledger.Restore, doubts
 	if err != nil {
 		return err
 	}
-	p.store.Slots, p.pace.Listing = remote.NewSlots(entry.Request.Jobs), ledger.ListingUseless
+	p.store.Slots, p.pace.Listing = remote.NewSlots(entry.Request.Jobs), lifecycle.ListingUseless
 	if p.store.Store, err = r.connect(ctx, entry); err == nil {
 		for page, pageErr := range p.pages(ctx, ledger.Numbered(doubts)) {
 			if err = cmp.Or(err, pageErr); err == nil {
-				_, err = p.refresh(ctx, page, func(*ledger.Object) bool { return true })
+				_, err = p.refresh(ctx, page, func(*lifecycle.Object) bool { return true })
 			}
 		}
 	}

@@ -41,7 +41,7 @@ func (p *pass) verify(ctx context.Context) error {
 }
 
 func (c *check) checkAll(ctx context.Context) error {
-	thawing, cursor := ledger.InPhase(c.pace.Part, ledger.Thawing), c.pace.Checks.Cursor
+	thawing, cursor := ledger.InPhase(c.pace.Part, lifecycle.Thawing), c.pace.Checks.Cursor
 	calm := c.began.Before(c.pace.Calm)
 	// From where the last sample stopped, so that a few slow objects can't hide the others.
 	for _, filter := range []ledger.Filter{thawing.Between(cursor, math.MaxInt64), thawing.Between(0, cursor)} {
@@ -60,11 +60,11 @@ func (c *check) checkAll(ctx context.Context) error {
 // seenEnough reports whether the rest of the part can be taken for still thawing.
 func (c *check) seenEnough() bool {
 	probedInVain := c.began.Before(c.pace.Hope) && !c.pace.Checks.Early && c.hits == 0
-	return probedInVain || c.budget() <= 0 && c.pace.Listing != ledger.ListingShowsState
+	return probedInVain || c.budget() <= 0 && c.pace.Listing != lifecycle.ListingShowsState
 }
 
-func (c *check) checkPage(ctx context.Context, page []*ledger.Object) error {
-	waiting := where(page, func(o *ledger.Object) bool { return o.State != provider.Readable || c.stale(o) })
+func (c *check) checkPage(ctx context.Context, page []*lifecycle.Object) error {
+	waiting := where(page, func(o *lifecycle.Object) bool { return o.State != provider.Readable || c.stale(o) })
 	seen, err := c.sight(ctx, waiting)
 	if err != nil {
 		return err
@@ -78,10 +78,10 @@ func (c *check) checkPage(ctx context.Context, page []*ledger.Object) error {
 	if page, err = c.absorb(ctx, page, seen, c.timeOut); err != nil {
 		return err
 	}
-	return c.prove(ctx, where(page, func(o *ledger.Object) bool { return o.Phase == ledger.Thawing && o.State == provider.Readable }))
+	return c.prove(ctx, where(page, func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Thawing && o.State == provider.Readable }))
 }
 
-func (c *check) sight(ctx context.Context, waiting []*ledger.Object) (sightings, error) {
+func (c *check) sight(ctx context.Context, waiting []*lifecycle.Object) (sightings, error) {
 	seen := sightings{}
 	if len(waiting) == 0 {
 		return seen, nil
@@ -113,8 +113,8 @@ func (c *check) sight(ctx context.Context, waiting []*ledger.Object) (sightings,
 }
 
 // probe looks at one object before its tier's time.
-func (c *check) probe(ctx context.Context, o *ledger.Object, seen sightings) error {
-	err := c.sample(ctx, []*ledger.Object{o}, seen)
+func (c *check) probe(ctx context.Context, o *lifecycle.Object, seen sightings) error {
+	err := c.sample(ctx, []*lifecycle.Object{o}, seen)
 	switch kind := c.thawKind(o.Class, o.Tier); seen[o.N].State {
 	case provider.Readable:
 		c.pace.Checks.Early = true
@@ -126,7 +126,7 @@ func (c *check) probe(ctx context.Context, o *ledger.Object, seen sightings) err
 }
 
 // doubtListing stops the use of listings once one has kept quiet about a thaw that a look has shown.
-func (c *check) doubtListing(ctx context.Context, waiting []*ledger.Object, listed, seen sightings) error {
+func (c *check) doubtListing(ctx context.Context, waiting []*lifecycle.Object, listed, seen sightings) error {
 	if c.pace.Listing != "" || len(listed) > 0 {
 		return nil
 	}
@@ -140,7 +140,7 @@ func (c *check) doubtListing(ctx context.Context, waiting []*ledger.Object, list
 
 func (c *check) budget() int { return lifecycle.SampleSize + c.hits/3 - c.misses }
 
-func (c *check) sample(ctx context.Context, objects []*ledger.Object, seen sightings) error {
+func (c *check) sample(ctx context.Context, objects []*lifecycle.Object, seen sightings) error {
 	found, err := c.stat(ctx, objects)
 	for n, s := range found {
 		seen[n] = s
@@ -153,23 +153,25 @@ func (c *check) sample(ctx context.Context, objects []*ledger.Object, seen sight
 	return err
 }
 
-func (c *check) tooEarly(o *ledger.Object) bool { return c.terms.TooEarly(o, c.began) && !c.urgent(o) }
+func (c *check) tooEarly(o *lifecycle.Object) bool {
+	return c.terms.TooEarly(o, c.began) && !c.urgent(o)
+}
 
 // urgent objects are looked at whatever the sample says.
-func (c *check) urgent(o *ledger.Object) bool {
+func (c *check) urgent(o *lifecycle.Object) bool {
 	if o.State == provider.Thawing && c.terms.SweepDue(o, c.pace.Checks, c.began) {
 		c.sweeping = true
 	}
 	return c.sweeping || o.State == provider.Readable || c.late(o)
 }
 
-func (c *check) late(o *ledger.Object) bool {
+func (c *check) late(o *lifecycle.Object) bool {
 	return !c.began.Before(c.terms.Deadline(c.terms.Timing(o.Class, o.Tier), o.Requested))
 }
 
 // timeOut fails an object that a fresh look has found still thawing past its deadline.
-func (c *check) timeOut(o *ledger.Object) {
-	if o.Phase == ledger.Thawing && o.State == provider.Thawing && c.late(o) {
+func (c *check) timeOut(o *lifecycle.Object) {
+	if o.Phase == lifecycle.Thawing && o.State == provider.Thawing && c.late(o) {
 		waited := time.Duration(float64(c.began.Sub(o.Requested)) * c.terms.Plan.Scale)
 		o.Finish(restore.OutcomeFailed, fmt.Sprintf("timed out: still thawing %s after its request; retry to wait longer, at no new fee", human.Span(waited)))
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/testenv/witness"
@@ -150,7 +151,7 @@ func (r *Rig) judgeBooks() {
 
 // judgeAccount reports whether a restore that is still running has calls in doubt.
 func (r *Rig) judgeAccount(entry *ledger.Restore) bool {
-	var tally ledger.Tally
+	var tally lifecycle.Tally
 	var reserved, spent decimal.Decimal
 	for _, page := range collect(r, r.Ledger.Pages(r.context(), entry.Number, ledger.All(), 1000)) {
 		for _, object := range page {

@@ -6,7 +6,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
@@ -21,7 +20,7 @@ const (
 // Terms are what one restore works under.
 type Terms struct {
 	Request restore.Request
-	Plan    ledger.Plan
+	Plan    Plan
 	Catalog provider.Catalog
 	Prices  pricing.List
 }
@@ -98,7 +97,7 @@ func (t *Terms) Rate(class provider.Class) float64 {
 }
 
 // Fresh reports whether what was last seen of an object is recent enough to pay on.
-func (t *Terms) Fresh(o *ledger.Object, notBefore, now time.Time) bool {
+func (t *Terms) Fresh(o *Object, notBefore, now time.Time) bool {
 	if o.Observed.IsZero() {
 		return false
 	}
@@ -108,6 +107,6 @@ func (t *Terms) Fresh(o *ledger.Object, notBefore, now time.Time) bool {
 
 // KeepsAll reports whether even those windows are needed that have lasted as long as was asked:
 // under a hold, and in a plain restore until its last object is ready too.
-func (t *Terms) KeepsAll(progress *ledger.Progress) bool {
+func (t *Terms) KeepsAll(progress *Progress) bool {
 	return t.Request.Hold && !progress.Released || !t.Consumes() && progress.Tally.Queued+progress.Tally.Thawing > 0
 }

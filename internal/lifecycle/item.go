@@ -1,4 +1,4 @@
-package ledger
+package lifecycle
 
 import (
 	"path/filepath"

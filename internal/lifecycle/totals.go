@@ -1,4 +1,4 @@
-package ledger
+package lifecycle
 
 import "github.com/thaw-restore/thaw/restore"
 
@@ -14,6 +14,9 @@ type Tally struct {
 
 // Add counts an object in.
 func (t *Tally) Add(o *Object) { t.count(o, 1) }
+
+// Remove counts an object out.
+func (t *Tally) Remove(o *Object) { t.count(o, -1) }
 
 func (t *Tally) count(o *Object, sign int64) {
 	t.Objects.Total += sign

@@ -1,4 +1,4 @@
-package ledger
+package lifecycle
 
 import (
 	"github.com/shopspring/decimal"
@@ -57,7 +57,8 @@ func (a *Account) Credit(step string, need, wish decimal.Decimal) (decimal.Decim
 	return credit, true
 }
 
-func (a *Account) spend(amount *decimal.Decimal) {
+// Spend adds a fee. A nil amount is one whose price is unknown.
+func (a *Account) Spend(amount *decimal.Decimal) {
 	if amount == nil {
 		a.Unpriced = true
 		return

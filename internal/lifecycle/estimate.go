@@ -5,7 +5,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
@@ -31,7 +30,7 @@ type Forecast struct {
 }
 
 // CaseOf sorts a planned object.
-func (t *Terms) CaseOf(o *ledger.Object, now time.Time) Case {
+func (t *Terms) CaseOf(o *Object, now time.Time) Case {
 	c := Case{Class: o.Class, State: o.State}
 	switch {
 	case t.Class(o.Class).Name == "":

@@ -1,0 +1,65 @@
+package lifecycle
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Plan is what planning decided.
+type Plan struct {
+	// Round is 0 until a plan is whole.
+	Round  int       `json:"round"`
+	At     time.Time `json:"at,omitzero"`
+	Remote string    `json:"remote"`
+	// Service is the identity of the store, which claims are shared by.
+	Service string   `json:"service"`
+	Buckets []string `json:"buckets"`
+	Scale   float64  `json:"scale"`
+	// Tiers gives the tier of each archive class.
+	Tiers map[string]restore.Tier `json:"tiers"`
+	// Slowest is the longest that any class takes, in the provider's time.
+	Slowest restore.Duration `json:"slowest"`
+	// Lead is the real time by which renewals come before expiry.
+	Lead restore.Duration `json:"lead"`
+	// Versioned means that a permanent copy leaves the archived version in place.
+	Versioned bool            `json:"versioned,omitempty"`
+	Parts     []contract.Part `json:"parts"`
+	Quote     restore.Plan    `json:"quote"`
+	// Unpriced names the settings that the quote lacks.
+	Unpriced []string `json:"unpriced,omitempty"`
+}
+
+// Progress is the part of the entry that changes.
+type Progress struct {
+	// Stage is Planning, NeedsApproval, Restoring while the parts run, or a final state.
+	Stage   restore.State  `json:"stage"`
+	Message string         `json:"message,omitempty"`
+	Failure *restore.Error `json:"failure,omitempty"`
+	Notes   []string       `json:"notes,omitempty"`
+	Tally   Tally          `json:"tally"`
+	Account Account        `json:"account"`
+	// Planner is the attempt that may write the plan.
+	Planner string `json:"planner,omitempty"`
+	// Approved is when a person last approved, and ApprovedCost the quote that they saw.
+	Approved     time.Time        `json:"approved,omitzero"`
+	ApprovedCost *decimal.Decimal `json:"approved_cost,omitempty"`
+	// Waited is when a wait for approval ended. What was observed before is read again.
+	Waited   time.Time `json:"waited,omitzero"`
+	Released bool      `json:"released,omitempty"`
+	Halted   bool      `json:"halted,omitempty"`
+	// Resource describes the object that a restore of one soft-deleted generation made.
+	Resource json.RawMessage `json:"resource,omitempty"`
+}
+
+// Note adds a remark, once.
+func (p *Progress) Note(remark string) {
+	if !slices.Contains(p.Notes, remark) {
+		p.Notes = append(p.Notes, remark)
+	}
+}
