@@ -33,12 +33,12 @@ func Register(registry Registry, env Environment) {
 	register(registry, contract.PlanActivity, env.plan)
 	register(registry, contract.QuoteActivity, env.Steps.Quote)
 	for _, step := range []contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew, contract.Review} {
-		register(registry, string(step), func(ctx context.Context, part contract.PartRef) (contract.Outlook, error) {
+		register(registry, string(step), func(ctx context.Context, part contract.PartRef) (contract.NextSteps, error) {
 			return env.Steps.Run(ctx, step, part)
 		})
 	}
-	register(registry, contract.AmendActivity, env.Steps.Amend)
-	register(registry, contract.SettleActivity, env.settle)
+	register(registry, contract.DecisionActivity, env.Steps.RecordDecision)
+	register(registry, contract.CloseActivity, env.settle)
 	registry.RegisterActivityWithOptions(env.notify, activity.RegisterOptions{Name: contract.NotifyActivity})
 }
 
@@ -51,14 +51,14 @@ func register[In, Out any](registry Registry, name string, step func(context.Con
 	}, activity.RegisterOptions{Name: name})
 }
 
-func (env Environment) plan(ctx context.Context, input contract.PlanInput) (contract.Planned, error) {
+func (env Environment) plan(ctx context.Context, input contract.PlanInput) (contract.PlanResult, error) {
 	planned, err := env.Steps.Plan(ctx, input)
 	planned.Searchable, planned.Webhooks = env.Searchable, env.Webhooks
 	return planned, err
 }
 
-func (env Environment) settle(ctx context.Context, ending contract.Ending) (contract.Settled, error) {
-	settled, err := env.Steps.Settle(ctx, ending)
+func (env Environment) settle(ctx context.Context, ending contract.CloseInput) (contract.CloseResult, error) {
+	settled, err := env.Steps.Close(ctx, ending)
 	settled.Webhooks = env.Webhooks
 	return settled, err
 }

@@ -114,6 +114,6 @@ func (a *access) AllowWrite(field string, bucket provider.URL) error {
 	return a.refuse(field, "writing to "+bucket.Scheme+"://"+bucket.Bucket, "add it to allow.write_buckets")
 }
 
-func (a *access) refuse(field, what, mend string) error {
-	return restore.ErrNotAllowed.Errorf(field, "the worker does not allow %s; %s in its %s", what, mend, config.FileName)
+func (a *access) refuse(field, what, fix string) error {
+	return restore.ErrNotAllowed.Errorf(field, "the worker does not allow %s; %s in its %s", what, fix, config.FileName)
 }

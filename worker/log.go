@@ -12,27 +12,27 @@ import (
 	"go.temporal.io/sdk/workflow"
 )
 
-// narrator sends what restores say, and the faults of their steps, to the worker's log. The SDK
+// logInterceptor sends what restores say, and the faults of their steps, to the worker's log. The SDK
 // would mix them with its own chatter.
-type narrator struct {
+type logInterceptor struct {
 	interceptor.WorkerInterceptorBase
 	logger *slog.Logger
 }
 
-func (n *narrator) InterceptWorkflow(_ workflow.Context, next interceptor.WorkflowInboundInterceptor) interceptor.WorkflowInboundInterceptor {
-	return &narratedWorkflow{interceptor.WorkflowInboundInterceptorBase{Next: next}, n.logger}
+func (n *logInterceptor) InterceptWorkflow(_ workflow.Context, next interceptor.WorkflowInboundInterceptor) interceptor.WorkflowInboundInterceptor {
+	return &workflowInterceptor{interceptor.WorkflowInboundInterceptorBase{Next: next}, n.logger}
 }
 
-func (n *narrator) InterceptActivity(_ context.Context, next interceptor.ActivityInboundInterceptor) interceptor.ActivityInboundInterceptor {
-	return &narratedActivity{interceptor.ActivityInboundInterceptorBase{Next: next}, n.logger}
+func (n *logInterceptor) InterceptActivity(_ context.Context, next interceptor.ActivityInboundInterceptor) interceptor.ActivityInboundInterceptor {
+	return &activityInterceptor{interceptor.ActivityInboundInterceptorBase{Next: next}, n.logger}
 }
 
-type narratedWorkflow struct {
+type workflowInterceptor struct {
 	interceptor.WorkflowInboundInterceptorBase
 	logger *slog.Logger
 }
 
-func (w *narratedWorkflow) Init(next interceptor.WorkflowOutboundInterceptor) error {
+func (w *workflowInterceptor) Init(next interceptor.WorkflowOutboundInterceptor) error {
 	return w.Next.Init(&workflowLog{interceptor.WorkflowOutboundInterceptorBase{Next: next}, w.logger})
 }
 
@@ -48,13 +48,13 @@ func (w *workflowLog) GetLogger(ctx workflow.Context) log.Logger {
 	return w.logger.With("restore", workflow.GetInfo(ctx).WorkflowExecution.ID)
 }
 
-type narratedActivity struct {
+type activityInterceptor struct {
 	interceptor.ActivityInboundInterceptorBase
 	logger *slog.Logger
 }
 
 // ExecuteActivity logs the faults that are retried, since no change of state tells of them.
-func (a *narratedActivity) ExecuteActivity(ctx context.Context, in *interceptor.ExecuteActivityInput) (any, error) {
+func (a *activityInterceptor) ExecuteActivity(ctx context.Context, in *interceptor.ExecuteActivityInput) (any, error) {
 	result, err := a.Next.ExecuteActivity(ctx, in)
 	typed, isTyped := errors.AsType[*temporal.ApplicationError](err)
 	if err == nil || ctx.Err() != nil || errors.Is(err, context.Canceled) || isTyped && typed.NonRetryable() {

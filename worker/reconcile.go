@@ -34,7 +34,7 @@ func Reconcile(ctx context.Context, temporal client.Client, runner *steps.Runner
 	if err != nil || described.GetWorkflowExecutionInfo().GetStatus() == enums.WORKFLOW_EXECUTION_STATUS_RUNNING {
 		return false, err
 	}
-	_, err = runner.Settle(ctx, contract.Ending{Run: contract.Run{Workflow: entry.Workflow, ID: entry.Run}, Cancelled: true})
+	_, err = runner.Close(ctx, contract.CloseInput{Run: contract.Run{Workflow: entry.Workflow, ID: entry.Run}, Cancelled: true})
 	return true, err
 }
 
@@ -77,7 +77,7 @@ func (r *reconciler) close(ctx context.Context, workflow string) error {
 		case err != nil || entry.Queue != r.steps.Queue:
 		case i > 0:
 			// A newer restore has the same workflow id, so this one's workflow is over.
-			_, err = r.steps.Settle(ctx, contract.Ending{Run: contract.Run{Workflow: workflow, ID: entry.Run}, Cancelled: true})
+			_, err = r.steps.Close(ctx, contract.CloseInput{Run: contract.Run{Workflow: workflow, ID: entry.Run}, Cancelled: true})
 		default:
 			_, err = Reconcile(ctx, r.temporal, r.steps, entry)
 		}

@@ -41,12 +41,12 @@ type Options struct {
 
 // Worker is a running worker.
 type Worker struct {
-	options  Options
-	id       string
-	temporal sdkworker.Worker
-	stop     context.CancelFunc
-	chores   sync.WaitGroup
-	failed   chan error
+	options    Options
+	id         string
+	temporal   sdkworker.Worker
+	stop       context.CancelFunc
+	background sync.WaitGroup
+	failed     chan error
 }
 
 // Start starts polling for work.
@@ -63,7 +63,7 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 	}
 	w.temporal = sdkworker.New(options.Client, options.Steps.Queue, sdkworker.Options{
 		WorkerStopTimeout: stopTimeout,
-		Interceptors:      []interceptor.WorkerInterceptor{&narrator{logger: options.Logger}},
+		Interceptors:      []interceptor.WorkerInterceptor{&logInterceptor{logger: options.Logger}},
 		// The SDK calls it once at most.
 		OnFatalError: func(err error) { w.failed <- err },
 		// A dead worker's workflows move to another soon.
@@ -80,15 +80,15 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 	activities.Register(w.temporal, activities.Environment{
 		Steps: options.Steps, Searchable: options.Searchable || w.hasSearchAttributes(ctx), Webhooks: webhooks.Names(), Notify: webhooks.Send,
 	})
-	if err := options.Steps.Ledger.Attend(ctx, w.id, options.Steps.Queue); err != nil {
+	if err := options.Steps.Ledger.Heartbeat(ctx, w.id, options.Steps.Queue); err != nil {
 		return nil, err
 	}
 	if err := w.temporal.Start(); err != nil {
 		return nil, err
 	}
 	ctx, w.stop = context.WithCancel(context.WithoutCancel(ctx))
-	w.every(ctx, ledger.AttendEvery, "record that the worker is alive", func(ctx context.Context) error {
-		return options.Steps.Ledger.Attend(ctx, w.id, options.Steps.Queue)
+	w.every(ctx, ledger.HeartbeatInterval, "record that the worker is alive", func(ctx context.Context) error {
+		return options.Steps.Ledger.Heartbeat(ctx, w.id, options.Steps.Queue)
 	})
 	if options.Steps.Only == "" {
 		w.every(ctx, reconcileEvery, "look for terminated restores", (&reconciler{temporal: options.Client, steps: options.Steps}).sweep)
@@ -96,15 +96,15 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 	return w, nil
 }
 
-func (w *Worker) every(ctx context.Context, interval time.Duration, what string, chore func(context.Context) error) {
-	w.chores.Go(func() {
+func (w *Worker) every(ctx context.Context, interval time.Duration, what string, task func(context.Context) error) {
+	w.background.Go(func() {
 		for {
 			select {
 			case <-ctx.Done():
 				return
 			case <-time.After(interval):
 			}
-			if err := chore(ctx); err != nil && ctx.Err() == nil {
+			if err := task(ctx); err != nil && ctx.Err() == nil {
 				w.options.Logger.Warn("could not "+what, "error", err)
 			}
 		}
@@ -118,7 +118,7 @@ func (w *Worker) Failed() <-chan error { return w.failed }
 func (w *Worker) Stop() {
 	w.temporal.Stop()
 	w.stop()
-	w.chores.Wait()
+	w.background.Wait()
 	if err := w.options.Steps.Ledger.Leave(context.Background(), w.id); err != nil {
 		w.options.Logger.Warn("could not record that the worker has left", "error", err)
 	}

@@ -9,10 +9,10 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-func (r *restoration) needsApproval() bool { return r.status().State == restore.NeedsApproval }
+func (r *restoreState) needsApproval() bool { return r.status().State == restore.NeedsApproval }
 
 // awaitApproval waits, if the quote needs it, and makes the plan again if that took long.
-func (r *restoration) awaitApproval(ctx workflow.Context) error {
+func (r *restoreState) awaitApproval(ctx workflow.Context) error {
 	for r.needsApproval() {
 		if err := workflow.Await(ctx, func() bool { return !r.needsApproval() }); err != nil {
 			return err
@@ -27,7 +27,7 @@ func (r *restoration) awaitApproval(ctx workflow.Context) error {
 }
 
 // limitApprovalWaits ends a restore that nobody approves, at its start or at its cap.
-func (r *restoration) limitApprovalWaits(ctx workflow.Context) {
+func (r *restoreState) limitApprovalWaits(ctx workflow.Context) {
 	for workflow.Await(ctx, r.needsApproval) == nil {
 		approved, err := awaitFor(ctx, contract.ApprovalLimit, "wait for approval, 7 days at most", func() bool { return !r.needsApproval() })
 		if err != nil {
@@ -42,7 +42,7 @@ func (r *restoration) limitApprovalWaits(ctx workflow.Context) {
 }
 
 // awaitRelease keeps a held restore open even if it has no window to renew.
-func (r *restoration) awaitRelease(ctx workflow.Context) error {
+func (r *restoreState) awaitRelease(ctx workflow.Context) error {
 	if r.planned.HoldFor == 0 {
 		return nil
 	}
@@ -50,33 +50,33 @@ func (r *restoration) awaitRelease(ctx workflow.Context) error {
 }
 
 // limitHold releases a hold that nobody else does.
-func (r *restoration) limitHold(ctx workflow.Context) {
+func (r *restoreState) limitHold(ctx workflow.Context) {
 	released, err := awaitFor(ctx, time.Duration(r.planned.HoldFor), "hold until released, 90 days at most", func() bool { return r.released })
 	if !released && err == nil {
-		_ = r.amend(ctx, contract.Amendment{Release: true}) // It fails only when the restore is ending.
+		_ = r.recordDecision(ctx, contract.Decision{Release: true}) // It fails only when the restore is ending.
 	}
 }
 
-// amend records a decision in the ledger, and tells the parts.
-func (r *restoration) amend(ctx workflow.Context, amendment contract.Amendment) error {
-	amendment.Run = r.run
+// recordDecision records a decision in the ledger, and tells the parts.
+func (r *restoreState) recordDecision(ctx workflow.Context, decision contract.Decision) error {
+	decision.Run = r.run
 	summary := "read the status"
 	switch {
-	case amendment.Approve != nil:
+	case decision.Approve != nil:
 		summary = "record the approval"
-	case amendment.Release:
+	case decision.Release:
 		summary = "release the hold"
-	case amendment.Halt:
+	case decision.Halt:
 		summary = "stop all spending"
 	}
 	var snapshot contract.Snapshot
 	ctx = workflow.WithActivityOptions(ctx, activityOptions(summary, 0))
-	if err := workflow.ExecuteActivity(ctx, contract.AmendActivity, amendment).Get(ctx, &snapshot); err != nil {
+	if err := workflow.ExecuteActivity(ctx, contract.DecisionActivity, decision).Get(ctx, &snapshot); err != nil {
 		return err
 	}
-	r.released = r.released || amendment.Release
-	r.learn(ctx, snapshot)
-	if amendment.Approve != nil || amendment.Release {
+	r.released = r.released || decision.Release
+	r.updateStatus(ctx, snapshot)
+	if decision.Approve != nil || decision.Release {
 		r.wakeParts(ctx)
 	}
 	return nil

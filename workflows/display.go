@@ -45,7 +45,7 @@ func (d *details) addTime(name string, t time.Time) {
 }
 
 // describe writes the details that Temporal's web UI shows.
-func (r *restoration) describe(ctx workflow.Context) {
+func (r *restoreState) describe(ctx workflow.Context) {
 	status := r.status()
 	if r.latest.Revision == 0 {
 		workflow.GetLogger(ctx).Info("restore started", "subject", describe.Subject(r.request))
@@ -86,7 +86,7 @@ func headingOf(status restore.Status) string {
 }
 
 // advice names the UI's own controls.
-func (r *restoration) advice() string {
+func (r *restoreState) advice() string {
 	const signal = "*More Actions* › *Send a Signal* › "
 	switch status := r.status(); {
 	case status.State == restore.NeedsApproval && status.Cost.Needed != nil:
@@ -103,7 +103,7 @@ func (r *restoration) advice() string {
 	return ""
 }
 
-func (r *restoration) guarantee() string {
+func (r *restoreState) guarantee() string {
 	switch {
 	case r.status().State.Final():
 	case r.request.Hold && !r.released:
@@ -134,7 +134,7 @@ func describeTiers(parts []contract.Part) string {
 }
 
 // index tells of a new state in the worker's log, and in the search attributes of a cluster that has them.
-func (r *restoration) index(ctx workflow.Context) {
+func (r *restoreState) index(ctx workflow.Context) {
 	state, first := r.status().State, r.indexedAs == ""
 	if state == r.indexedAs {
 		return
@@ -154,7 +154,7 @@ func (r *restoration) index(ctx workflow.Context) {
 }
 
 // fixedAttributes are those that the plan settles.
-func (r *restoration) fixedAttributes() []temporal.SearchAttributeUpdate {
+func (r *restoreState) fixedAttributes() []temporal.SearchAttributeUpdate {
 	const mostBuckets = 20
 	updates := []temporal.SearchAttributeUpdate{
 		temporal.NewSearchAttributeKeyKeyword(contract.AttributeRemote).ValueSet(r.planned.Remote),

@@ -13,7 +13,7 @@ import (
 
 // listen answers the query and the updates. Approve and release are signals too, which the web UI
 // and the simplest clients can send.
-func (r *restoration) listen(ctx workflow.Context) error {
+func (r *restoreState) listen(ctx workflow.Context) error {
 	workflow.Go(ctx, r.receiveSignals)
 	return errors.Join(
 		workflow.SetQueryHandlerWithOptions(ctx, restore.QueryStatus, func() (restore.Status, error) { return r.status(), nil },
@@ -34,12 +34,12 @@ func (r *restoration) listen(ctx workflow.Context) error {
 	)
 }
 
-func (r *restoration) receiveSignals(ctx workflow.Context) {
+func (r *restoreState) receiveSignals(ctx workflow.Context) {
 	selector := workflow.NewSelector(ctx)
 	selector.AddReceive(workflow.GetSignalChannel(ctx, progressSignal), func(signals workflow.ReceiveChannel, _ bool) {
 		var report progress
 		if signals.ReceiveAsync(&report) {
-			r.hear(ctx, report)
+			r.handleProgress(ctx, report)
 		}
 	})
 	onSignal := func(name, description string, handle func(workflow.Context, restore.Approval) error) {
@@ -70,32 +70,32 @@ func (r *restoration) receiveSignals(ctx workflow.Context) {
 	}
 }
 
-func (r *restoration) approve(ctx workflow.Context, approval restore.Approval) (restore.Status, error) {
+func (r *restoreState) approve(ctx workflow.Context, approval restore.Approval) (restore.Status, error) {
 	if err := requests.ValidateCap(approval.MaxCost); err != nil {
 		return r.status(), temporalerr.Encode(err)
 	}
-	return r.decide(ctx, contract.Amendment{Approve: &approval})
+	return r.decide(ctx, contract.Decision{Approve: &approval})
 }
 
-func (r *restoration) checkHeld() error {
+func (r *restoreState) checkHeld() error {
 	if !r.request.Hold {
 		return temporalerr.Encode(restore.ErrInvalidRequest.Errorf("", "%s is not on hold; cancel it to stop it early", r.run.Workflow))
 	}
 	return nil
 }
 
-func (r *restoration) release(ctx workflow.Context) (restore.Status, error) {
+func (r *restoreState) release(ctx workflow.Context) (restore.Status, error) {
 	if err := r.checkHeld(); err != nil {
 		return r.status(), err
 	}
-	return r.decide(ctx, contract.Amendment{Release: true})
+	return r.decide(ctx, contract.Decision{Release: true})
 }
 
 // decide applies an amendment once there is a plan to apply it to.
-func (r *restoration) decide(ctx workflow.Context, amendment contract.Amendment) (restore.Status, error) {
+func (r *restoreState) decide(ctx workflow.Context, decision contract.Decision) (restore.Status, error) {
 	err := workflow.Await(ctx, func() bool { return r.status().State != restore.Planning || r.ended })
 	if err == nil && !r.ended {
-		err = r.amend(ctx, amendment)
+		err = r.recordDecision(ctx, decision)
 	}
 	if failure := temporalerr.Decode(err); failure != nil {
 		err = temporalerr.Encode(failure)
@@ -103,7 +103,7 @@ func (r *restoration) decide(ctx workflow.Context, amendment contract.Amendment)
 	return r.status(), err
 }
 
-func (r *restoration) awaitReady(ctx workflow.Context) (restore.Status, error) {
+func (r *restoreState) awaitReady(ctx workflow.Context) (restore.Status, error) {
 	// A cancelled restore still answers, with its last status.
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
 	err := workflow.Await(ctx, func() bool { return allReady(r.status()) && !r.needsApproval() || r.ended })

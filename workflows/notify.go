@@ -29,7 +29,7 @@ type notices struct {
 	unstarted, under int
 }
 
-func (r *restoration) notifyChange(ctx workflow.Context, before restore.Status) {
+func (r *restoreState) notifyChange(ctx workflow.Context, before restore.Status) {
 	status := r.status()
 	if r.needsApproval() && before.State != restore.NeedsApproval && r.notices.sent < mostEvents {
 		r.notify(ctx, contract.EventApprovalNeeded)
@@ -45,7 +45,7 @@ func (r *restoration) notifyChange(ctx workflow.Context, before restore.Status) 
 	}
 }
 
-func (r *restoration) notifyEnd(ctx workflow.Context) {
+func (r *restoreState) notifyEnd(ctx workflow.Context) {
 	r.notify(ctx, contract.EventFinished)
 	r.notify(ctx, contract.EventFees)
 	_ = workflow.Await(ctx, func() bool { return r.notices.unstarted == 0 })
@@ -53,7 +53,7 @@ func (r *restoration) notifyEnd(ctx workflow.Context) {
 }
 
 // notify sends an event to each endpoint from a workflow of its own, which may outlive the restore.
-func (r *restoration) notify(ctx workflow.Context, kind contract.EventType) {
+func (r *restoreState) notify(ctx workflow.Context, kind contract.EventType) {
 	r.notices.sent++
 	for _, endpoint := range r.planned.Webhooks {
 		event := contract.Event{Run: r.run, Endpoint: endpoint, Type: kind, Sequence: r.notices.sent, Time: workflow.Now(ctx), Status: r.status()}

@@ -22,7 +22,7 @@ const (
 )
 
 // thawParts runs a Thaw workflow for each part, and waits for them all.
-func (r *restoration) thawParts(ctx workflow.Context) error {
+func (r *restoreState) thawParts(ctx workflow.Context) error {
 	if r.planned.HoldFor > 0 {
 		workflow.Go(ctx, r.limitHold)
 	}
@@ -50,15 +50,15 @@ func (r *restoration) thawParts(ctx workflow.Context) error {
 	return failure
 }
 
-func (r *restoration) startPart(ctx workflow.Context, part contract.Part, ended func(error)) {
+func (r *restoreState) startPart(ctx workflow.Context, part contract.Part, ended func(error)) {
 	id := fmt.Sprintf("%s/part-%d", r.status().ID, part.Number)
 	summary := human.Plural(part.Objects, "object")
 	if part.Class != "" {
 		summary = fmt.Sprintf("%s in %s, %s", summary, human.Markdown(part.Class), human.Markdown(string(part.Tier)))
 	}
 	state := partState{Ref: contract.PartRef{Run: r.run, Part: part.Number}, Parts: len(r.planned.Parts), Review: part.First == contract.Review}
-	*state.Outlook.For(part.First) = contract.Due{Objects: part.Objects}
-	state.Told = headlineOf(r.status(), part.First == contract.Request && state.Parts > mostRequesting)
+	*state.NextSteps.For(part.First) = contract.Due{Objects: part.Objects}
+	state.LastReported = statusKeyOf(r.status(), part.First == contract.Request && state.Parts > mostRequesting)
 
 	ctx = workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{WorkflowID: id, StaticSummary: summary, WaitForCancellation: true})
 	child := workflow.ExecuteChildWorkflow(ctx, thawWorkflow, state)
@@ -72,26 +72,26 @@ func (r *restoration) startPart(ctx workflow.Context, part contract.Part, ended 
 		err := child.Get(ctx, &last)
 		r.running = slices.DeleteFunc(r.running, func(other string) bool { return other == id })
 		ended(err)
-		r.hear(ctx, progress{Part: part.Number, Snapshot: last})
+		r.handleProgress(ctx, progress{Part: part.Number, Snapshot: last})
 	})
 }
 
-func (r *restoration) hear(ctx workflow.Context, report progress) {
+func (r *restoreState) handleProgress(ctx workflow.Context, report progress) {
 	if !report.Requesting {
 		delete(r.requesting, report.Part)
 	}
-	r.learn(ctx, report.Snapshot)
+	r.updateStatus(ctx, report.Snapshot)
 }
 
 // wakeParts makes each part look at the ledger again. One that has ended meanwhile needs no telling.
-func (r *restoration) wakeParts(ctx workflow.Context) {
+func (r *restoreState) wakeParts(ctx workflow.Context) {
 	for _, id := range r.running {
 		workflow.SignalExternalWorkflow(ctx, id, "", wakeSignal, nil)
 	}
 }
 
 // pollDelivery keeps the counts fresh during deliveries, whose activities may run for hours.
-func (r *restoration) pollDelivery(ctx workflow.Context) {
+func (r *restoreState) pollDelivery(ctx workflow.Context) {
 	delivering := func() bool {
 		status := r.status()
 		return status.State == restore.Delivering || status.State == restore.Restoring && r.request.Destination != "" && status.Objects.Ready > 0
@@ -102,7 +102,7 @@ func (r *restoration) pollDelivery(ctx workflow.Context) {
 			return
 		}
 		over, err := awaitFor(ctx, pause, "let the delivery go on", func() bool { return !delivering() })
-		if err != nil || !over && r.amend(ctx, contract.Amendment{}) != nil {
+		if err != nil || !over && r.recordDecision(ctx, contract.Decision{}) != nil {
 			return
 		}
 		pause += pause / 20

@@ -29,8 +29,8 @@ type progress struct {
 	Requesting bool              `json:"requesting,omitempty"`
 }
 
-// headline is what a restore must always hear of, because it acts on it.
-type headline struct {
+// statusKey is what a restore must always hear of, because it acts on it.
+type statusKey struct {
 	State      restore.State `json:"state"`
 	AllReady   bool          `json:"all_ready,omitempty"`
 	SomeReady  bool          `json:"some_ready,omitempty"`
@@ -38,8 +38,8 @@ type headline struct {
 	Requesting bool          `json:"requesting,omitempty"`
 }
 
-func headlineOf(status restore.Status, requesting bool) headline {
-	return headline{
+func statusKeyOf(status restore.Status, requesting bool) statusKey {
+	return statusKey{
 		State: status.State, AllReady: allReady(status), SomeReady: status.Objects.Ready+status.Objects.Delivered > 0,
 		Overdue: status.Overdue, Requesting: requesting,
 	}
@@ -48,23 +48,23 @@ func headlineOf(status restore.Status, requesting bool) headline {
 // report tells the parent how things stand, unless the part's result is about to.
 func (t *thaw) report(ctx workflow.Context) {
 	parent := workflow.GetInfo(ctx).ParentWorkflowExecution
-	if parent == nil || t.Outlook.Finished() {
+	if parent == nil || t.NextSteps.Finished() {
 		return
 	}
 	now := workflow.Now(ctx)
-	requests := t.Outlook.Request
-	news := headlineOf(t.Outlook.Status, t.Told.Requesting && requests.Objects > 0 && requests.At.Sub(now) < worthTelling)
-	if news == t.Told {
+	requests := t.NextSteps.Request
+	news := statusKeyOf(t.NextSteps.Status, t.LastReported.Requesting && requests.Objects > 0 && requests.At.Sub(now) < worthTelling)
+	if news == t.LastReported {
 		next := t.nextDue([]contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew})
 		if next.At.Sub(now) < worthTelling || t.Extras >= mostExtras/t.Parts {
 			return
 		}
 		t.Extras++
 	}
-	t.Told = news
-	report := progress{Part: t.Ref.Part, Snapshot: t.Outlook.Snapshot, Requesting: news.Requesting}
+	t.LastReported = news
+	report := progress{Part: t.Ref.Part, Snapshot: t.NextSteps.Snapshot, Requesting: news.Requesting}
 	sent := workflow.SignalExternalWorkflow(ctx, parent.ID, "", progressSignal, report)
-	if grown(ctx) {
+	if historyTooLong(ctx) {
 		// The run may end with this task, and take an unsent signal with it.
 		_ = sent.Get(ctx, nil)
 	}

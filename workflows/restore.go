@@ -37,16 +37,16 @@ func restoreObjects(ctx workflow.Context, input json.RawMessage) (restore.Result
 
 	// However it went, the books are closed.
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
-	result, err := r.settle(ctx, err)
+	result, err := r.close(ctx, err)
 	r.notifyEnd(ctx)
 	return result, err
 }
 
-// restoration is the state of one Restore workflow.
-type restoration struct {
+// restoreState is the state of one Restore workflow.
+type restoreState struct {
 	request restore.Request
 	run     contract.Run
-	planned contract.Planned
+	planned contract.PlanResult
 	round   int
 	// latest is the newest status that any activity or part has reported.
 	latest contract.Snapshot
@@ -73,9 +73,9 @@ func decode(input json.RawMessage) (restore.Request, error) {
 }
 
 // begin returns the workflow's state, and the context that its work is cancelled by.
-func begin(ctx workflow.Context, request restore.Request) (*restoration, workflow.Context, error) {
+func begin(ctx workflow.Context, request restore.Request) (*restoreState, workflow.Context, error) {
 	info := workflow.GetInfo(ctx)
-	r := &restoration{
+	r := &restoreState{
 		request:    request,
 		run:        contract.Run{Workflow: info.WorkflowExecution.ID, ID: info.OriginalRunID},
 		requesting: map[int]bool{},
@@ -91,23 +91,23 @@ func begin(ctx workflow.Context, request restore.Request) (*restoration, workflo
 	return r, work, r.listen(ctx)
 }
 
-func (r *restoration) status() restore.Status { return r.latest.Status }
+func (r *restoreState) status() restore.Status { return r.latest.Status }
 
-func (r *restoration) plan(ctx workflow.Context) error {
+func (r *restoreState) plan(ctx workflow.Context) error {
 	r.round++
 	ctx = workflow.WithActivityOptions(ctx, activityOptions("list, check and quote", 0))
-	var planned contract.Planned
+	var planned contract.PlanResult
 	input := contract.PlanInput{Run: r.run, Request: r.request, Round: r.round}
 	if err := workflow.ExecuteActivity(ctx, contract.PlanActivity, input).Get(ctx, &planned); err != nil {
 		return err
 	}
 	r.planned, r.run.Ledger = planned, planned.Ledger
-	r.learn(ctx, planned.Snapshot)
+	r.updateStatus(ctx, planned.Snapshot)
 	return nil
 }
 
-// learn takes a status, if it is news, and acts on what has changed.
-func (r *restoration) learn(ctx workflow.Context, snapshot contract.Snapshot) {
+// updateStatus takes a status, if it is news, and acts on what has changed.
+func (r *restoreState) updateStatus(ctx workflow.Context, snapshot contract.Snapshot) {
 	if snapshot.Revision <= r.latest.Revision || r.ended {
 		return
 	}
@@ -128,40 +128,40 @@ func allReady(status restore.Status) bool {
 	return status.Objects.Total > 0 && status.Unrequested+status.Thawing == 0 && status.State != restore.Planning
 }
 
-// settle closes the restore in the ledger, and turns the way that it ended into the workflow's outcome.
-func (r *restoration) settle(ctx workflow.Context, cause error) (restore.Result, error) {
+// close closes the restore in the ledger, and turns the way that it ended into the workflow's outcome.
+func (r *restoreState) close(ctx workflow.Context, cause error) (restore.Result, error) {
 	r.stop()
-	ending := r.endingFor(cause)
+	ending := r.closeInputFor(cause)
 	if len(r.running) > 0 {
 		// Spending stops now. The parts' activities only learn of it at their next heartbeat.
-		_ = r.amend(ctx, contract.Amendment{Halt: true})
+		_ = r.recordDecision(ctx, contract.Decision{Halt: true})
 		_ = workflow.Await(ctx, func() bool { return len(r.running) == 0 })
 	}
-	var settled contract.Settled
-	settling := workflow.WithActivityOptions(ctx, activityOptions("close the books", 0))
-	err := workflow.ExecuteActivity(settling, contract.SettleActivity, ending).Get(ctx, &settled)
+	var closed contract.CloseResult
+	closing := workflow.WithActivityOptions(ctx, activityOptions("close the books", 0))
+	err := workflow.ExecuteActivity(closing, contract.CloseActivity, ending).Get(ctx, &closed)
 	if err == nil {
-		r.planned.Webhooks = settled.Webhooks
-		r.learn(ctx, contract.Snapshot{Revision: r.latest.Revision + 1, Status: settled.Result.Status})
+		r.planned.Webhooks = closed.Webhooks
+		r.updateStatus(ctx, contract.Snapshot{Revision: r.latest.Revision + 1, Status: closed.Result.Status})
 	}
 	r.ended = true
 	_ = workflow.Await(ctx, func() bool { return workflow.AllHandlersFinished(ctx) })
 
-	switch result := settled.Result; {
+	switch result := closed.Result; {
 	case ending.Failure != nil:
 		return result, temporalerr.Encode(ending.Failure)
 	case err != nil:
 		return result, err
-	case settled.Failure != nil:
-		return result, temporalerr.Encode(settled.Failure)
+	case closed.Failure != nil:
+		return result, temporalerr.Encode(closed.Failure)
 	case result.State == restore.Cancelled:
 		return result, temporal.NewCanceledError(result)
 	}
-	return settled.Result, nil
+	return closed.Result, nil
 }
 
-func (r *restoration) endingFor(cause error) contract.Ending {
-	ending := contract.Ending{Run: r.run, Failure: r.failure}
+func (r *restoreState) closeInputFor(cause error) contract.CloseInput {
+	ending := contract.CloseInput{Run: r.run, Failure: r.failure}
 	_, terminated := errors.AsType[*temporal.TerminatedError](cause)
 	switch {
 	case cause == nil || ending.Failure != nil:

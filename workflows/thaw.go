@@ -14,11 +14,11 @@ import (
 // activity reports what the part needs next, and each step runs when its turn has come.
 func thawPart(ctx workflow.Context, state partState) (contract.Snapshot, error) {
 	t := &thaw{partState: state}
-	t.beside(ctx, contract.Deliver) // Objects that are ready don't wait for the others.
-	t.beside(ctx, contract.Renew)
+	t.runInBackground(ctx, contract.Deliver) // Objects that are ready don't wait for the others.
+	t.runInBackground(ctx, contract.Renew)
 	t.reviewWhenWoken(ctx)
 
-	for t.goesOn(ctx) {
+	for t.shouldContinue(ctx) {
 		t.runIfDue(ctx, contract.Request) // Again later, for what was held back or froze again.
 		t.sleepUntilDue(ctx, contract.Request, contract.Verify)
 		t.runIfDue(ctx, contract.Verify)
@@ -28,14 +28,14 @@ func thawPart(ctx workflow.Context, state partState) (contract.Snapshot, error) 
 
 // partState is all that a Thaw workflow carries into its next run.
 type partState struct {
-	Ref     contract.PartRef `json:"ref"`
-	Parts   int              `json:"parts"`
-	Outlook contract.Outlook `json:"outlook"`
+	Ref       contract.PartRef   `json:"ref"`
+	Parts     int                `json:"parts"`
+	NextSteps contract.NextSteps `json:"outlook"`
 	// Review is set while the outlook may be out of date.
 	Review bool `json:"review,omitempty"`
-	// Told is the last headline that the parent got, and Extras how many reports had no new one.
-	Told   headline `json:"told"`
-	Extras int      `json:"extras,omitempty"`
+	// LastReported is the last headline that the parent got, and Extras how many reports had no new one.
+	LastReported statusKey `json:"told"`
+	Extras       int       `json:"extras,omitempty"`
 }
 
 type thaw struct {
@@ -49,22 +49,22 @@ type thaw struct {
 // longestRun is the history at which a part continues as new, unless Temporal suggests it sooner.
 const longestRun = 3000
 
-func grown(ctx workflow.Context) bool {
+func historyTooLong(ctx workflow.Context) bool {
 	info := workflow.GetInfo(ctx)
 	return info.GetContinueAsNewSuggested() || info.GetCurrentHistoryLength() > longestRun
 }
 
-func (t *thaw) finished() bool { return t.Outlook.Finished() && !t.Review && t.busy == 0 }
+func (t *thaw) finished() bool { return t.NextSteps.Finished() && !t.Review && t.busy == 0 }
 
-// goesOn reports whether this run should start more work. One that has grown long goes on for as
+// shouldContinue reports whether this run should start more work. One that has grown long goes on for as
 // long as its last delivery does, since that may need renewals.
-func (t *thaw) goesOn(ctx workflow.Context) bool {
-	return ctx.Err() == nil && t.failure == nil && !t.finished() && (!grown(ctx) || t.delivering)
+func (t *thaw) shouldContinue(ctx workflow.Context) bool {
+	return ctx.Err() == nil && t.failure == nil && !t.finished() && (!historyTooLong(ctx) || t.delivering)
 }
 
-func (t *thaw) beside(ctx workflow.Context, step contract.Step) {
+func (t *thaw) runInBackground(ctx workflow.Context, step contract.Step) {
 	workflow.Go(ctx, func(ctx workflow.Context) {
-		for t.goesOn(ctx) {
+		for t.shouldContinue(ctx) {
 			t.sleepUntilDue(ctx, step)
 			t.runIfDue(ctx, step)
 		}
@@ -78,7 +78,7 @@ func (t *thaw) reviewWhenWoken(ctx workflow.Context) {
 		}
 	})
 	workflow.Go(ctx, func(ctx workflow.Context) {
-		for workflow.Await(ctx, func() bool { return t.Review }) == nil && t.goesOn(ctx) {
+		for workflow.Await(ctx, func() bool { return t.Review }) == nil && t.shouldContinue(ctx) {
 			t.Review = false
 			t.run(ctx, contract.Review, "look at the ledger again")
 		}
@@ -88,7 +88,7 @@ func (t *thaw) reviewWhenWoken(ctx workflow.Context) {
 // nextDue returns the first work that waits for any of the steps.
 func (t *thaw) nextDue(steps []contract.Step) (next contract.Due) {
 	for _, step := range steps {
-		if due := *t.Outlook.For(step); due.Objects > 0 && (next.Objects == 0 || due.At.Before(next.At)) {
+		if due := *t.NextSteps.For(step); due.Objects > 0 && (next.Objects == 0 || due.At.Before(next.At)) {
 			next = due
 		}
 	}
@@ -97,11 +97,11 @@ func (t *thaw) nextDue(steps []contract.Step) (next contract.Due) {
 
 // sleepUntilDue sleeps on a durable timer, which it sets anew whenever another step moves the time.
 func (t *thaw) sleepUntilDue(ctx workflow.Context, steps ...contract.Step) {
-	for t.goesOn(ctx) {
+	for t.shouldContinue(ctx) {
 		due := t.nextDue(steps)
 		moved := func() bool {
 			now := t.nextDue(steps)
-			return !now.At.Equal(due.At) || (now.Objects == 0) != (due.Objects == 0) || !t.goesOn(ctx)
+			return !now.At.Equal(due.At) || (now.Objects == 0) != (due.Objects == 0) || !t.shouldContinue(ctx)
 		}
 		wait := due.At.Sub(workflow.Now(ctx))
 		switch {
@@ -125,8 +125,8 @@ func timerName(why string) string {
 }
 
 func (t *thaw) runIfDue(ctx workflow.Context, step contract.Step) {
-	due := *t.Outlook.For(step)
-	if !t.goesOn(ctx) || due.Objects == 0 || due.At.After(workflow.Now(ctx)) {
+	due := *t.NextSteps.For(step)
+	if !t.shouldContinue(ctx) || due.Objects == 0 || due.At.After(workflow.Now(ctx)) {
 		return
 	}
 	if step == contract.Deliver {
@@ -151,20 +151,20 @@ func verbOf(step contract.Step) string {
 func (t *thaw) run(ctx workflow.Context, step contract.Step, summary string) {
 	t.busy++
 	defer func() { t.busy-- }()
-	var outlook contract.Outlook
+	var next contract.NextSteps
 	ctx = workflow.WithActivityOptions(ctx, activityOptions(summary, t.Parts))
-	if err := workflow.ExecuteActivity(ctx, string(step), t.Ref).Get(ctx, &outlook); err != nil {
+	if err := workflow.ExecuteActivity(ctx, string(step), t.Ref).Get(ctx, &next); err != nil {
 		t.failure = err
 		return
 	}
-	if outlook.Revision <= t.Outlook.Revision {
+	if next.Revision <= t.NextSteps.Revision {
 		return
 	}
 	// A worker whose clock is behind would find nothing to renew yet, again and again.
-	if early := outlook.Renew.At.Sub(outlook.AsOf); early > 0 && step == contract.Renew && !outlook.Renew.At.After(workflow.Now(ctx)) {
-		outlook.Renew.At = workflow.Now(ctx).Add(min(early, time.Second))
+	if early := next.Renew.At.Sub(next.AsOf); early > 0 && step == contract.Renew && !next.Renew.At.After(workflow.Now(ctx)) {
+		next.Renew.At = workflow.Now(ctx).Add(min(early, time.Second))
 	}
-	t.Outlook = outlook
+	t.NextSteps = next
 	t.report(ctx)
 }
 
@@ -174,11 +174,11 @@ func (t *thaw) end(ctx workflow.Context) (contract.Snapshot, error) {
 	_ = workflow.Await(waiting, func() bool { return t.busy == 0 })
 	switch {
 	case ctx.Err() != nil:
-		return t.Outlook.Snapshot, ctx.Err()
+		return t.NextSteps.Snapshot, ctx.Err()
 	case t.failure != nil:
-		return t.Outlook.Snapshot, t.failure
-	case t.Outlook.Finished() && !t.Review:
-		return t.Outlook.Snapshot, nil
+		return t.NextSteps.Snapshot, t.failure
+	case t.NextSteps.Finished() && !t.Review:
+		return t.NextSteps.Snapshot, nil
 	}
 	// A wake may have come with this very task.
 	t.Review = true

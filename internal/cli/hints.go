@@ -88,7 +88,7 @@ func (a *app) shortestWindow(entry *ledger.Restore) (days int) {
 		return 1
 	}
 	catalog, _, _ := remotes.Describe(entry.Plan.Remote) // If the remote is gone, so are its classes.
-	terms := lifecycle.Terms{Request: entry.Request, Plan: entry.Plan}
+	terms := lifecycle.Policy{Request: entry.Request, Plan: entry.Plan}
 	for name := range entry.Plan.Tiers {
 		class, archived := catalog.Class(name)
 		asked := terms.ThawDays(class, float64(entry.Request.Keep)/float64(restore.Day))

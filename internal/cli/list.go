@@ -72,7 +72,7 @@ func listRestores(ctx context.Context, l *ledger.Ledger, labels []string, all bo
 	if err != nil {
 		return nil, 0, err
 	}
-	attended, err := l.Attended(ctx)
+	attended, err := l.QueuesWithWorkers(ctx)
 	if err != nil {
 		return nil, 0, err
 	}

@@ -17,7 +17,7 @@ func currentResult(ctx context.Context, l *ledger.Ledger, entry *ledger.Restore)
 	if err != nil {
 		return result, err
 	}
-	attended, err := l.Attended(ctx)
+	attended, err := l.QueuesWithWorkers(ctx)
 	pauseIfAlone(&result.Status, attended[entry.Queue])
 	return result, err
 }

@@ -45,7 +45,7 @@ func (a *app) retry(ctx context.Context, l *ledger.Ledger, earlier *ledger.Resto
 		return fmt.Errorf("%s has not ended; finish it first, with: %s", earlier.ID, a.commandLine("resume", earlier.ID))
 	case earlier.Plan.Round == 0:
 		return fmt.Errorf("%s ended before it had a plan (%s); run its command again", earlier.ID, earlier.Message)
-	case earlier.Tally.Objects.Failed == 0:
+	case earlier.Totals.Objects.Failed == 0:
 		return fmt.Errorf("no object failed in %s, so there is nothing to retry", earlier.ID)
 	}
 	given, request := o.request, earlier.Request

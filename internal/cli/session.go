@@ -133,7 +133,7 @@ func (s *session) goOn(ctx context.Context, o *order, remotes remotes, bringWork
 		}
 		if bringWorker {
 			// What held it back may have been mended since.
-			if err := tx.ClearSetbacks(); err != nil {
+			if err := tx.ClearBackoffs(); err != nil {
 				return err
 			}
 		}

@@ -50,7 +50,7 @@ func (a *app) steer(ctx context.Context, l *ledger.Ledger, entry *ledger.Restore
 		a.say("%s has ended already.", entry.ID)
 		return s.exit(a.printEnded(ctx, l, entry, s.json))
 	}
-	attended, err := l.Attended(ctx)
+	attended, err := l.QueuesWithWorkers(ctx)
 	if err != nil {
 		return err
 	}
@@ -114,7 +114,7 @@ func (s *session) act(ctx context.Context, command *steering, hasWorker bool) er
 	switch {
 	case command.halts && (errors.Is(err, restore.ErrNotFound) || err == nil && !hasWorker):
 		// Nobody else is going to close the books.
-		if _, err := s.runner.Settle(ctx, contract.Ending{Run: contract.Run{Workflow: s.entry.Workflow, ID: s.entry.Run}, Cancelled: true}); err != nil {
+		if _, err := s.runner.Close(ctx, contract.CloseInput{Run: contract.Run{Workflow: s.entry.Workflow, ID: s.entry.Run}, Cancelled: true}); err != nil {
 			return err
 		}
 		if err := s.reload(ctx); err != nil {

@@ -23,11 +23,11 @@ const (
 
 // The activities that work on a whole restore.
 const (
-	PlanActivity   = "Plan"
-	QuoteActivity  = "Quote"
-	AmendActivity  = "Amend"
-	SettleActivity = "Settle"
-	NotifyActivity = "Notify"
+	PlanActivity     = "Plan"
+	QuoteActivity    = "Quote"
+	DecisionActivity = "Amend"
+	CloseActivity    = "Settle"
+	NotifyActivity   = "Notify"
 )
 
 // Run identifies a restore by its workflow execution.
@@ -47,8 +47,8 @@ type PlanInput struct {
 	Round int `json:"round"`
 }
 
-// Planned is a restore that is ready to start, or to be approved.
-type Planned struct {
+// PlanResult is a restore that is ready to start, or to be approved.
+type PlanResult struct {
 	Ledger   string   `json:"ledger"`
 	Parts    []Part   `json:"parts"`
 	Snapshot Snapshot `json:"snapshot"`
@@ -87,8 +87,8 @@ type Snapshot struct {
 	Status   restore.Status `json:"status"`
 }
 
-// Outlook says what a part needs next, and when.
-type Outlook struct {
+// NextSteps says what a part needs next, and when.
+type NextSteps struct {
 	Snapshot
 	// AsOf is the worker's clock, by which the times below are given.
 	AsOf    time.Time `json:"as_of,omitzero"`
@@ -107,7 +107,7 @@ type Due struct {
 }
 
 // For returns the work that waits for a step.
-func (o *Outlook) For(step Step) *Due {
+func (o *NextSteps) For(step Step) *Due {
 	switch step {
 	case Request:
 		return &o.Request
@@ -122,12 +122,12 @@ func (o *Outlook) For(step Step) *Due {
 }
 
 // Finished reports whether the part needs nothing more.
-func (o *Outlook) Finished() bool {
+func (o *NextSteps) Finished() bool {
 	return o.Request.Objects+o.Verify.Objects+o.Deliver.Objects+o.Renew.Objects == 0
 }
 
-// Amendment is a decision from outside. The Amend activity records it and returns a Snapshot.
-type Amendment struct {
+// Decision is a decision from outside. The Amend activity records it and returns a Snapshot.
+type Decision struct {
 	Run     Run               `json:"run"`
 	Approve *restore.Approval `json:"approve,omitempty"`
 	Release bool              `json:"release,omitempty"`
@@ -135,15 +135,15 @@ type Amendment struct {
 	Halt bool `json:"halt,omitempty"`
 }
 
-// Ending asks for a restore to be closed.
-type Ending struct {
+// CloseInput asks for a restore to be closed.
+type CloseInput struct {
 	Run       Run            `json:"run"`
 	Cancelled bool           `json:"cancelled,omitempty"`
 	Failure   *restore.Error `json:"failure,omitempty"`
 }
 
-// Settled is a closed restore.
-type Settled struct {
+// CloseResult is a closed restore.
+type CloseResult struct {
 	Result restore.Result `json:"result"`
 	// Failure is why the restore failed, which may be that its report could not be written.
 	Failure  *restore.Error `json:"failure,omitempty"`

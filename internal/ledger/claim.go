@@ -15,14 +15,14 @@ var claims = table{name: "claims", keys: 2, fixed: 3, columns: strings.Fields(
 
 func claimValues(c *lifecycle.Claim) []any {
 	return []any{
-		c.Restore, c.N, []byte(c.Subject), []byte(c.Version), c.ETag, c.Holder, int64(c.Standing),
+		c.Restore, c.N, []byte(c.Subject), []byte(c.Version), c.ETag, c.Holder, int64(c.ClaimState),
 		micros(c.Sent), micros(c.Until), micros(c.Expiry), string(c.Tier), int64(c.Days), c.Amount.String(),
 	}
 }
 
 func scanClaim(rows *sql.Rows) (*lifecycle.Claim, error) {
 	var c lifecycle.Claim
-	err := rows.Scan(&c.Restore, &c.N, text{&c.Subject}, text{&c.Version}, &c.ETag, &c.Holder, &c.Standing,
+	err := rows.Scan(&c.Restore, &c.N, text{&c.Subject}, text{&c.Version}, &c.ETag, &c.Holder, &c.ClaimState,
 		instant{&c.Sent}, instant{&c.Until}, instant{&c.Expiry}, &c.Tier, &c.Days, &c.Amount)
 	return &c, err
 }
@@ -64,8 +64,8 @@ func (tx *Tx) subject(o *lifecycle.Object) string {
 	return tx.Plan.Service + "\n" + o.Bucket + "\n" + o.Key
 }
 
-// Rivals returns a lookup of other restores' claims on some objects. It needs UpdateClaims.
-func (tx *Tx) Rivals(of []*lifecycle.Object) (func(*lifecycle.Object) []*lifecycle.Claim, error) {
+// OtherClaims returns a lookup of other restores' claims on some objects. It needs UpdateClaims.
+func (tx *Tx) OtherClaims(of []*lifecycle.Object) (func(*lifecycle.Object) []*lifecycle.Claim, error) {
 	subjects := make([]string, len(of))
 	for i, object := range of {
 		subjects[i] = tx.subject(object)
@@ -100,12 +100,12 @@ func (tx *Tx) Resolve(o *lifecycle.Object, claim *lifecycle.Claim, now time.Time
 		o.Reserved = o.Reserved.Add(claim.Amount)
 	}
 	tx.Account.Reserved = tx.Account.Reserved.Sub(claim.Amount)
-	claim.Standing, claim.Until = lifecycle.Resolved, now
-	tx.Amend(claim)
+	claim.ClaimState, claim.Until = lifecycle.Resolved, now
+	tx.SaveClaim(claim)
 }
 
-// Amend writes a claim's changed standing or lease.
-func (tx *Tx) Amend(claim *lifecycle.Claim) {
+// SaveClaim writes a claim's changed standing or lease.
+func (tx *Tx) SaveClaim(claim *lifecycle.Claim) {
 	if !slices.Contains(tx.claims, claim) {
 		tx.claims = append(tx.claims, claim)
 	}

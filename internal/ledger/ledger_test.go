@@ -43,7 +43,7 @@ func enter(t *testing.T, l *Ledger, id string, keys ...string) (*Restore, []*lif
 	require.NoError(t, err)
 	var planned []*lifecycle.Object
 	for i, key := range keys {
-		planned = append(planned, &lifecycle.Object{N: int64(i + 1), Part: 1, lifecycle.Object: provider.Object{Ref: provider.Ref{Bucket: "b", Key: key}}})
+		planned = append(planned, &lifecycle.Object{N: int64(i + 1), Part: 1, Object: provider.Object{Ref: provider.Ref{Bucket: "b", Key: key}}})
 	}
 	require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add(planned) }))
 	return entry, planned
@@ -122,7 +122,7 @@ func TestAnyBytesSurvive(t *testing.T) {
 		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
 			_, err := tx.Change(planned, func(o *lifecycle.Object) {
 				o.Finish(restore.OutcomeFailed, o.Key)
-				o.Expires, o.Maxed, o.Size = noon, true, 1<<62
+				o.Expires, o.RenewalRefused, o.Size = noon, true, 1<<62
 				tx.Bill(o, charge("1", "1"), noon, true)
 			})
 			return err
@@ -145,7 +145,7 @@ func TestBadTextInAListsOtherColumnsIsStored(t *testing.T) {
 		l := open(t, location)
 		entry, _ := enter(t, l, "odd")
 		const bad = "a\x00\xff"
-		row := &lifecycle.Object{N: 1, lifecycle.Object: provider.Object{Ref: provider.Ref{Bucket: bad}, Class: bad, ETag: bad}}
+		row := &lifecycle.Object{N: 1, Object: provider.Object{Ref: provider.Ref{Bucket: bad}, Class: bad, ETag: bad}}
 
 		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add([]*lifecycle.Object{row}) }))
 
@@ -245,7 +245,7 @@ func TestOfRivalsOnManyConnectionsOneGetsTheClaim(t *testing.T) {
 				<-start
 				for _, object := range planned {
 					assert.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
-						rivalsOf, err := tx.Rivals([]*lifecycle.Object{object})
+						rivalsOf, err := tx.OtherClaims([]*lifecycle.Object{object})
 						time.Sleep(5 * time.Millisecond) // Time for the others to get in between, if they could.
 						if err == nil && len(rivalsOf(object)) == 0 {
 							tx.Claim(object, lifecycle.Claim{Sent: noon, Until: noon})
@@ -294,7 +294,7 @@ func TestPruneTakesOnlyWhatEndedLongAgo(t *testing.T) {
 			require.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
 				tx.Closed = closed
 				tx.Claim(planned[0], lifecycle.Claim{})
-				return tx.SavePace(lifecycle.Pace{Part: 1})
+				return tx.SavePartState(lifecycle.PartState{Part: 1})
 			}))
 		}
 

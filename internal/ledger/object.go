@@ -18,8 +18,8 @@ func objectValues(number int64) func(*lifecycle.Object) []any {
 			number, o.N, int64(o.Part), plain(o.Bucket), []byte(o.Key), []byte(o.Version), []byte(o.Name),
 			o.LiveVersion, o.RestoreToken, o.Size, micros(o.Modified), plain(o.ETag), plain(o.Class), string(o.Tier), int64(o.State),
 			int64(o.Phase), string(o.Outcome), []byte(o.Reason), micros(o.Observed), micros(o.Requested),
-			micros(o.Expires), micros(o.WantedUntil), micros(o.RenewAt), micros(o.CopyBegun), int64(o.Days), flag(o.Maxed),
-			int64(o.Billings), int64(o.Strikes), o.Fetched, o.Reserved.String(), o.RestoredVersion, o.Checksum,
+			micros(o.Expires), micros(o.WantedUntil), micros(o.RenewAt), micros(o.CopyBegun), int64(o.Days), flag(o.RenewalRefused),
+			int64(o.Billings), int64(o.ConsecutiveFailures), o.Fetched, o.Reserved.String(), o.RestoredVersion, o.Checksum,
 		}
 	}
 }
@@ -31,8 +31,8 @@ func scanObject(rows *sql.Rows) (*lifecycle.Object, error) {
 		&number, &o.N, &o.Part, &o.Bucket, text{&o.Key}, text{&o.Version}, text{&o.Name},
 		&o.LiveVersion, &o.RestoreToken, &o.Size, instant{&o.Modified}, &o.ETag, &o.Class, &o.Tier, &state,
 		&phase, &o.Outcome, text{&o.Reason}, instant{&o.Observed}, instant{&o.Requested},
-		instant{&o.Expires}, instant{&o.WantedUntil}, instant{&o.RenewAt}, instant{&o.CopyBegun}, &o.Days, &o.Maxed,
-		&o.Billings, &o.Strikes, &o.Fetched, &o.Reserved, &o.RestoredVersion, &o.Checksum,
+		instant{&o.Expires}, instant{&o.WantedUntil}, instant{&o.RenewAt}, instant{&o.CopyBegun}, &o.Days, &o.RenewalRefused,
+		&o.Billings, &o.ConsecutiveFailures, &o.Fetched, &o.Reserved, &o.RestoredVersion, &o.Checksum,
 	)
 	o.State, o.Phase = provider.State(state), lifecycle.Phase(phase)
 	return &o, err

@@ -8,46 +8,48 @@ import (
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 )
 
-func (s session) paces(ctx context.Context, condition string, args ...any) ([]lifecycle.Pace, error) {
-	return collect(ctx, s, func(rows *sql.Rows) (pace lifecycle.Pace, err error) {
+func (s session) partStates(ctx context.Context, condition string, args ...any) ([]lifecycle.PartState, error) {
+	return collect(ctx, s, func(rows *sql.Rows) (part lifecycle.PartState, err error) {
 		data, err := scanValue[[]byte](rows)
 		if err != nil {
-			return pace, err
+			return part, err
 		}
-		err = json.Unmarshal(data, &pace)
-		return pace, err
+		err = json.Unmarshal(data, &part)
+		return part, err
 	}, "SELECT pace FROM parts WHERE "+condition+" ORDER BY part", args...)
 }
 
-func (s session) pace(ctx context.Context, number int64, part int) (lifecycle.Pace, error) {
-	found, err := s.paces(ctx, "restore = ? AND part = ?", number, part)
+func (s session) part(ctx context.Context, number int64, part int) (lifecycle.PartState, error) {
+	found, err := s.partStates(ctx, "restore = ? AND part = ?", number, part)
 	if len(found) == 0 {
-		return lifecycle.Pace{Part: part}, err
+		return lifecycle.PartState{Part: part}, err
 	}
 	return found[0], err
 }
 
-// Pace reads one part's memory.
-func (l *Ledger) Pace(ctx context.Context, number int64, part int) (lifecycle.Pace, error) {
-	return l.read().pace(ctx, number, part)
+// PartState reads one part's memory.
+func (l *Ledger) PartState(ctx context.Context, number int64, part int) (lifecycle.PartState, error) {
+	return l.read().part(ctx, number, part)
 }
 
-// Pace reads one part's memory.
-func (tx *Tx) Pace(part int) (lifecycle.Pace, error) { return tx.session.pace(tx.ctx, tx.Number, part) }
+// PartState reads one part's memory.
+func (tx *Tx) PartState(part int) (lifecycle.PartState, error) {
+	return tx.session.part(tx.ctx, tx.Number, part)
+}
 
-// SavePace writes one part's memory.
-func (tx *Tx) SavePace(pace lifecycle.Pace) error {
+// SavePartState writes one part's memory.
+func (tx *Tx) SavePartState(part lifecycle.PartState) error {
 	return tx.session.exec(tx.ctx, "INSERT INTO parts VALUES (?, ?, ?) ON CONFLICT (restore, part) DO UPDATE SET pace = excluded.pace",
-		tx.Number, pace.Part, document(pace))
+		tx.Number, part.Part, document(part))
 }
 
-// ClearSetbacks lets every step try again at once.
-func (tx *Tx) ClearSetbacks() error {
-	paces, err := tx.session.paces(tx.ctx, "restore = ?", tx.Number)
-	for _, pace := range paces {
-		if err == nil && len(pace.Setbacks) > 0 {
-			pace.Setbacks = nil
-			err = tx.SavePace(pace)
+// ClearBackoffs lets every step try again at once.
+func (tx *Tx) ClearBackoffs() error {
+	partStates, err := tx.session.partStates(tx.ctx, "restore = ?", tx.Number)
+	for _, part := range partStates {
+		if err == nil && len(part.Backoffs) > 0 {
+			part.Backoffs = nil
+			err = tx.SavePartState(part)
 		}
 	}
 	return err

@@ -73,7 +73,7 @@ func (s session) restore(ctx context.Context, condition string, args ...any) (*R
 }
 
 // document is the JSON of a type of this package, none of which can fail to encode.
-func document[T Settings | lifecycle.Plan | lifecycle.Progress | lifecycle.Pace | restore.Request](value T) string {
+func document[T Settings | lifecycle.Plan | lifecycle.Progress | lifecycle.PartState | restore.Request](value T) string {
 	data, _ := json.Marshal(value)
 	return string(data)
 }

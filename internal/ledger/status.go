@@ -12,61 +12,61 @@ import (
 
 // Status says how a restore stands, if it has a worker. Attended says whether it has.
 func (l *Ledger) Status(ctx context.Context, r *Restore) (restore.Status, error) {
-	paces, err := l.read().paces(ctx, "restore = ?", r.Number)
-	return r.status(paces), err
+	partStates, err := l.read().partStates(ctx, "restore = ?", r.Number)
+	return r.status(partStates), err
 }
 
 // Snapshot says how the restore stands with the changes made so far.
 func (tx *Tx) Snapshot() (contract.Snapshot, error) {
-	paces, err := tx.session.paces(tx.ctx, "restore = ?", tx.Number)
-	return contract.Snapshot{Revision: tx.Revision, Status: tx.status(paces)}, err
+	partStates, err := tx.session.partStates(tx.ctx, "restore = ?", tx.Number)
+	return contract.Snapshot{Revision: tx.Revision, Status: tx.status(partStates)}, err
 }
 
-func (r *Restore) status(paces []lifecycle.Pace) restore.Status {
+func (r *Restore) status(partStates []lifecycle.PartState) restore.Status {
 	status := restore.Status{
 		ID: r.ID, State: r.Stage, Message: r.Message, Notes: r.Notes,
-		Objects: r.Tally.Objects, Bytes: r.Tally.Bytes, DeliveredBytes: r.Tally.DeliveredBytes,
-		Unrequested: r.Tally.Queued, Thawing: r.Tally.Thawing,
+		Objects: r.Totals.Objects, Bytes: r.Totals.Bytes, DeliveredBytes: r.Totals.DeliveredBytes,
+		Unrequested: r.Totals.Queued, Thawing: r.Totals.Thawing,
 		Cost: restore.Cost{Currency: r.Plan.Quote.Currency, Quoted: r.Plan.Quote.Chosen.Cost, Cap: r.Account.Cap},
 	}
 	if !r.Account.Unpriced {
 		status.Cost.Spent = new(r.Account.Spent)
 	}
-	for _, pace := range paces {
-		status.ExpiresAt = lifecycle.Earlier(status.ExpiresAt, pace.Expires)
+	for _, part := range partStates {
+		status.ExpiresAt = lifecycle.Earlier(status.ExpiresAt, part.Expires)
 	}
 	switch {
 	case r.Stage == restore.NeedsApproval && !r.Account.Fits(decimal.Zero):
 		status.Cost.Needed = r.capFor(decimal.Zero)
 	case r.Stage == restore.Restoring:
 		status.State = r.activity()
-		r.addWaits(&status, paces)
+		r.addWaits(&status, partStates)
 	}
 	return status
 }
 
 func (r *Restore) activity() restore.State {
 	switch {
-	case r.Tally.Queued+r.Tally.Thawing > 0:
+	case r.Totals.Queued+r.Totals.Thawing > 0:
 		return restore.Restoring
-	case r.Tally.Delivering > 0:
+	case r.Totals.Delivering > 0:
 		return restore.Delivering
 	case r.Request.Hold && !r.Released || r.Request.Keep > 0:
 		return restore.Holding
-	case r.Tally.Objects.Delivered > 0:
+	case r.Totals.Objects.Delivered > 0:
 		return restore.Delivering
 	}
 	return restore.Restoring
 }
 
-func (r *Restore) addWaits(status *restore.Status, paces []lifecycle.Pace) {
+func (r *Restore) addWaits(status *restore.Status, partStates []lifecycle.PartState) {
 	var shortfall decimal.Decimal
-	for _, pace := range paces {
-		status.NextCheck = lifecycle.Earlier(status.NextCheck, pace.NextCheck)
-		status.ReadyBy = lifecycle.Later(status.ReadyBy, pace.ReadyBy)
-		status.Overdue = status.Overdue || pace.Overdue
+	for _, part := range partStates {
+		status.NextCheck = lifecycle.Earlier(status.NextCheck, part.NextCheck)
+		status.ReadyBy = lifecycle.Later(status.ReadyBy, part.ReadyBy)
+		status.Overdue = status.Overdue || part.Overdue
 		for _, step := range []contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew} {
-			setback := pace.Setbacks[step]
+			setback := part.Backoffs[step]
 			shortfall = shortfall.Add(setback.Shortfall)
 			if setback.State != "" && status.State != restore.NeedsApproval {
 				status.State, status.Message = setback.State, setback.Message

@@ -39,29 +39,29 @@ func (l *Ledger) Snapshots(ctx context.Context, numbers []int64) (map[int64]cont
 		if err != nil {
 			return nil, err
 		}
-		paces, err := l.read().pacesByRestore(ctx, "restore"+among, args...)
+		partStates, err := l.read().partStatesByRestore(ctx, "restore"+among, args...)
 		if err != nil {
 			return nil, err
 		}
 		for _, entry := range entries {
-			snapshots[entry.Number] = contract.Snapshot{Revision: entry.Revision, Status: entry.status(paces[entry.Number])}
+			snapshots[entry.Number] = contract.Snapshot{Revision: entry.Revision, Status: entry.status(partStates[entry.Number])}
 		}
 	}
 	return snapshots, nil
 }
 
-func (s session) pacesByRestore(ctx context.Context, condition string, args ...any) (map[int64][]lifecycle.Pace, error) {
-	paces := map[int64][]lifecycle.Pace{}
+func (s session) partStatesByRestore(ctx context.Context, condition string, args ...any) (map[int64][]lifecycle.PartState, error) {
+	partStates := map[int64][]lifecycle.PartState{}
 	err := s.each(ctx, func(rows *sql.Rows) error {
 		var number int64
 		var data []byte
 		if err := rows.Scan(&number, &data); err != nil {
 			return err
 		}
-		var pace lifecycle.Pace
-		err := json.Unmarshal(data, &pace)
-		paces[number] = append(paces[number], pace)
+		var part lifecycle.PartState
+		err := json.Unmarshal(data, &part)
+		partStates[number] = append(partStates[number], part)
 		return err
 	}, "SELECT restore, pace FROM parts WHERE "+condition+" ORDER BY restore, part", args...)
-	return paces, err
+	return partStates, err
 }

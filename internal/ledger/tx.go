@@ -76,7 +76,7 @@ func (tx *Tx) SaveSetup() error {
 
 // ClearPlan forgets the objects and the parts, before they are planned anew.
 func (tx *Tx) ClearPlan() error {
-	tx.Plan, tx.Tally, tx.Notes = lifecycle.Plan{}, lifecycle.Tally{}, nil
+	tx.Plan, tx.Totals, tx.Notes = lifecycle.Plan{}, lifecycle.Totals{}, nil
 	tx.Account = lifecycle.Account{Cap: tx.Account.Cap, Spent: tx.Account.Spent, Unpriced: tx.Account.Unpriced}
 	return errors.Join(tx.session.deleteRows(tx.ctx, tx.Number, "objects", "parts"), tx.SaveSetup())
 }
@@ -84,7 +84,7 @@ func (tx *Tx) ClearPlan() error {
 // Add enters planned objects.
 func (tx *Tx) Add(planned []*lifecycle.Object) error {
 	for _, object := range planned {
-		tx.Tally.Add(object)
+		tx.Totals.Add(object)
 		tx.Account.Reserved = tx.Account.Reserved.Add(object.Reserved)
 	}
 	return upsert(tx.ctx, tx.session, objects, planned, objectValues(tx.Number))
@@ -108,8 +108,8 @@ func (tx *Tx) Change(known []*lifecycle.Object, change func(*lifecycle.Object)) 
 		if *object == before {
 			continue
 		}
-		tx.Tally.Remove(&before)
-		tx.Tally.Add(object)
+		tx.Totals.Remove(&before)
+		tx.Totals.Add(object)
 		tx.Account.Reserved = tx.Account.Reserved.Add(object.Reserved).Sub(before.Reserved)
 		changed = append(changed, object)
 	}

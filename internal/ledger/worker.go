@@ -9,11 +9,11 @@ import (
 	"time"
 )
 
-// AttendEvery is how often a worker must call Attend to be counted as present.
-const AttendEvery = 10 * time.Second
+// HeartbeatInterval is how often a worker must call Attend to be counted as present.
+const HeartbeatInterval = 10 * time.Second
 
-// Attend records that this process serves a queue.
-func (l *Ledger) Attend(ctx context.Context, worker, queue string) error {
+// Heartbeat records that this process serves a queue.
+func (l *Ledger) Heartbeat(ctx context.Context, worker, queue string) error {
 	host, _ := os.Hostname() // Without a name, only the time tells that the worker is gone.
 	now := time.Now()
 	return l.transact(ctx, func(ctx context.Context, s session) error {
@@ -30,8 +30,8 @@ func (l *Ledger) Leave(ctx context.Context, worker string) error {
 	})
 }
 
-// Attended returns the queues that have a worker.
-func (l *Ledger) Attended(ctx context.Context) (map[string]bool, error) {
+// QueuesWithWorkers returns the queues that have a worker.
+func (l *Ledger) QueuesWithWorkers(ctx context.Context) (map[string]bool, error) {
 	here, _ := os.Hostname()
 	queues := map[string]bool{}
 	err := l.read().each(ctx, func(rows *sql.Rows) error {
@@ -42,7 +42,7 @@ func (l *Ledger) Attended(ctx context.Context) (map[string]bool, error) {
 			queues[queue] = true
 		}
 		return err
-	}, "SELECT queue, host, pid FROM workers WHERE seen_at > ?", micros(time.Now().Add(-3*AttendEvery)))
+	}, "SELECT queue, host, pid FROM workers WHERE seen_at > ?", micros(time.Now().Add(-3*HeartbeatInterval)))
 	return queues, err
 }
 

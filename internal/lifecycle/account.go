@@ -39,14 +39,14 @@ func (a *Account) Fits(extra decimal.Decimal) bool {
 }
 
 // Credit replaces a step's credit by at least need and up to wish, and reports whether the cap let it.
-func (a *Account) Credit(step string, need, wish decimal.Decimal) (decimal.Decimal, bool) {
+func (a *Account) Credit(step string, need, preferred decimal.Decimal) (decimal.Decimal, bool) {
 	delete(a.Credits, step)
-	if a.Cap == nil || !wish.IsPositive() {
-		return wish, true
+	if a.Cap == nil || !preferred.IsPositive() {
+		return preferred, true
 	}
 	// A share of what is free, so that one step's credit does not stop the others.
 	free := a.Cap.Sub(a.Spent).Sub(a.Reserved).Sub(a.credited())
-	credit := decimal.Max(need, decimal.Min(wish, free.Shift(-2).Mul(decimal.NewFromInt(2))))
+	credit := decimal.Max(need, decimal.Min(preferred, free.Shift(-2).Mul(decimal.NewFromInt(2))))
 	if credit.GreaterThan(free) || !a.Fits(decimal.Zero) {
 		return decimal.Zero, false
 	}

@@ -30,7 +30,7 @@ const (
 
 // Timing returns how long a tier takes. A thaw that was joined has none: it may end at once, or
 // take as long as the slowest.
-func (t *Terms) Timing(class string, tier restore.Tier) provider.Timing {
+func (t *Policy) Timing(class string, tier restore.Tier) provider.Timing {
 	tiers := t.Class(class).Tiers
 	if tier != "" {
 		return tiers[tier]
@@ -42,19 +42,19 @@ func (t *Terms) Timing(class string, tier restore.Tier) provider.Timing {
 	return joined
 }
 
-func (t *Terms) interval(timing provider.Timing) time.Duration {
+func (t *Policy) interval(timing provider.Timing) time.Duration {
 	return max(t.Real(timing.Latest)/checksPerRange, leastInterval)
 }
 
 // TooEarly reports whether the catalog gives no hope yet, so that one object is worth a probe at most.
-func (t *Terms) TooEarly(o *Object, now time.Time) bool {
+func (t *Policy) TooEarly(o *Object, now time.Time) bool {
 	timing := t.Timing(o.Class, o.Tier)
 	return o.Tier != "" && now.Sub(o.Requested) < max(t.Real(timing.Earliest), t.interval(timing))
 }
 
 // Quiet says until when no object of a thawing cohort is late or due for a sweep, and until when
 // all are too early.
-func (t *Terms) Quiet(c Cohort, checks Checks) (calm, hope time.Time) {
+func (t *Policy) Quiet(c Cohort, checks Checks) (calm, hope time.Time) {
 	timing := t.Timing(c.Class, c.Tier)
 	earliest := c.FirstRequested.Add(t.Real(timing.Earliest))
 	calm = Earlier(t.Deadline(timing, c.FirstRequested), Later(checks.LastSweep, earliest).Add(t.days(0.5)))
@@ -65,7 +65,7 @@ func (t *Terms) Quiet(c Cohort, checks Checks) (calm, hope time.Time) {
 }
 
 // Deadline is when a thaw that was requested at a time has taken too long.
-func (t *Terms) Deadline(timing provider.Timing, requested time.Time) time.Time {
+func (t *Policy) Deadline(timing provider.Timing, requested time.Time) time.Time {
 	timeout := t.Request.Timeout
 	if timeout == 0 {
 		timeout = max(3*timing.Latest, restore.Duration(6*time.Hour))
@@ -74,14 +74,14 @@ func (t *Terms) Deadline(timing provider.Timing, requested time.Time) time.Time 
 }
 
 // Overdue reports whether a check has found a cohort thawing past its tier's time.
-func (t *Terms) Overdue(c Cohort, checks Checks) bool {
+func (t *Policy) Overdue(c Cohort, checks Checks) bool {
 	timing := t.Timing(c.Class, c.Tier)
 	return checks.Last.Sub(c.LastRequested) > t.Real(timing.Latest)+t.interval(timing)
 }
 
 // NextCheck is when to ask again about a thawing cohort. The probes that others have made in vain,
 // up to knownWait after their requests, are left out.
-func (t *Terms) NextCheck(c Cohort, checks Checks, knownWait time.Duration) time.Time {
+func (t *Policy) NextCheck(c Cohort, checks Checks, knownWait time.Duration) time.Time {
 	timing := t.Timing(c.Class, c.Tier)
 	last := Later(checks.Last, c.FirstRequested)
 	waited := last.Sub(c.FirstRequested)
@@ -98,13 +98,13 @@ func (t *Terms) NextCheck(c Cohort, checks Checks, knownWait time.Duration) time
 }
 
 // SweepDue reports whether every object must be checked, lest a window open and close unseen.
-func (t *Terms) SweepDue(o *Object, checks Checks, now time.Time) bool {
+func (t *Policy) SweepDue(o *Object, checks Checks, now time.Time) bool {
 	unseen := now.Sub(Later(checks.LastSweep, o.Requested.Add(t.Real(t.Timing(o.Class, o.Tier).Earliest))))
 	return t.Class(o.Class).Window != provider.Permanent && unseen > t.days(float64(max(o.Days, 1))/2)
 }
 
 // ExpectedChecks is the most checks that a part takes if its tier keeps its time.
-func (t *Terms) ExpectedChecks(class string, tier restore.Tier) int64 {
+func (t *Policy) ExpectedChecks(class string, tier restore.Tier) int64 {
 	timing := t.Timing(class, tier)
 	switch {
 	case timing.Latest == 0:

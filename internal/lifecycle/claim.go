@@ -8,13 +8,13 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Standing says what is known of a claim's call.
-type Standing uint8
+// ClaimState says what is known of a claim's call.
+type ClaimState uint8
 
 // The standings. Their numbers are stored.
 const (
 	// InDoubt means that the call may have been sent, and no answer is recorded.
-	InDoubt Standing = iota
+	InDoubt ClaimState = iota
 	// Missed means that another restore saw, after the lease, that the call had no effect.
 	Missed
 	// Resolved claims stay a while, to tell other restores that the object's state has moved.
@@ -33,9 +33,9 @@ type Claim struct {
 	ETag    string
 
 	// Holder is the attempt that may record the answer.
-	Holder   string
-	Standing Standing
-	Sent     time.Time
+	Holder     string
+	ClaimState ClaimState
+	Sent       time.Time
 	// Until ends the lease. The call ends sooner, so a look after this time shows its effect.
 	Until time.Time
 	// Expiry is the window's end before the call; zero if the object was frozen.
@@ -47,4 +47,4 @@ type Claim struct {
 }
 
 // Leased reports whether the claim's call may still be under way at a time.
-func (c *Claim) Leased(at time.Time) bool { return c.Standing == InDoubt && !at.After(c.Until) }
+func (c *Claim) Leased(at time.Time) bool { return c.ClaimState == InDoubt && !at.After(c.Until) }

@@ -10,8 +10,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Case is all that an object's expected cost depends on, but for its size.
-type Case struct {
+// CostGroup is all that an object's expected cost depends on, but for its size.
+type CostGroup struct {
 	Class string
 	// State is Frozen for an object that nobody has looked at.
 	State provider.State
@@ -20,8 +20,8 @@ type Case struct {
 	DaysLeft int
 }
 
-// Forecast is what objects are expected to need.
-type Forecast struct {
+// Estimate is what objects are expected to need.
+type Estimate struct {
 	Charges pricing.Charges
 	// Calls counts the restore requests for each object.
 	Calls int
@@ -29,9 +29,9 @@ type Forecast struct {
 	Gaps int
 }
 
-// CaseOf sorts a planned object.
-func (t *Terms) CaseOf(o *Object, now time.Time) Case {
-	c := Case{Class: o.Class, State: o.State}
+// CostGroupOf sorts a planned object.
+func (t *Policy) CostGroupOf(o *Object, now time.Time) CostGroup {
+	c := CostGroup{Class: o.Class, State: o.State}
 	switch {
 	case t.Class(o.Class).Name == "":
 		c.State = provider.Readable
@@ -49,52 +49,52 @@ func (t *Terms) CaseOf(o *Object, now time.Time) Case {
 	return c
 }
 
-// Foresee forecasts a volume of objects at a tier.
-func (t *Terms) Foresee(c Case, tier restore.Tier, volume restore.Volume) Forecast {
-	var forecast Forecast
+// Estimate forecasts a volume of objects at a tier.
+func (t *Policy) Estimate(c CostGroup, tier restore.Tier, volume restore.Volume) Estimate {
+	var estimate Estimate
 	class := t.Class(c.Class)
 	switch {
 	case c.State == provider.Frozen:
-		forecast = t.foreseeThaw(class, tier, volume, t.keepDays())
+		estimate = t.estimateThaw(class, tier, volume, t.keepDays())
 	case c.Short && class.Window != provider.Permanent:
 		need := max(t.keepDays(), float64(t.Request.Days), t.waitDays(0))
 		if c.DaysLeft == 0 {
 			need = max(need, t.renewalStep(class))
 		}
-		forecast = t.foreseeRenewals(class, tier, volume, float64(c.DaysLeft), need)
+		estimate = t.estimateRenewals(class, tier, volume, float64(c.DaysLeft), need)
 	}
-	forecast.Charges = append(forecast.Charges, t.ReadFees(c.Class, volume.Bytes)...)
-	return forecast
+	estimate.Charges = append(estimate.Charges, t.ReadFees(c.Class, volume.Bytes)...)
+	return estimate
 }
 
 // waitDays is how long a plain restore keeps an object that is ready after a time, for its slowest.
-func (t *Terms) waitDays(readyAfter restore.Duration) float64 {
+func (t *Policy) waitDays(readyAfter restore.Duration) float64 {
 	if t.Consumes() || t.Plan.Slowest == 0 {
 		return 0
 	}
 	return float64(t.Plan.Slowest-readyAfter)/float64(restore.Day) + t.Days(t.lead())
 }
 
-func (t *Terms) foreseeThaw(class provider.Class, tier restore.Tier, volume restore.Volume, keep float64) Forecast {
+func (t *Policy) estimateThaw(class provider.Class, tier restore.Tier, volume restore.Volume, keep float64) Estimate {
 	days := t.ThawDays(class, keep)
-	var forecast Forecast
+	var estimate Estimate
 	if days > 0 {
-		forecast = t.foreseeRenewals(class, tier, volume, float64(days), max(keep, t.waitDays(class.Tiers[tier].Earliest)))
+		estimate = t.estimateRenewals(class, tier, volume, float64(days), max(keep, t.waitDays(class.Tiers[tier].Earliest)))
 	}
 	if class.DaysOptional && days > 1 {
 		// An older service gives one day for each call, whatever is asked.
-		forecast.Charges = append(forecast.Charges, t.Prices.Renewals(tier, volume.Objects).Times(days-1)...)
-		forecast.Calls += days - 1
+		estimate.Charges = append(estimate.Charges, t.Prices.Renewals(tier, volume.Objects).Times(days-1)...)
+		estimate.Calls += days - 1
 	}
-	forecast.Charges = append(t.thawCharges(class, tier, volume, days), forecast.Charges...)
-	forecast.Calls++
-	return forecast
+	estimate.Charges = append(t.thawCharges(class, tier, volume, days), estimate.Charges...)
+	estimate.Calls++
+	return estimate
 }
 
-// foreseeRenewals forecasts how a window of have days is made to last need days.
-func (t *Terms) foreseeRenewals(class provider.Class, tier restore.Tier, volume restore.Volume, have, need float64) Forecast {
+// estimateRenewals forecasts how a window of have days is made to last need days.
+func (t *Policy) estimateRenewals(class provider.Class, tier restore.Tier, volume restore.Volume, have, need float64) Estimate {
 	if need <= have {
-		return Forecast{}
+		return Estimate{}
 	}
 	step, longest := t.renewalStep(class), float64(class.MaxDays)
 	if need > t.keepDays() && need > float64(t.Request.Days) {
@@ -102,15 +102,15 @@ func (t *Terms) foreseeRenewals(class provider.Class, tier restore.Tier, volume 
 		need += step
 		longest = min(step, cmp.Or(longest, step))
 	}
-	var forecast Forecast
+	var estimate Estimate
 	if most := float64(class.MaxDays); class.Window == provider.Adds && most > 0 && need > most {
-		forecast.Gaps = wholeDays(need/most) - 1
-		forecast.Charges = t.thawCharges(class, tier, volume, 0).Times(forecast.Gaps)
-		forecast.Charges = append(forecast.Charges, t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, math.Ceil(need-most))...)
+		estimate.Gaps = wholeDays(need/most) - 1
+		estimate.Charges = t.thawCharges(class, tier, volume, 0).Times(estimate.Gaps)
+		estimate.Charges = append(estimate.Charges, t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, math.Ceil(need-most))...)
 		if class.DaysOptional {
 			// After a gap too, an older service needs a call for each day.
-			forecast.Calls = wholeDays(need - most)
-			forecast.Charges = append(forecast.Charges, t.Prices.Renewals(tier, volume.Objects).Times(forecast.Calls)...)
+			estimate.Calls = wholeDays(need - most)
+			estimate.Charges = append(estimate.Charges, t.Prices.Renewals(tier, volume.Objects).Times(estimate.Calls)...)
 		}
 		need = most
 	}
@@ -124,18 +124,18 @@ func (t *Terms) foreseeRenewals(class provider.Class, tier restore.Tier, volume 
 	default:
 		renewals = wholeDays((need - have) / max(longest-1.25*t.Days(t.lead()), longest/2))
 	}
-	forecast.Calls += renewals + forecast.Gaps
+	estimate.Calls += renewals + estimate.Gaps
 	if renewals > 0 {
 		tier = renewalTier(class, tier)
-		forecast.Charges = append(forecast.Charges, t.renewalCharges(class, tier, volume, 0).Times(renewals)...)
+		estimate.Charges = append(estimate.Charges, t.renewalCharges(class, tier, volume, 0).Times(renewals)...)
 		// Each call rounds up to a whole day.
-		forecast.Charges = append(forecast.Charges, t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, math.Ceil(need-have)+float64(renewals))...)
+		estimate.Charges = append(estimate.Charges, t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, math.Ceil(need-have)+float64(renewals))...)
 	}
-	return forecast
+	return estimate
 }
 
 // HoldStep forecasts one renewal of a hold, and says how many days it lasts.
-func (t *Terms) HoldStep(class provider.Class, tier restore.Tier, volume restore.Volume) (pricing.Charges, float64) {
+func (t *Policy) HoldStep(class provider.Class, tier restore.Tier, volume restore.Volume) (pricing.Charges, float64) {
 	days := t.renewalStep(class)
 	return t.renewalCharges(class, renewalTier(class, tier), volume, days), days
 }

@@ -19,7 +19,7 @@ type Intent struct {
 }
 
 // Thaw returns the request that a frozen object needs.
-func (t *Terms) Thaw(o *Object, tier restore.Tier, now time.Time) Intent {
+func (t *Policy) Thaw(o *Object, tier restore.Tier, now time.Time) Intent {
 	class, one := t.Class(o.Class), restore.Volume{Objects: 1, Bytes: o.Size}
 	keep := t.keepDays()
 	if keep > 0 && !o.WantedUntil.IsZero() {
@@ -28,13 +28,13 @@ func (t *Terms) Thaw(o *Object, tier restore.Tier, now time.Time) Intent {
 	days := t.ThawDays(class, keep)
 	return Intent{
 		Tier: tier, Days: days, Call: t.thawCharges(class, tier, one, days),
-		Whole: append(t.foreseeThaw(class, tier, one, keep).Charges, t.deliveryLeft(o, now)...),
+		Whole: append(t.estimateThaw(class, tier, one, keep).Charges, t.deliveryLeft(o, now)...),
 	}
 }
 
 // Renewal returns the request that an open window needs now, if it needs one. If it does not,
 // the object's next look is put off.
-func (t *Terms) Renewal(o *Object, keepAll bool, now time.Time) (Intent, bool) {
+func (t *Policy) Renewal(o *Object, keepAll bool, now time.Time) (Intent, bool) {
 	if o.State != provider.Readable || o.Expires.IsZero() || o.RenewAt.After(now) {
 		return Intent{}, false
 	}
@@ -72,7 +72,7 @@ func Slower(class provider.Class, tier restore.Tier) (restore.Tier, bool) {
 }
 
 // Call spells out a claimed request.
-func (t *Terms) Call(o *Object, claim *Claim) provider.Call {
+func (t *Policy) Call(o *Object, claim *Claim) provider.Call {
 	call := provider.Call{Object: o.Object, Tier: claim.Tier, Days: claim.Days}
 	if claim.Days == 1 && t.Class(o.Class).DaysOptional {
 		call.Days = 0
@@ -84,7 +84,7 @@ func (t *Terms) Call(o *Object, claim *Claim) provider.Call {
 }
 
 // addedDays rounds up, as the providers do that end a window at midnight.
-func (t *Terms) addedDays(class provider.Class, days int, expires, at time.Time) float64 {
+func (t *Policy) addedDays(class provider.Class, days int, expires, at time.Time) float64 {
 	if class.Window == provider.Adds {
 		return float64(days)
 	}
@@ -92,21 +92,21 @@ func (t *Terms) addedDays(class provider.Class, days int, expires, at time.Time)
 }
 
 // ThawFees are the fees of a claimed request that started a thaw.
-func (t *Terms) ThawFees(o *Object, claim *Claim) pricing.Charges {
+func (t *Policy) ThawFees(o *Object, claim *Claim) pricing.Charges {
 	return t.thawCharges(t.Class(o.Class), claim.Tier, restore.Volume{Objects: 1, Bytes: o.Size}, claim.Days)
 }
 
 // RenewalFees are the fees of a claimed request that extended a window.
-func (t *Terms) RenewalFees(o *Object, claim *Claim) pricing.Charges {
+func (t *Policy) RenewalFees(o *Object, claim *Claim) pricing.Charges {
 	class := t.Class(o.Class)
 	return t.renewalCharges(class, claim.Tier, restore.Volume{Objects: 1, Bytes: o.Size}, t.addedDays(class, claim.Days, claim.Expiry, claim.Sent))
 }
 
-func (t *Terms) thawCharges(class provider.Class, tier restore.Tier, volume restore.Volume, days int) pricing.Charges {
+func (t *Policy) thawCharges(class provider.Class, tier restore.Tier, volume restore.Volume, days int) pricing.Charges {
 	return append(t.Prices.Retrieval(class.Name, tier, volume), t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, float64(days))...)
 }
 
-func (t *Terms) renewalCharges(class provider.Class, tier restore.Tier, volume restore.Volume, addedDays float64) pricing.Charges {
+func (t *Policy) renewalCharges(class provider.Class, tier restore.Tier, volume restore.Volume, addedDays float64) pricing.Charges {
 	charges := t.Prices.Renewals(tier, volume.Objects)
 	if t.Catalog.RenewalIsRetrieval {
 		charges = t.Prices.Retrieval(class.Name, tier, volume)
@@ -115,7 +115,7 @@ func (t *Terms) renewalCharges(class provider.Class, tier restore.Tier, volume r
 }
 
 // ReadFees are the fees for reading bytes of a class, as this restore's delivery does.
-func (t *Terms) ReadFees(class string, bytes int64) pricing.Charges {
+func (t *Policy) ReadFees(class string, bytes int64) pricing.Charges {
 	switch {
 	case t.Downloads():
 		return append(t.Prices.Read(class, bytes), t.Prices.Egress(bytes)...)
@@ -126,7 +126,7 @@ func (t *Terms) ReadFees(class string, bytes int64) pricing.Charges {
 }
 
 // EarlyDeletionFees are the fees for replacing an archived object before its minimum stay is over.
-func (t *Terms) EarlyDeletionFees(o *Object, now time.Time) pricing.Charges {
+func (t *Policy) EarlyDeletionFees(o *Object, now time.Time) pricing.Charges {
 	class := t.Class(o.Class)
 	if !t.Request.Permanent || t.Plan.Versioned || class.Window == provider.Permanent {
 		return nil
@@ -138,7 +138,7 @@ func (t *Terms) EarlyDeletionFees(o *Object, now time.Time) pricing.Charges {
 	return t.Prices.EarlyDeletion(class.Name, o.Size, float64(class.MinStayDays-stayed))
 }
 
-func (t *Terms) deliveryLeft(o *Object, now time.Time) pricing.Charges {
+func (t *Policy) deliveryLeft(o *Object, now time.Time) pricing.Charges {
 	if delivered(o) {
 		return nil
 	}

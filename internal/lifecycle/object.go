@@ -48,8 +48,8 @@ type Object struct {
 	Requested time.Time
 	// Days is the time that this restore has asked for in the current thaw; 0 if it only joined.
 	Days int
-	// Maxed means that the provider will not extend this window further.
-	Maxed bool
+	// RenewalRefused means that the provider will not extend this window further.
+	RenewalRefused bool
 	// WantedUntil is the least that the window must reach, and RenewAt when to see to it.
 	WantedUntil time.Time
 	RenewAt     time.Time
@@ -58,8 +58,8 @@ type Object struct {
 	Reserved decimal.Decimal
 	// Billings counts the times that fees were recorded for the object, and names their events.
 	Billings int
-	// Strikes counts passing faults in a row.
-	Strikes int
+	// ConsecutiveFailures counts passing faults in a row.
+	ConsecutiveFailures int
 	// Fetched counts the bytes that have been billed as read.
 	Fetched   int64
 	CopyBegun time.Time

@@ -10,18 +10,18 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Pace is what a part's steps remember from one run to the next.
-type Pace struct {
+// PartState is what a part's steps remember from one run to the next.
+type PartState struct {
 	Part     int                       `json:"part"`
-	Setbacks map[contract.Step]Setback `json:"setbacks,omitempty"`
+	Backoffs map[contract.Step]Backoff `json:"setbacks,omitempty"`
 	Listing  Listing                   `json:"listing,omitempty"`
 	Checks   Checks                    `json:"checks,omitzero"`
 	// Until Calm no object must be looked at whatever a sample says, and until Hope none should be
 	// ready. They spare a check the reading of all the part's rows.
-	Calm time.Time `json:"calm,omitzero"`
-	Hope time.Time `json:"hope,omitzero"`
-	// Crowded is when the part's tier was first refused for lack of capacity.
-	Crowded time.Time `json:"crowded,omitzero"`
+	NextFullCheck time.Time `json:"calm,omitzero"`
+	EarliestReady time.Time `json:"hope,omitzero"`
+	// NoCapacitySince is when the part's tier was first refused for lack of capacity.
+	NoCapacitySince time.Time `json:"crowded,omitzero"`
 
 	// The rest is for the status.
 	NextCheck time.Time `json:"next_check,omitzero"`
@@ -54,8 +54,8 @@ type Checks struct {
 	Proved bool `json:"proved,omitempty"`
 }
 
-// Setback holds a step back after a run that left work undone.
-type Setback struct {
+// Backoff holds a step back after a run that left work undone.
+type Backoff struct {
 	Count int       `json:"count"`
 	Until time.Time `json:"until"`
 	// Faulted means that a call failed, through the fault of an object or of the store.

@@ -42,7 +42,7 @@ type Progress struct {
 	Message string         `json:"message,omitempty"`
 	Failure *restore.Error `json:"failure,omitempty"`
 	Notes   []string       `json:"notes,omitempty"`
-	Tally   Tally          `json:"tally"`
+	Totals  Totals         `json:"tally"`
 	Account Account        `json:"account"`
 	// Planner is the attempt that may write the plan.
 	Planner string `json:"planner,omitempty"`

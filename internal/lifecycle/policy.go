@@ -17,8 +17,8 @@ const (
 	defaultDays = 3
 )
 
-// Terms are what one restore works under.
-type Terms struct {
+// Policy are what one restore works under.
+type Policy struct {
 	Request restore.Request
 	Plan    Plan
 	Catalog provider.Catalog
@@ -26,21 +26,21 @@ type Terms struct {
 }
 
 // Real converts the provider's time to real time.
-func (t *Terms) Real(d restore.Duration) time.Duration {
+func (t *Policy) Real(d restore.Duration) time.Duration {
 	return time.Duration(float64(d) / t.Plan.Scale)
 }
 
 // Scaled converts a span of the provider's time, but keeps it from falling below a real one.
-func (t *Terms) Scaled(d, floor time.Duration) time.Duration {
+func (t *Policy) Scaled(d, floor time.Duration) time.Duration {
 	return max(t.Real(restore.Duration(d)), floor)
 }
 
 // Days converts real time to the provider's days.
-func (t *Terms) Days(d time.Duration) float64 {
+func (t *Policy) Days(d time.Duration) float64 {
 	return float64(d) * t.Plan.Scale / float64(restore.Day)
 }
 
-func (t *Terms) days(count float64) time.Duration {
+func (t *Policy) days(count float64) time.Duration {
 	return t.Real(restore.Duration(count * float64(restore.Day)))
 }
 
@@ -48,18 +48,20 @@ func (t *Terms) days(count float64) time.Duration {
 func wholeDays(days float64) int { return int(math.Ceil(days - 1e-6)) }
 
 // Downloads reports whether the objects' bytes leave the cloud.
-func (t *Terms) Downloads() bool { return t.ToDirectory() || t.Request.Verify == restore.VerifyContent }
+func (t *Policy) Downloads() bool {
+	return t.ToDirectory() || t.Request.Verify == restore.VerifyContent
+}
 
 // ToDirectory reports whether the objects are delivered as files.
-func (t *Terms) ToDirectory() bool {
+func (t *Policy) ToDirectory() bool {
 	return t.Request.Destination != "" && !provider.IsURL(t.Request.Destination)
 }
 
 // Copies reports whether the objects are copied inside the remote.
-func (t *Terms) Copies() bool { return t.Request.Permanent || provider.IsURL(t.Request.Destination) }
+func (t *Policy) Copies() bool { return t.Request.Permanent || provider.IsURL(t.Request.Destination) }
 
 // Consumes reports whether the restore itself reads the objects.
-func (t *Terms) Consumes() bool { return t.Downloads() || t.Copies() }
+func (t *Policy) Consumes() bool { return t.Downloads() || t.Copies() }
 
 // Undeletes reports whether a class is brought back by making a new generation.
 func Undeletes(class string) bool {
@@ -67,13 +69,13 @@ func Undeletes(class string) bool {
 }
 
 // Class returns a class's rules; the zero Class for one that needs no restore.
-func (t *Terms) Class(name string) provider.Class {
+func (t *Policy) Class(name string) provider.Class {
 	class, _ := t.Catalog.Class(name)
 	return class
 }
 
 // TierOf returns the tier for a class, even one that the plan did not meet.
-func (t *Terms) TierOf(class provider.Class) restore.Tier {
+func (t *Policy) TierOf(class provider.Class) restore.Tier {
 	if tier, planned := t.Plan.Tiers[class.Name]; planned {
 		return tier
 	}
@@ -84,7 +86,7 @@ func (t *Terms) TierOf(class provider.Class) restore.Tier {
 }
 
 // Rate is the most restore requests a second for a class. By default it stays just under the quota.
-func (t *Terms) Rate(class provider.Class) float64 {
+func (t *Policy) Rate(class provider.Class) float64 {
 	switch {
 	case t.Request.Rate > 0:
 		return float64(t.Request.Rate)
@@ -97,7 +99,7 @@ func (t *Terms) Rate(class provider.Class) float64 {
 }
 
 // Fresh reports whether what was last seen of an object is recent enough to pay on.
-func (t *Terms) Fresh(o *Object, notBefore, now time.Time) bool {
+func (t *Policy) Fresh(o *Object, notBefore, now time.Time) bool {
 	if o.Observed.IsZero() {
 		return false
 	}
@@ -107,6 +109,6 @@ func (t *Terms) Fresh(o *Object, notBefore, now time.Time) bool {
 
 // KeepsAll reports whether even those windows are needed that have lasted as long as was asked:
 // under a hold, and in a plain restore until its last object is ready too.
-func (t *Terms) KeepsAll(progress *Progress) bool {
-	return t.Request.Hold && !progress.Released || !t.Consumes() && progress.Tally.Queued+progress.Tally.Thawing > 0
+func (t *Policy) KeepsAll(progress *Progress) bool {
+	return t.Request.Hold && !progress.Released || !t.Consumes() && progress.Totals.Queued+progress.Totals.Thawing > 0
 }

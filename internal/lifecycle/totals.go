@@ -2,8 +2,8 @@ package lifecycle
 
 import "github.com/thaw-restore/thaw/restore"
 
-// Tally counts a restore's objects, so that its status needs no scan.
-type Tally struct {
+// Totals counts a restore's objects, so that its status needs no scan.
+type Totals struct {
 	Objects        restore.Counts `json:"objects"`
 	Bytes          int64          `json:"bytes"`
 	DeliveredBytes int64          `json:"delivered_bytes"`
@@ -13,12 +13,12 @@ type Tally struct {
 }
 
 // Add counts an object in.
-func (t *Tally) Add(o *Object) { t.count(o, 1) }
+func (t *Totals) Add(o *Object) { t.count(o, 1) }
 
 // Remove counts an object out.
-func (t *Tally) Remove(o *Object) { t.count(o, -1) }
+func (t *Totals) Remove(o *Object) { t.count(o, -1) }
 
-func (t *Tally) count(o *Object, sign int64) {
+func (t *Totals) count(o *Object, sign int64) {
 	t.Objects.Total += sign
 	t.Bytes += sign * o.Size
 	switch o.Outcome {

@@ -10,7 +10,7 @@ import (
 )
 
 // Observe moves an object on by what the provider said of it.
-func (t *Terms) Observe(o *Object, seen provider.Object, at time.Time) {
+func (t *Policy) Observe(o *Object, seen provider.Object, at time.Time) {
 	if o.Phase == Done {
 		return
 	}
@@ -40,7 +40,7 @@ func (t *Terms) Observe(o *Object, seen provider.Object, at time.Time) {
 }
 
 // adopt lets the provider's facts replace those of a list or an inventory.
-func (t *Terms) adopt(o *Object, seen provider.Object, at time.Time) {
+func (t *Policy) adopt(o *Object, seen provider.Object, at time.Time) {
 	o.Observed, o.Size, o.Modified, o.ETag = at, seen.Size, seen.Modified, seen.ETag
 	class, archived := t.Catalog.Class(seen.Class)
 	switch {
@@ -51,7 +51,7 @@ func (t *Terms) adopt(o *Object, seen provider.Object, at time.Time) {
 	}
 }
 
-func (t *Terms) foundFrozen(o *Object, at time.Time) {
+func (t *Policy) foundFrozen(o *Object, at time.Time) {
 	// No window is shorter than a day, so this store is slow to show the thaw that it accepted.
 	if o.Phase == Thawing && o.Days > 0 && at.Sub(o.Requested) < t.days(1) {
 		o.State = provider.Thawing
@@ -64,7 +64,7 @@ func (t *Terms) foundFrozen(o *Object, at time.Time) {
 	}
 }
 
-func (t *Terms) foundReadable(o *Object, expires, at time.Time) {
+func (t *Policy) foundReadable(o *Object, expires, at time.Time) {
 	o.State, o.Expires = provider.Readable, expires
 	switch {
 	case o.Phase == Delivering || o.Phase == Kept:
@@ -80,7 +80,7 @@ func (t *Terms) foundReadable(o *Object, expires, at time.Time) {
 
 // Requeue sends an object back to be looked at, and requested if it is frozen.
 func Requeue(o *Object) {
-	o.Phase, o.State, o.Days, o.Maxed = Queued, provider.Unknown, 0, false
+	o.Phase, o.State, o.Days, o.RenewalRefused = Queued, provider.Unknown, 0, false
 	o.Observed, o.Requested, o.Expires, o.RenewAt = time.Time{}, time.Time{}, time.Time{}, time.Time{}
 	unready(o)
 }
@@ -97,34 +97,34 @@ func delivered(o *Object) bool {
 
 // Joined records that the object is thawing. Unless it was known to be, the thaw is someone else's,
 // and its tier is unknown.
-func (t *Terms) Joined(o *Object, at time.Time) {
+func (t *Policy) Joined(o *Object, at time.Time) {
 	if o.Phase != Thawing || o.Requested.IsZero() {
-		o.Requested, o.Tier, o.Days, o.Maxed = at, "", 0, false
+		o.Requested, o.Tier, o.Days, o.RenewalRefused = at, "", 0, false
 	}
 	o.Phase, o.State, o.Expires = Thawing, provider.Thawing, time.Time{}
 	unready(o)
 }
 
 // Started records a thaw of our own.
-func (t *Terms) Started(o *Object, claim *Claim) {
+func (t *Policy) Started(o *Object, claim *Claim) {
 	if o.Phase == Done {
 		return
 	}
 	t.Joined(o, claim.Sent)
-	o.Requested, o.Observed, o.Tier, o.Days, o.Strikes = claim.Sent, claim.Sent, claim.Tier, max(claim.Days, 1), 0
+	o.Requested, o.Observed, o.Tier, o.Days, o.ConsecutiveFailures = claim.Sent, claim.Sent, claim.Tier, max(claim.Days, 1), 0
 }
 
 // Undeleted records the generation that brought an object back.
-func (t *Terms) Undeleted(o *Object, live provider.Object, at time.Time) {
+func (t *Policy) Undeleted(o *Object, live provider.Object, at time.Time) {
 	if o.Phase == Done {
 		return
 	}
-	o.RestoredVersion, o.Observed, o.Strikes = live.Version, at, 0
+	o.RestoredVersion, o.Observed, o.ConsecutiveFailures = live.Version, at, 0
 	t.foundReadable(o, time.Time{}, at)
 }
 
 // Ready records that the object can be read.
-func (t *Terms) Ready(o *Object, at time.Time) {
+func (t *Policy) Ready(o *Object, at time.Time) {
 	class := t.Class(o.Class)
 	if o.WantedUntil.IsZero() && !o.Expires.IsZero() {
 		o.WantedUntil = t.wantedUntil(o, class, at)
@@ -141,14 +141,14 @@ func (t *Terms) Ready(o *Object, at time.Time) {
 		if o.Outcome == restore.OutcomePending {
 			o.Outcome = restore.OutcomeReady
 		}
-		o.Phase, o.Strikes = Kept, 0
+		o.Phase, o.ConsecutiveFailures = Kept, 0
 		t.releaseIfCovered(o)
 	}
 }
 
 // Delivered records that the object was fetched, copied or checked against a checksum.
-func (t *Terms) Delivered(o *Object, checksum string) {
-	o.Outcome, o.Checksum, o.Reason, o.Strikes = restore.OutcomeDelivered, checksum, "", 0
+func (t *Policy) Delivered(o *Object, checksum string) {
+	o.Outcome, o.Checksum, o.Reason, o.ConsecutiveFailures = restore.OutcomeDelivered, checksum, "", 0
 	if t.Request.Verify == restore.VerifyContent {
 		o.Outcome = restore.OutcomeReady
 	}
@@ -160,7 +160,7 @@ func (t *Terms) Delivered(o *Object, checksum string) {
 }
 
 // releaseIfCovered frees a kept object's reserve once its window lasts as long as it is wanted.
-func (t *Terms) releaseIfCovered(o *Object) {
+func (t *Policy) releaseIfCovered(o *Object) {
 	switch {
 	case o.Phase != Kept:
 	case o.Expires.IsZero():
@@ -172,7 +172,7 @@ func (t *Terms) releaseIfCovered(o *Object) {
 
 // DropIfReleased settles an object that has frozen again and was wanted only for a hold that has
 // ended since, and reports whether it did.
-func (t *Terms) DropIfReleased(o *Object, progress *Progress) bool {
+func (t *Policy) DropIfReleased(o *Object, progress *Progress) bool {
 	switch {
 	case !progress.Released || t.Request.Keep > 0 || o.Billings == 0:
 		return false
@@ -186,10 +186,10 @@ func (t *Terms) DropIfReleased(o *Object, progress *Progress) bool {
 	return true
 }
 
-// Maxed records that the provider will not extend the window. Once it has closed, the object is
+// RenewalRefused records that the provider will not extend the window. Once it has closed, the object is
 // thawed again if it is still needed.
-func (t *Terms) Maxed(o *Object, at time.Time) {
-	o.Maxed = true
+func (t *Policy) RenewalRefused(o *Object, at time.Time) {
+	o.RenewalRefused = true
 	t.schedule(o, at)
 	t.releaseIfCovered(o)
 }

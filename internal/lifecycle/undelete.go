@@ -8,7 +8,7 @@ import (
 )
 
 // undelete pins the live generation that the plan saw, so that a repeated call can't make a second one.
-func (t *Terms) undelete(o *Object) provider.Undelete {
+func (t *Policy) undelete(o *Object) provider.Undelete {
 	r := t.Request
 	call := provider.Undelete{
 		CopySourceACL: r.CopySourceACL, Projection: "noAcl",
@@ -26,7 +26,7 @@ func (t *Terms) undelete(o *Object) provider.Undelete {
 }
 
 // HasPreconditions reports whether the request itself says which live object may be replaced.
-func (t *Terms) HasPreconditions() bool {
+func (t *Policy) HasPreconditions() bool {
 	r := t.Request
 	return r.IfGenerationMatch != nil || r.IfGenerationNotMatch != nil || r.IfMetagenerationMatch != nil || r.IfMetagenerationNotMatch != nil
 }

@@ -12,12 +12,12 @@ import (
 const expiryPrecision = time.Second
 
 // Lead is how long before expiry a window is renewed: hours, and time enough to renew them all.
-func (t *Terms) Lead(objects int64) time.Duration {
+func (t *Policy) Lead(objects int64) time.Duration {
 	sending := time.Duration(2 * float64(objects) / t.Rate(provider.Class{}) * float64(time.Second))
 	return t.Scaled(6*time.Hour, 3*time.Second+sending)
 }
 
-func (t *Terms) lead() time.Duration { return time.Duration(t.Plan.Lead) }
+func (t *Policy) lead() time.Duration { return time.Duration(t.Plan.Lead) }
 
 func limitDays(class provider.Class, days int) int {
 	if class.MaxDays > 0 {
@@ -27,7 +27,7 @@ func limitDays(class provider.Class, days int) int {
 }
 
 // stepDays is the window that is asked for when nothing says how long it is needed.
-func (t *Terms) stepDays(class provider.Class) int {
+func (t *Policy) stepDays(class provider.Class) int {
 	switch {
 	case t.Request.Days > 0:
 		return t.Request.Days
@@ -39,7 +39,7 @@ func (t *Terms) stepDays(class provider.Class) int {
 
 // ThawDays is the window to ask for with a thaw, of which keep days are promised. It is 0 for a
 // class without windows.
-func (t *Terms) ThawDays(class provider.Class, keep float64) int {
+func (t *Policy) ThawDays(class provider.Class, keep float64) int {
 	switch {
 	case class.Window == provider.Permanent:
 		return 0
@@ -49,10 +49,10 @@ func (t *Terms) ThawDays(class provider.Class, keep float64) int {
 	return limitDays(class, t.stepDays(class))
 }
 
-func (t *Terms) keepDays() float64 { return float64(t.Request.Keep) / float64(restore.Day) }
+func (t *Policy) keepDays() float64 { return float64(t.Request.Keep) / float64(restore.Day) }
 
 // wantedUntil is the least that a window must reach, for an object that is found ready.
-func (t *Terms) wantedUntil(o *Object, class provider.Class, now time.Time) time.Time {
+func (t *Policy) wantedUntil(o *Object, class provider.Class, now time.Time) time.Time {
 	var wanted time.Time
 	asked := float64(t.Request.Days)
 	// A little short, so that the days that were asked for are not found wanting by another clock.
@@ -70,7 +70,7 @@ func (t *Terms) wantedUntil(o *Object, class provider.Class, now time.Time) time
 
 // opened estimates when an object became readable. Counting from when that was noticed would
 // renew every window for the sake of a few minutes.
-func (t *Terms) opened(o *Object, class provider.Class, noticed time.Time) time.Time {
+func (t *Policy) opened(o *Object, class provider.Class, noticed time.Time) time.Time {
 	if o.Days == 0 {
 		return noticed
 	}
@@ -79,13 +79,13 @@ func (t *Terms) opened(o *Object, class provider.Class, noticed time.Time) time.
 }
 
 // countedFromRequest reports whether a window that has just opened began while the object was still seen thawing.
-func (t *Terms) countedFromRequest(o *Object, seen provider.Object) bool {
+func (t *Policy) countedFromRequest(o *Object, seen provider.Object) bool {
 	return t.Request.Keep > 0 && t.Class(o.Class).Window == provider.FromNow && o.State == provider.Thawing && !seen.Expires.IsZero() &&
 		o.Observed.After(seen.Expires.Add(expiryPrecision-t.days(float64(o.Days))))
 }
 
 // room is how many days a window that adds up may still grow by.
-func (t *Terms) room(o *Object, class provider.Class, now time.Time) int {
+func (t *Policy) room(o *Object, class provider.Class, now time.Time) int {
 	if class.Window != provider.Adds || class.MaxDays == 0 {
 		return math.MaxInt32
 	}
@@ -99,10 +99,10 @@ func (t *Terms) room(o *Object, class provider.Class, now time.Time) int {
 
 // schedule sets when an open window must next be seen to. Times fall on a grid, so that objects
 // that became ready minutes apart are renewed together.
-func (t *Terms) schedule(o *Object, now time.Time) {
+func (t *Policy) schedule(o *Object, now time.Time) {
 	class, grid := t.Class(o.Class), (t.lead() / 4).Truncate(time.Millisecond)
-	o.Maxed = o.Maxed || t.room(o, class, now) <= 0
-	if o.Maxed && t.Request.Keep == 0 && !o.Expires.IsZero() && o.Expires.Before(o.WantedUntil) {
+	o.RenewalRefused = o.RenewalRefused || t.room(o, class, now) <= 0
+	if o.RenewalRefused && t.Request.Keep == 0 && !o.Expires.IsZero() && o.Expires.Before(o.WantedUntil) {
 		// Days are a wish. Only a keep is worth a gap and a second thaw.
 		o.WantedUntil = o.Expires
 	}
@@ -110,9 +110,9 @@ func (t *Terms) schedule(o *Object, now time.Time) {
 	switch {
 	case o.Expires.IsZero():
 		o.RenewAt = time.Time{}
-	case o.Maxed && now.After(o.Expires):
+	case o.RenewalRefused && now.After(o.Expires):
 		o.RenewAt = now.Add(t.Scaled(5*time.Minute, time.Second))
-	case o.Maxed:
+	case o.RenewalRefused:
 		o.RenewAt = o.Expires.Add(expiryPrecision)
 	case !o.Expires.Before(o.WantedUntil):
 	case class.Window == provider.Adds || class.MaxDays == 0:
@@ -128,13 +128,13 @@ func (t *Terms) schedule(o *Object, now time.Time) {
 }
 
 // renewalDays is what to ask for to extend a window, or 0 if no call would do any good.
-func (t *Terms) renewalDays(o *Object, keepAll bool, now time.Time) int {
+func (t *Policy) renewalDays(o *Object, keepAll bool, now time.Time) int {
 	class := t.Class(o.Class)
 	target := o.WantedUntil
 	if closing := o.Expires.Sub(now) <= 2*t.lead(); closing && (keepAll || o.Phase == Delivering) {
 		target = Later(target, Later(now.Add(t.days(t.renewalStep(class))), now.Add(3*t.lead())))
 	}
-	if o.Maxed || !target.After(o.Expires) {
+	if o.RenewalRefused || !target.After(o.Expires) {
 		return 0
 	}
 	if class.Window == provider.Adds {
@@ -151,7 +151,7 @@ func (t *Terms) renewalDays(o *Object, keepAll bool, now time.Time) int {
 }
 
 // renewalStep is how far an open-ended need is renewed at a time: further, where each call is dear.
-func (t *Terms) renewalStep(class provider.Class) float64 {
+func (t *Policy) renewalStep(class provider.Class) float64 {
 	if t.Catalog.RenewalIsRetrieval && t.Request.Hold {
 		return float64(max(t.stepDays(class), 7))
 	}

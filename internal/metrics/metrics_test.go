@@ -38,8 +38,8 @@ func enter(tb testing.TB, l *ledger.Ledger, id, queue string) (number int64) {
 	require.NoError(tb, err)
 	require.NoError(tb, l.Update(tb.Context(), entry.Number, func(tx *ledger.Tx) error {
 		tx.Stage, tx.Account.Spent = restore.Restoring, decimal.New(25, -2)
-		tx.Tally = lifecycle.Tally{Objects: restore.Counts{Total: 2, Pending: 2}, Thawing: 2}
-		return tx.SavePace(lifecycle.Pace{Part: 1, Overdue: true})
+		tx.Totals = lifecycle.Totals{Objects: restore.Counts{Total: 2, Pending: 2}, Thawing: 2}
+		return tx.SavePartState(lifecycle.PartState{Part: 1, Overdue: true})
 	}))
 	return entry.Number
 }

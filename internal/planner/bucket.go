@@ -122,17 +122,17 @@ type inPlace struct {
 }
 
 func (i inPlace) prepare(ctx context.Context) error {
-	if _, undeletes := i.terms.Catalog.Class(provider.SoftDeleted); undeletes {
-		return restore.ErrInvalidRequest.Errorf("permanent", "a restore on %s is permanent as it is; leave this out", i.terms.Catalog.Title)
+	if _, undeletes := i.policy.Catalog.Class(provider.SoftDeleted); undeletes {
+		return restore.ErrInvalidRequest.Errorf("permanent", "a restore on %s is permanent as it is; leave this out", i.policy.Catalog.Title)
 	}
 	versioned := true
-	for _, name := range i.terms.Plan.Buckets {
-		bucket := provider.URL{Scheme: i.terms.Plan.Remote, Bucket: name}
+	for _, name := range i.policy.Plan.Buckets {
+		bucket := provider.URL{Scheme: i.policy.Plan.Remote, Bucket: name}
 		if err := i.Access.AllowWrite("permanent", bucket); err != nil {
 			return err
 		}
 		page, err := i.store.List(ctx, provider.Query{Bucket: name, Scope: provider.Versions, Limit: 100})
-		if err != nil && !provider.KindOf(err).OfObject() {
+		if err != nil && !provider.KindOf(err).ObjectLevel() {
 			return selection.Explain(err, "permanent", bucket)
 		}
 		keeps := false
@@ -143,7 +143,7 @@ func (i inPlace) prepare(ctx context.Context) error {
 			i.note("%s keeps versions: each archived version stays beside its readable copy, and is still billed until you delete it.", bucket)
 		}
 	}
-	if i.terms.Plan.Versioned = versioned; !versioned {
+	if i.policy.Plan.Versioned = versioned; !versioned {
 		i.note("Early deletion is counted from each object's modified time. One that was archived later than that owes more.")
 	}
 	return i.checkStorageClass()
@@ -151,11 +151,11 @@ func (i inPlace) prepare(ctx context.Context) error {
 
 func (p *planning) checkStorageClass() error {
 	wanted := p.Request.StorageClass
-	if class, archived := p.terms.Catalog.Class(wanted); archived && p.Request.Permanent {
+	if class, archived := p.policy.Catalog.Class(wanted); archived && p.Request.Permanent {
 		return restore.ErrInvalidRequest.Errorf("storage_class", "%s is an archive class, and a permanent restore needs a readable one", class.Name)
 	}
-	if known := p.terms.Catalog.Wire.ReadableClasses; wanted != "" && len(known) > 0 && p.terms.Catalog.StorageClass(wanted) == "" {
-		return restore.ErrInvalidRequest.Errorf("storage_class", "%s has no class %q; use one of %s", p.terms.Catalog.Title, wanted, strings.Join(known, ", "))
+	if known := p.policy.Catalog.Wire.ReadableClasses; wanted != "" && len(known) > 0 && p.policy.Catalog.StorageClass(wanted) == "" {
+		return restore.ErrInvalidRequest.Errorf("storage_class", "%s has no class %q; use one of %s", p.policy.Catalog.Title, wanted, strings.Join(known, ", "))
 	}
 	return nil
 }

@@ -93,9 +93,9 @@ func listTiers(tiers []restore.Tier) string {
 }
 
 func (p *planning) checkScale() error {
-	if p.terms.Plan.Scale != 1 && p.store.Endpoint() == "" {
+	if p.policy.Plan.Scale != 1 && p.store.Endpoint() == "" {
 		return restore.ErrInvalidRequest.Errorf("time_scale",
-			"is for simulators, and this is the endpoint of %s itself; leave it out, and unset THAW_TIME_SCALE", p.terms.Catalog.Title)
+			"is for simulators, and this is the endpoint of %s itself; leave it out, and unset THAW_TIME_SCALE", p.policy.Catalog.Title)
 	}
 	return nil
 }
@@ -128,10 +128,10 @@ func (p *planning) checkReport() error {
 }
 
 // checkClasses checks the request against the classes that have objects to thaw or to renew.
-func (p *planning) checkClasses(b *book) error {
+func (p *planning) checkClasses(b *planBuilder) error {
 	within, _ := p.timeToBy() // checkRequest has seen its error.
 	for _, summary := range b.classes() {
-		class := p.terms.Class(summary.Class)
+		class := p.policy.Class(summary.Class)
 		if class.MaxDays > 0 && p.Request.Days > class.MaxDays {
 			return restore.ErrInvalidRequest.Errorf("days", "%s takes from 1 to %d days, not %d; use --keep to renew past that", class.Name, class.MaxDays, p.Request.Days)
 		}

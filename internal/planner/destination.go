@@ -37,9 +37,9 @@ func (p *planning) openDestination() (destination, error) {
 	switch {
 	case p.Request.Permanent:
 		return inPlace{planning: p}, nil
-	case p.terms.Copies():
+	case p.policy.Copies():
 		return &bucketFolder{planning: p, taken: map[[16]byte]struct{}{}}, nil
-	case !p.terms.ToDirectory():
+	case !p.policy.ToDirectory():
 		return nowhere{}, nil
 	}
 	path := p.Request.Destination
@@ -142,10 +142,10 @@ func (p *planning) eachAtOnce(ctx context.Context, objects []*lifecycle.Object, 
 // judge fails the object for a fault of its own, and returns any other.
 func judge(o *lifecycle.Object, err error) error {
 	switch {
-	case transfer.OfFile(err) || provider.KindOf(err).OfObject():
+	case transfer.IsFileError(err) || provider.KindOf(err).ObjectLevel():
 		o.Finish(restore.OutcomeFailed, err.Error())
 		return nil
-	case transfer.OfDestination(err):
+	case transfer.IsDestinationError(err):
 		return restore.ErrDestination.Errorf("destination", "%v", err)
 	}
 	return err

@@ -57,22 +57,22 @@ type Outcome struct {
 
 type planning struct {
 	Job
-	terms lifecycle.Terms
-	store remote.Careful
-	notes []string
+	policy lifecycle.Policy
+	store  remote.RetryingStore
+	notes  []string
 	// earlier is the restore whose failures are retried.
 	earlier *ledger.Restore
 }
 
 // Plan plans a job. A failure that the user can mend is a *restore.Error.
 func Plan(ctx context.Context, job Job) (outcome Outcome, err error) {
-	p := &planning{Job: job, terms: lifecycle.Terms{Request: job.Request}}
-	p.terms.Plan.Scale = cmp.Or(job.Request.TimeScale, job.TimeScale, 1)
+	p := &planning{Job: job, policy: lifecycle.Policy{Request: job.Request}}
+	p.policy.Plan.Scale = cmp.Or(job.Request.TimeScale, job.TimeScale, 1)
 	if outcome, err = p.run(ctx); err != nil {
 		outcome.Calls = append(outcome.Calls, p.callsMade()...)
 	}
-	outcome.Currency = p.terms.Prices.Currency
-	if provider.KindOf(err).Passes() {
+	outcome.Currency = p.policy.Prices.Currency
+	if provider.KindOf(err).Retryable() {
 		err = restore.ErrUnavailable.Errorf("", "the provider kept failing (%v); nothing was requested, so run it again later", err)
 	}
 	return outcome, err
@@ -101,14 +101,14 @@ func (p *planning) run(ctx context.Context) (_ Outcome, err error) {
 	if err := errors.Join(p.chooseTiers(census), destination.prepare(ctx)); err != nil {
 		return Outcome{}, err
 	}
-	book := newBook(p, census.objects)
-	if err := book.enterAll(ctx, items.All(), destination); err != nil {
+	planBuilder := newPlanBuilder(p, census.objects)
+	if err := planBuilder.enterAll(ctx, items.All(), destination); err != nil {
 		return Outcome{}, err
 	}
-	if err := cmp.Or(p.checkClasses(book), destination.checkSpace(book.toDeliver)); err != nil {
+	if err := cmp.Or(p.checkClasses(planBuilder), destination.checkSpace(planBuilder.toDeliver)); err != nil {
 		return Outcome{}, err
 	}
-	return p.quote(book)
+	return p.quote(planBuilder)
 }
 
 // itemSource is a selection that can be read more than once.
@@ -132,7 +132,7 @@ func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 		Request: request, Now: p.Started.Local(), TempDir: p.TempDir, Progress: p.Found, Jobs: cap(remote.NewSlots(request.Jobs)),
 		Connect: func(scheme string) (provider.Store, provider.Catalog, error) {
 			err := p.connect(ctx, scheme)
-			return p.store, p.terms.Catalog, err
+			return p.store, p.policy.Catalog, err
 		},
 		AllowBucket: func(bucket provider.URL) error {
 			return p.Access.AllowRead("sources", bucket)
@@ -148,10 +148,10 @@ func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 		return nil, err
 	}
 	p.notes = append(p.notes, set.Notes...)
-	if err := cmp.Or(p.connect(ctx, set.Scheme), p.checkRemote(set.Scheme, p.terms.Catalog), p.checkScale()); err != nil {
+	if err := cmp.Or(p.connect(ctx, set.Scheme), p.checkRemote(set.Scheme, p.policy.Catalog), p.checkScale()); err != nil {
 		return nil, errors.Join(err, set.Close())
 	}
-	if _, undeletes := p.terms.Catalog.Class(provider.SoftDeleted); undeletes {
+	if _, undeletes := p.policy.Catalog.Class(provider.SoftDeleted); undeletes {
 		return mostUrgentFirst(set, p.TempDir)
 	}
 	return set, nil
@@ -159,7 +159,7 @@ func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 
 // connect makes a remote the plan's own. A list may be read from another one first.
 func (p *planning) connect(ctx context.Context, scheme string) error {
-	if scheme == p.terms.Plan.Remote {
+	if scheme == p.policy.Plan.Remote {
 		return nil
 	}
 	catalog, prices, err := p.Access.Describe(scheme)
@@ -170,9 +170,9 @@ func (p *planning) connect(ctx context.Context, scheme string) error {
 	if err != nil {
 		return err
 	}
-	p.terms.Catalog, p.terms.Prices = catalog, prices
-	p.terms.Plan.Remote, p.terms.Plan.Service = scheme, store.Identity()
-	p.store = remote.Careful{Store: store, Slots: remote.NewSlots(p.Request.Jobs), Meter: remote.NewMeter(prices, nil), Attempts: patience}
+	p.policy.Catalog, p.policy.Prices = catalog, prices
+	p.policy.Plan.Remote, p.policy.Plan.Service = scheme, store.Identity()
+	p.store = remote.RetryingStore{Store: store, Slots: remote.NewSlots(p.Request.Jobs), Meter: remote.NewMeter(prices, nil), Attempts: patience}
 	return p.checkScale()
 }
 

@@ -22,13 +22,13 @@ type estimate struct {
 	within         restore.Duration
 }
 
-func (p *planning) quote(b *book) (Outcome, error) {
+func (p *planning) quote(b *planBuilder) (Outcome, error) {
 	made := p.callsMade()
-	plan := &p.terms.Plan
+	plan := &p.policy.Plan
 	plan.Quote = restore.Plan{
-		Objects: b.tally.Objects.Total, Bytes: b.tally.Bytes, Currency: p.terms.Prices.Currency,
+		Objects: b.tally.Objects.Total, Bytes: b.tally.Bytes, Currency: p.policy.Prices.Currency,
 		Skipped: b.tally.Objects.Skipped, Failed: b.tally.Objects.Failed, Failures: b.failures,
-		Classes: b.classes(), Prices: p.terms.Prices.Describe(p.store.Region(plan.Buckets[0])), Tiers: []restore.Quote{},
+		Classes: b.classes(), Prices: p.policy.Prices.Describe(p.store.Region(plan.Buckets[0])), Tiers: []restore.Quote{},
 	}
 	if plan.Scale != 1 {
 		plan.Quote.TimeScale = plan.Scale
@@ -37,10 +37,10 @@ func (p *planning) quote(b *book) (Outcome, error) {
 		all := slices.Concat(e.objects, e.calls, made)
 		return restore.Quote{Tier: tier, ReadyWithinSeconds: int64(time.Duration(e.within).Seconds()), Cost: all.Total(), Lines: all.Lines()}
 	}
-	for _, tier := range p.terms.Catalog.Tiers() {
+	for _, tier := range p.policy.Catalog.Tiers() {
 		plan.Quote.Tiers = append(plan.Quote.Tiers, quoteOf(tier, b.estimate(func(class provider.Class) restore.Tier { return class.Nearest(tier) })))
 	}
-	chosen := b.estimate(p.terms.TierOf)
+	chosen := b.estimate(p.policy.TierOf)
 	plan.Quote.Chosen = quoteOf(p.chosenTier(), chosen)
 	plan.Unpriced = slices.Concat(chosen.objects, chosen.calls, made).Missing()
 	p.explain(b)
@@ -64,7 +64,7 @@ func (p *planning) chosenTier() restore.Tier {
 		return p.Request.Tier
 	}
 	var tiers []restore.Tier
-	for _, class := range p.terms.Plan.Quote.Classes {
+	for _, class := range p.policy.Plan.Quote.Classes {
 		if class.Frozen.Objects > 0 && !slices.Contains(tiers, class.Tier) {
 			tiers = append(tiers, class.Tier)
 		}
@@ -78,47 +78,47 @@ func (p *planning) chosenTier() restore.Tier {
 	return restore.Standard
 }
 
-func (b *book) estimate(tierOf func(provider.Class) restore.Tier) estimate {
-	terms := b.terms
-	terms.Plan.Slowest = 0
+func (b *planBuilder) estimate(tierOf func(provider.Class) restore.Tier) estimate {
+	policy := b.policy
+	policy.Plan.Slowest = 0
 	for c, g := range b.groups {
 		if c.State != provider.Readable && g.volume.Objects > 0 {
-			class := terms.Class(c.Class)
-			terms.Plan.Slowest = max(terms.Plan.Slowest, class.Tiers[tierOf(class)].Latest)
+			class := policy.Class(c.Class)
+			policy.Plan.Slowest = max(policy.Plan.Slowest, class.Tiers[tierOf(class)].Latest)
 		}
 	}
-	e := estimate{within: terms.Plan.Slowest, objects: slices.Clone(b.earlyDeletion)}
+	e := estimate{within: policy.Plan.Slowest, objects: slices.Clone(b.earlyDeletion)}
 	reads, lists := b.deliveryCalls[pricing.ReadCall], int64(0)
 	for c, g := range b.groups {
-		class := terms.Class(c.Class)
-		forecast := terms.Foresee(c, tierOf(class), g.volume)
-		e.objects = append(e.objects, forecast.Charges...)
-		groupReads, groupLists := b.expectedLooks(c, tierOf(class), g.volume.Objects, forecast)
+		class := policy.Class(c.Class)
+		estimate := policy.Estimate(c, tierOf(class), g.volume)
+		e.objects = append(e.objects, estimate.Charges...)
+		groupReads, groupLists := b.expectedLooks(c, tierOf(class), g.volume.Objects, estimate)
 		reads, lists = reads+groupReads, lists+groupLists
 	}
 	writes := b.deliveryCalls[pricing.WriteCall]
 	if provider.IsURL(b.Request.Report) {
 		writes++
 	}
-	prices := terms.Prices
+	prices := policy.Prices
 	e.calls = slices.Concat(prices.Calls(pricing.ReadCall, reads), prices.Calls(pricing.ListCall, lists), prices.Calls(pricing.WriteCall, writes))
 	return e
 }
 
 // expectedLooks bounds the status calls for objects of one case. It can't know whether listings
 // will serve, so it allows for both ways.
-func (b *book) expectedLooks(c lifecycle.Case, tier restore.Tier, objects int64, forecast lifecycle.Forecast) (reads, lists int64) {
+func (b *planBuilder) expectedLooks(c lifecycle.CostGroup, tier restore.Tier, objects int64, estimate lifecycle.Estimate) (reads, lists int64) {
 	if objects == 0 {
 		return 0, 0
 	}
 	parts, pages := 1+objects/b.partSize, 1+objects/provider.PageSize
 	// One look before each request and one after; one more if the plan grows old.
-	looks := 2*int64(forecast.Calls) + 1
+	looks := 2*int64(estimate.Calls) + 1
 	reads = objects*looks + parts*spareReads
 	if b.Request.Verify == restore.VerifyAll {
 		reads += objects
 	}
-	thaws := int64(forecast.Gaps)
+	thaws := int64(estimate.Gaps)
 	if c.State != provider.Readable {
 		thaws++
 	}
@@ -126,30 +126,30 @@ func (b *book) expectedLooks(c lifecycle.Case, tier restore.Tier, objects int64,
 		tier = ""
 	}
 	// A check is of a whole part, in which objects of other cases may be.
-	checks, all := thaws*b.terms.ExpectedChecks(c.Class, tier), max(objects, b.tally.Objects.Total)
+	checks, all := thaws*b.policy.ExpectedChecks(c.Class, tier), max(objects, b.tally.Objects.Total)
 	reads += thaws*objects/2 + checks*min(all, lifecycle.SampleSize*parts)
 	looks += checks
-	if b.terms.Catalog.ListingShowsState && all > lifecycle.ReadsPerListing {
+	if b.policy.Catalog.ListingShowsState && all > lifecycle.ReadsPerListing {
 		lists = (looks + 1) * (pages + parts) * int64(min(len(b.groups), 3))
 	}
 	return reads, lists
 }
 
 // explain notes what the quote assumes and what it can't know.
-func (p *planning) explain(b *book) {
-	quote := p.terms.Plan.Quote
+func (p *planning) explain(b *planBuilder) {
+	quote := p.policy.Plan.Quote
 	var gaps []string
 	for c, g := range b.groups {
-		if count := p.terms.Foresee(c, p.terms.Plan.Tiers[c.Class], g.volume).Gaps; count > 0 && g.volume.Objects > 0 {
+		if count := p.policy.Estimate(c, p.policy.Plan.Tiers[c.Class], g.volume).Gaps; count > 0 && g.volume.Objects > 0 {
 			gaps = append(gaps, c.Class)
 		}
-		if class := p.terms.Class(c.Class); c.Short && class.Window == provider.Adds && class.MaxDays > 0 && p.Request.Keep > 0 && g.volume.Objects > 0 {
+		if class := p.policy.Class(c.Class); c.Short && class.Window == provider.Adds && class.MaxDays > 0 && p.Request.Keep > 0 && g.volume.Objects > 0 {
 			p.note("Some %s windows are open already, and the provider does not say how many of their %d days they have had. One that can't grow enough has a gap, and a new retrieval fee that is not in the quote.",
 				class.Name, class.MaxDays)
 		}
 	}
 	for _, summary := range quote.Classes {
-		class := p.terms.Class(summary.Class)
+		class := p.policy.Class(summary.Class)
 		if class.Name == "" || class.Window == provider.Permanent {
 			continue
 		}
@@ -158,7 +158,7 @@ func (p *planning) explain(b *book) {
 				class.Name, class.MaxDays, human.Span(time.Duration(class.Tiers[summary.Tier].Latest)))
 		}
 		if p.Request.Hold {
-			step, days := p.terms.HoldStep(class, summary.Tier, grown(summary.Frozen, grown(summary.Thawing, summary.Readable)))
+			step, days := p.policy.HoldStep(class, summary.Tier, addVolumes(summary.Frozen, addVolumes(summary.Thawing, summary.Readable)))
 			more := "an unknown sum"
 			if step.Total() != nil {
 				more = "about " + human.Money(step.Total(), quote.Currency)
@@ -169,9 +169,9 @@ func (p *planning) explain(b *book) {
 	if b.unlooked > 0 {
 		p.note("The list was taken at its word for %s, and archived ones are quoted as frozen. The provider is asked before each request.", human.Plural(b.unlooked, "object"))
 	}
-	if unpriced := p.terms.Plan.Unpriced; len(unpriced) > 0 {
+	if unpriced := p.policy.Plan.Unpriced; len(unpriced) > 0 {
 		p.note("Some prices are unknown. In thaw.toml, set %s.", strings.Join(unpriced, ", "))
-	} else if p.terms.Downloads() && b.toDeliver > 0 {
+	} else if p.policy.Downloads() && b.toDeliver > 0 {
 		p.note("Egress is priced to the internet, with no free allowance or discount. Inside the bucket's region it is usually free.")
 	}
 	if p.Request.RequesterPays {

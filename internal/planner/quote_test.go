@@ -24,14 +24,14 @@ func TestAmazonsOwnExampleToTheCent(t *testing.T) {
 	require.NoError(t, err)
 	prices, err := pricing.Builtin("aws")
 	require.NoError(t, err)
-	p := &planning{Job: Job{Now: time.Now}, terms: lifecycle.Terms{Catalog: catalog, Prices: prices}}
-	p.store.Store, p.terms.Plan.Scale, p.terms.Plan.Buckets = inVirginia{}, 1, []string{"archive"}
+	p := &planning{Job: Job{Now: time.Now}, policy: lifecycle.Policy{Catalog: catalog, Prices: prices}}
+	p.store.Store, p.policy.Plan.Scale, p.policy.Plan.Buckets = inVirginia{}, 1, []string{"archive"}
 	volume := restore.Volume{Objects: 15_000_000, Bytes: 102_400 << 30}
 	require.NoError(t, p.chooseTiers(census{objects: volume.Objects, unready: map[string]restore.Volume{"GLACIER": volume}}))
-	book := newBook(p, volume.Objects)
-	book.groupOf(lifecycle.Case{Class: "GLACIER", State: provider.Frozen}).volume = volume
+	planBuilder := newPlanBuilder(p, volume.Objects)
+	planBuilder.groupOf(lifecycle.CostGroup{Class: "GLACIER", State: provider.Frozen}).volume = volume
 
-	outcome, err := p.quote(book)
+	outcome, err := p.quote(planBuilder)
 
 	require.NoError(t, err)
 	lines := map[restore.FeeKind]string{}

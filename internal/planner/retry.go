@@ -24,7 +24,7 @@ func (p *planning) earlierFailures(ctx context.Context) (itemSource, error) {
 	if err != nil {
 		return nil, err
 	}
-	if earlier.Tally.Objects.Failed == 0 {
+	if earlier.Totals.Objects.Failed == 0 {
 		return nil, restore.ErrNoMatch.Errorf("", "no object failed in %s, so there is nothing to retry", earlier.ID)
 	}
 	for _, bucket := range earlier.Plan.Buckets {
@@ -32,7 +32,7 @@ func (p *planning) earlierFailures(ctx context.Context) (itemSource, error) {
 			return nil, err
 		}
 	}
-	if err := cmp.Or(p.connect(ctx, earlier.Plan.Remote), p.checkRemote(earlier.Plan.Remote, p.terms.Catalog)); err != nil {
+	if err := cmp.Or(p.connect(ctx, earlier.Plan.Remote), p.checkRemote(earlier.Plan.Remote, p.policy.Catalog)); err != nil {
 		return nil, err
 	}
 	items := newItemSpool(p.TempDir)
@@ -71,7 +71,7 @@ func (p *planning) itemFor(ctx context.Context, failed *lifecycle.Object) (selec
 		return item, nil
 	}
 	seen, err := p.store.Stat(ctx, item.Ref)
-	if provider.KindOf(err).OfObject() {
+	if provider.KindOf(err).ObjectLevel() {
 		item.Outcome, item.Reason = restore.OutcomeFailed, err.Error()
 		return item, nil
 	}

@@ -27,20 +27,20 @@ func (p *planning) takeCensus(items iter.Seq2[selection.Item, error]) (census, e
 			return c, err
 		}
 		c.objects++
-		if buckets := &p.terms.Plan.Buckets; !slices.Contains(*buckets, item.Bucket) {
+		if buckets := &p.policy.Plan.Buckets; !slices.Contains(*buckets, item.Bucket) {
 			*buckets = append(*buckets, item.Bucket)
 		}
 		if item.Outcome != restore.OutcomePending || item.State == provider.Readable {
 			continue
 		}
-		if class, archived := p.terms.Catalog.Class(item.Class); archived {
-			c.unready[class.Name] = grown(c.unready[class.Name], restore.Volume{Objects: 1, Bytes: item.Size})
+		if class, archived := p.policy.Catalog.Class(item.Class); archived {
+			c.unready[class.Name] = addVolumes(c.unready[class.Name], restore.Volume{Objects: 1, Bytes: item.Size})
 		}
 	}
 	return c, nil
 }
 
-func grown(a, b restore.Volume) restore.Volume {
+func addVolumes(a, b restore.Volume) restore.Volume {
 	return restore.Volume{Objects: a.Objects + b.Objects, Bytes: a.Bytes + b.Bytes}
 }
 
@@ -65,19 +65,19 @@ func (p *planning) chooseTiers(c census) error {
 	if err != nil {
 		return err
 	}
-	plan := &p.terms.Plan
-	plan.Lead = restore.Duration(p.terms.Lead(c.objects))
+	plan := &p.policy.Plan
+	plan.Lead = restore.Duration(p.policy.Lead(c.objects))
 	plan.Tiers = map[string]restore.Tier{}
-	for name := range p.terms.Catalog.Classes {
-		class := p.terms.Class(name)
-		tier := p.terms.TierOf(class)
+	for name := range p.policy.Catalog.Classes {
+		class := p.policy.Class(name)
+		tier := p.policy.TierOf(class)
 		if p.Request.By != "" && len(class.Tiers) > 0 {
 			tier = p.cheapestWithin(class, c.unready[name], within)
 		}
 		plan.Tiers[name] = tier
 	}
 	for name := range c.unready {
-		plan.Slowest = max(plan.Slowest, p.terms.Timing(name, plan.Tiers[name]).Latest)
+		plan.Slowest = max(plan.Slowest, p.policy.Timing(name, plan.Tiers[name]).Latest)
 	}
 	return nil
 }
@@ -95,8 +95,8 @@ func (p *planning) cheapestWithin(class provider.Class, volume restore.Volume, w
 		if class.Tiers[tier].Latest > within {
 			break
 		}
-		frozen := lifecycle.Case{Class: class.Name, State: provider.Frozen}
-		if cost := p.terms.Foresee(frozen, tier, volume).Charges.Total(); cost == nil || least == nil || cost.LessThan(*least) {
+		frozen := lifecycle.CostGroup{Class: class.Name, State: provider.Frozen}
+		if cost := p.policy.Estimate(frozen, tier, volume).Charges.Total(); cost == nil || least == nil || cost.LessThan(*least) {
 			best, least = tier, cost
 		}
 	}

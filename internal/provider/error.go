@@ -72,12 +72,12 @@ func KindOf(err error) Kind {
 	return kind
 }
 
-// OfObject reports whether the failure is one object's own, and final.
-func (k Kind) OfObject() bool {
+// ObjectLevel reports whether the failure is one object's own, and final.
+func (k Kind) ObjectLevel() bool {
 	return k == NotFound || k == Denied || k == Changed || k == Exists || k == Rejected
 }
 
-// Passes reports whether the same call may succeed if it is sent again soon.
-func (k Kind) Passes() bool {
+// Retryable reports whether the same call may succeed if it is sent again soon.
+func (k Kind) Retryable() bool {
 	return k == Throttled || k == Transient
 }

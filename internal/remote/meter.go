@@ -12,27 +12,27 @@ import (
 // callsPerCredit is how many calls a meter makes between two visits to its bank.
 const callsPerCredit = 2000
 
-// Bank records the calls made so far, and gives a credit of at least need in place of the last.
-type Bank func(ctx context.Context, made pricing.Charges, need, wish decimal.Decimal) (decimal.Decimal, error)
+// ReserveFunc records the calls made so far, and gives a credit of at least need in place of the last.
+type ReserveFunc func(ctx context.Context, made pricing.Charges, need, preferred decimal.Decimal) (decimal.Decimal, error)
 
 // Meter counts the cheap calls that are not refused. With a bank, it lets none be sent without credit.
 type Meter struct {
-	mu     sync.Mutex
-	prices pricing.List
-	bank   Bank
-	made   map[pricing.Call]int64
+	mu      sync.Mutex
+	prices  pricing.List
+	reserve ReserveFunc
+	made    map[pricing.Call]int64
 	// credit covers used: the price of the calls in flight, and of those made since it was given.
 	credit, used decimal.Decimal
 }
 
 // NewMeter returns a meter. The bank may be nil.
-func NewMeter(prices pricing.List, bank Bank) *Meter {
-	return &Meter{prices: prices, bank: bank, made: map[pricing.Call]int64{}}
+func NewMeter(prices pricing.List, reserve ReserveFunc) *Meter {
+	return &Meter{prices: prices, reserve: reserve, made: map[pricing.Call]int64{}}
 }
 
 // Fund must precede calls, and be followed by Count or Refund.
 func (m *Meter) Fund(ctx context.Context, kind pricing.Call, count int64) error {
-	if m.bank == nil {
+	if m.reserve == nil {
 		return nil
 	}
 	price := m.prices.Calls(kind, count).Known()
@@ -42,7 +42,7 @@ func (m *Meter) Fund(ctx context.Context, kind pricing.Call, count int64) error 
 		made := m.charges()
 		inFlight := decimal.Max(decimal.Zero, m.used.Sub(made.Known()))
 		need := inFlight.Add(price)
-		credit, err := m.bank(ctx, made, need, need.Add(m.prices.Calls(pricing.ReadCall, callsPerCredit).Known()))
+		credit, err := m.reserve(ctx, made, need, need.Add(m.prices.Calls(pricing.ReadCall, callsPerCredit).Known()))
 		if err != nil {
 			return err
 		}
@@ -62,7 +62,7 @@ func (m *Meter) Count(kind pricing.Call, count int64) {
 
 // Refund returns the credit of calls that were refused, which are not billed, or were never sent.
 func (m *Meter) Refund(kind pricing.Call, count int64) {
-	if m.bank == nil {
+	if m.reserve == nil {
 		return
 	}
 	price := m.prices.Calls(kind, count).Known()

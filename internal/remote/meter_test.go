@@ -90,7 +90,7 @@ func TestWhichCallsAreRetriedAndWhichAreCounted(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				store := &scripted{answers: c.answers}
-				careful := remote.Careful{Store: store, Slots: remote.NewSlots(1), Meter: remote.NewMeter(aCoinACall, nil), Attempts: 3}
+				careful := remote.RetryingStore{Store: store, Slots: remote.NewSlots(1), Meter: remote.NewMeter(aCoinACall, nil), Attempts: 3}
 
 				_, err := careful.Stat(t.Context(), provider.Ref{})
 

@@ -144,7 +144,7 @@ func (r *remote) trust(bucket string) {
 
 // ofRemote returns a failure unless it is one object's own.
 func ofRemote(err error) error {
-	if provider.KindOf(err).OfObject() {
+	if provider.KindOf(err).ObjectLevel() {
 		return nil
 	}
 	return err

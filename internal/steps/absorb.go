@@ -17,19 +17,19 @@ func (p *pass) refresh(ctx context.Context, objects []*lifecycle.Object, pick fu
 	if err != nil {
 		return nil, err
 	}
-	return p.absorb(ctx, objects, seen, nil)
+	return p.applyObservations(ctx, objects, seen, nil)
 }
 
-// absorb writes sightings into the ledger, settles the calls in doubt that they speak of, and
+// applyObservations writes sightings into the ledger, settles the calls in doubt that they speak of, and
 // returns the objects as they now are. If then is set, it is applied to each sighted object too.
-func (p *pass) absorb(ctx context.Context, objects []*lifecycle.Object, seen sightings, then func(*lifecycle.Object)) ([]*lifecycle.Object, error) {
+func (p *pass) applyObservations(ctx context.Context, objects []*lifecycle.Object, seen observations, then func(*lifecycle.Object)) ([]*lifecycle.Object, error) {
 	before := map[int64]*lifecycle.Object{}
 	var sighted []*lifecycle.Object
 	faults := 0
 	for _, o := range objects {
 		if s, ok := seen[o.N]; ok {
 			before[o.N], sighted = o, append(sighted, o)
-			if provider.KindOf(s.err).Passes() {
+			if provider.KindOf(s.err).Retryable() {
 				faults++
 			}
 		}
@@ -58,8 +58,8 @@ func (p *pass) absorb(ctx context.Context, objects []*lifecycle.Object, seen sig
 }
 
 // absorbOne reports whether the sighting was taken.
-func (p *pass) absorbOne(tx *ledger.Tx, o *lifecycle.Object, s sighting, doubt *lifecycle.Claim, outage bool) bool {
-	if provider.KindOf(s.err).Passes() {
+func (p *pass) absorbOne(tx *ledger.Tx, o *lifecycle.Object, s observation, doubt *lifecycle.Claim, outage bool) bool {
+	if provider.KindOf(s.err).Retryable() {
 		p.strike(o, s.err, outage)
 		return false
 	}
@@ -75,33 +75,33 @@ func (p *pass) absorbOne(tx *ledger.Tx, o *lifecycle.Object, s sighting, doubt *
 	case s.err != nil:
 		o.Finish(restore.OutcomeFailed, reasonOf(s.err))
 	case lifecycle.Undeletes(o.Class) && s.State == provider.Readable:
-		p.terms.Undeleted(o, s.Object, s.at)
+		p.policy.Undeleted(o, s.Object, s.at)
 		keepResource(tx, s.Resource)
 	default:
-		p.terms.Observe(o, s.Object, s.at)
+		p.policy.Observe(o, s.Object, s.at)
 	}
 	return true
 }
 
 // settleDoubt decides from the object's state whether a call that got no reply took effect.
-func (p *pass) settleDoubt(tx *ledger.Tx, o *lifecycle.Object, claim *lifecycle.Claim, s sighting) {
-	missed := claim.Standing == lifecycle.Missed || s.err != nil
+func (p *pass) settleDoubt(tx *ledger.Tx, o *lifecycle.Object, claim *lifecycle.Claim, s observation) {
+	missed := claim.ClaimState == lifecycle.Missed || s.err != nil
 	wasFrozen, mayHaveFrozen := claim.Expiry.IsZero(), claim.Until.After(claim.Expiry)
-	lapsed := s.State == provider.Frozen && claim.Days > 0 && p.terms.Days(s.at.Sub(claim.Sent)) >= float64(claim.Days)
-	if claim.Standing == lifecycle.InDoubt && (s.err != nil || lapsed) {
+	lapsed := s.State == provider.Frozen && claim.Days > 0 && p.policy.Days(s.at.Sub(claim.Sent)) >= float64(claim.Days)
+	if claim.ClaimState == lifecycle.InDoubt && (s.err != nil || lapsed) {
 		tx.Note("The ledger may lack the fees of requests that got no reply, since their objects were deleted or had frozen again before they could be checked.")
 	}
 	tx.Resolve(o, claim, claim.Until)
 	switch {
 	case missed:
 	case wasFrozen && s.State != provider.Frozen || mayHaveFrozen && s.State == provider.Thawing:
-		tx.Bill(o, p.terms.ThawFees(o, claim), claim.Sent, true)
-		p.terms.Started(o, claim)
+		tx.Bill(o, p.policy.ThawFees(o, claim), claim.Sent, true)
+		p.policy.Started(o, claim)
 	case wasFrozen:
 		// It may yet turn up as the thaw that a later request finds in progress.
-		o.Strikes = max(o.Strikes, 1)
+		o.ConsecutiveFailures = max(o.ConsecutiveFailures, 1)
 	case s.State == provider.Readable && s.Expires.After(claim.Expiry):
-		tx.Bill(o, p.terms.RenewalFees(o, claim), claim.Sent, true)
+		tx.Bill(o, p.policy.RenewalFees(o, claim), claim.Sent, true)
 	}
 }
 
@@ -129,7 +129,7 @@ func merged(objects, newer []*lifecycle.Object) []*lifecycle.Object {
 
 // keepResource stores the description of the object that a restore of one object has brought back.
 func keepResource(tx *ledger.Tx, resource string) {
-	if resource != "" && tx.Tally.Objects.Total == 1 {
+	if resource != "" && tx.Totals.Objects.Total == 1 {
 		tx.Resource = []byte(resource)
 	}
 }

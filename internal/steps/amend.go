@@ -9,8 +9,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Amend records an approval, a release or a halt.
-func (r *Runner) Amend(ctx context.Context, amendment contract.Amendment) (snapshot contract.Snapshot, err error) {
+// RecordDecision records an approval, a release or a halt.
+func (r *Runner) RecordDecision(ctx context.Context, amendment contract.Decision) (snapshot contract.Snapshot, err error) {
 	entry, err := r.find(ctx, amendment.Run)
 	if err != nil {
 		return snapshot, err
@@ -25,7 +25,7 @@ func (r *Runner) Amend(ctx context.Context, amendment contract.Amendment) (snaps
 		}
 		if amendment.Release || amendment.Approve != nil && amendment.Approve.MaxCost != nil {
 			// What the cap held back may fit now, or be needed no more.
-			if err := tx.ClearSetbacks(); err != nil {
+			if err := tx.ClearBackoffs(); err != nil {
 				return err
 			}
 		}

@@ -29,29 +29,29 @@ func (p *pass) groupSize(class string) int {
 }
 
 func (p *pass) pacerFor(class string) *remote.Pacer {
-	return p.runner.pacer(p.entry.Plan.Service, p.terms.Rate(p.terms.Class(class)))
+	return p.runner.pacer(p.entry.Plan.Service, p.policy.Rate(p.policy.Class(class)))
 }
 
 // send claims, calls and records one group of restore requests. It returns the objects that it
 // claimed as they now are, and any failure that stops the whole pass.
-func (p *pass) send(ctx context.Context, objects []*lifecycle.Object, intend intender) ([]*lifecycle.Object, error) {
+func (p *pass) send(ctx context.Context, objects []*lifecycle.Object, intend requestBuilder) ([]*lifecycle.Object, error) {
 	if len(objects) == 0 || ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
-	errands, err := p.claim(ctx, objects, intend)
-	if err != nil || len(errands) == 0 {
+	claimed, err := p.claim(ctx, objects, intend)
+	if err != nil || len(claimed) == 0 {
 		return nil, err
 	}
 	// The lease began before its transaction was on disk.
-	leased := time.Now().Add(errands[0].claim.Sent.Sub(p.now()))
-	stop := p.call(ctx, errands, leased)
-	recorded, err := p.record(ctx, errands)
+	leased := time.Now().Add(claimed[0].claim.Sent.Sub(p.now()))
+	stop := p.call(ctx, claimed, leased)
+	recorded, err := p.record(ctx, claimed)
 	return recorded, cmp.Or(err, stop, p.runner.tidy(ctx))
 }
 
 // call sends the errands in order. Those under way are seen through even if the step is cancelled,
 // since an answer is worth more than a doubt.
-func (p *pass) call(ctx context.Context, errands []*errand, leased time.Time) error {
+func (p *pass) call(ctx context.Context, claimed []*claimedRequest, leased time.Time) error {
 	sending, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	turns, cancelTurns := context.WithDeadline(sending, leased.Add(sendWithin))
@@ -60,18 +60,18 @@ func (p *pass) call(ctx context.Context, errands []*errand, leased time.Time) er
 	defer cancelReplies()
 
 	var calls sync.WaitGroup
-	for _, e := range errands {
+	for _, e := range claimed {
 		pacer := p.pacerFor(e.object.Class)
 		if pacer.Wait(turns) != nil || p.limits.calls.Take(turns) != nil {
 			break
 		}
 		calls.Add(1)
-		p.limits.crew.run(func() {
+		p.limits.pool.run(func() {
 			defer calls.Done()
 			e.result = p.callOne(replies, e, pacer)
 			p.limits.calls.Free()
-			p.clarify(replies, e)
-			if kind := provider.KindOf(e.result.err); e.result.err != nil && !kind.OfObject() && !kind.Passes() {
+			p.resolveAmbiguousReply(replies, e)
+			if kind := provider.KindOf(e.result.err); e.result.err != nil && !kind.ObjectLevel() && !kind.Retryable() {
 				stop(e.result.err)
 			}
 		})
@@ -80,13 +80,13 @@ func (p *pass) call(ctx context.Context, errands []*errand, leased time.Time) er
 	return context.Cause(sending)
 }
 
-func (p *pass) callOne(ctx context.Context, e *errand, pacer *remote.Pacer) callResult {
-	call := p.terms.Call(e.object, e.claim)
+func (p *pass) callOne(ctx context.Context, e *claimedRequest, pacer *remote.Pacer) callResult {
+	call := p.policy.Call(e.object, e.claim)
 	reply, err := p.store.Restore(ctx, call)
 	if errors.Is(err, provider.Rejected) && call.Days > 1 && p.takesOneDay(e) {
 		// An older service, or a window near its maximum. A refusal is not billed.
 		e.claim.Days = 1
-		reply, err = p.store.Restore(ctx, p.terms.Call(e.object, e.claim))
+		reply, err = p.store.Restore(ctx, p.policy.Call(e.object, e.claim))
 	}
 	if err != nil && provider.KindOf(err) == "" {
 		err = remote.ErrNoReply
@@ -101,18 +101,18 @@ func (p *pass) callOne(ctx context.Context, e *errand, pacer *remote.Pacer) call
 
 // takesOneDay reports whether a refused request is worth sending again for a single day, to which
 // later calls can add.
-func (p *pass) takesOneDay(e *errand) bool {
-	class := p.terms.Class(e.object.Class)
-	return class.Window == provider.Adds && (class.DaysOptional || !e.claim.Expiry.IsZero() || p.terms.Request.Days == 0)
+func (p *pass) takesOneDay(e *claimedRequest) bool {
+	class := p.policy.Class(e.object.Class)
+	return class.Window == provider.Adds && (class.DaysOptional || !e.claim.Expiry.IsZero() || p.policy.Request.Days == 0)
 }
 
-// clarify works out the answers that do not say whether we are billed for a thaw.
-func (p *pass) clarify(ctx context.Context, e *errand) {
+// resolveAmbiguousReply works out the answers that do not say whether we are billed for a thaw.
+func (p *pass) resolveAmbiguousReply(ctx context.Context, e *claimedRequest) {
 	result, frozen := &e.result, e.claim.Expiry.IsZero()
 	switch {
 	case result.reply.Answer == provider.Extended && frozen:
 		// Nobody else's thaw can have begun and ended within a minute of a look that found it frozen.
-		ours := p.terms.Catalog.StartAnswers200 || p.now().Sub(e.observed) < p.terms.Scaled(time.Minute, 0)
+		ours := p.policy.Catalog.StartAnswers200 || p.now().Sub(e.observed) < p.policy.Scaled(time.Minute, 0)
 		if !ours {
 			s := p.statOne(ctx, e.object)
 			ours = s.err == nil && s.State != provider.Readable
@@ -120,13 +120,13 @@ func (p *pass) clarify(ctx context.Context, e *errand) {
 		if ours {
 			result.reply.Answer = provider.Started
 		}
-	case result.reply.Answer == provider.InProgress && frozen && e.object.Strikes > 0:
+	case result.reply.Answer == provider.InProgress && frozen && e.object.ConsecutiveFailures > 0:
 		// An earlier call of ours got no reply, and showed no effect when it was looked for.
 		result.reply.Answer, result.inferred = provider.Started, true
 	case errors.Is(result.err, provider.Changed) && lifecycle.Undeletes(e.object.Class):
 		if s := p.statOne(ctx, e.object); s.err == nil && s.State == provider.Readable {
 			result.reply, result.err = provider.Reply{Answer: provider.AlreadyOpen, Live: s.Object}, nil
-			if e.object.Strikes > 0 {
+			if e.object.ConsecutiveFailures > 0 {
 				result.reply.Answer, result.inferred = provider.Undeleted, true
 			}
 		}

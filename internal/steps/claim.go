@@ -19,8 +19,8 @@ const (
 	lease       = 10 * time.Second
 )
 
-// errand is one claimed restore request.
-type errand struct {
+// claimedRequest is one claimed restore request.
+type claimedRequest struct {
 	object *lifecycle.Object
 	claim  *lifecycle.Claim
 	// observed is when the state was seen that the request rests on.
@@ -28,12 +28,12 @@ type errand struct {
 	result   callResult
 }
 
-// intender says which request an object needs now, if any.
-type intender func(tx *ledger.Tx, o *lifecycle.Object, now time.Time) (lifecycle.Intent, bool)
+// requestBuilder says which request an object needs now, if any.
+type requestBuilder func(tx *ledger.Tx, o *lifecycle.Object, now time.Time) (lifecycle.Intent, bool)
 
 // claim takes, for those of the objects that need a request, the sole right to send it, and
 // reserves its cost. An object is passed over if anyone may have touched it since it was last seen.
-func (p *pass) claim(ctx context.Context, objects []*lifecycle.Object, intend intender) (errands []*errand, err error) {
+func (p *pass) claim(ctx context.Context, objects []*lifecycle.Object, intend requestBuilder) (claimed []*claimedRequest, err error) {
 	holder := uuid.NewString()
 	err = p.runner.Ledger.UpdateClaims(ctx, p.entry.Number, func(tx *ledger.Tx) error {
 		if stopped(tx.Restore) {
@@ -43,7 +43,7 @@ func (p *pass) claim(ctx context.Context, objects []*lifecycle.Object, intend in
 		if err != nil {
 			return err
 		}
-		rivalsOf, err := tx.Rivals(objects)
+		rivalsOf, err := tx.OtherClaims(objects)
 		if err != nil {
 			return err
 		}
@@ -54,20 +54,20 @@ func (p *pass) claim(ctx context.Context, objects []*lifecycle.Object, intend in
 				return
 			}
 			intent, needed := intend(tx, o, now)
-			if !needed || !p.outranks(tx, o, rivalsOf(o)) || !p.reserve(tx, o, intent.Whole, whatFor(o)) {
+			if !needed || !p.seenAfterOtherClaims(tx, o, rivalsOf(o)) || !p.reserve(tx, o, intent.Whole, whatFor(o)) {
 				return
 			}
 			claim := tx.Claim(o, lifecycle.Claim{
 				Holder: holder, Sent: now, Until: now.Add(lease), Expiry: o.Expires,
 				Tier: intent.Tier, Days: intent.Days, Amount: intent.Call.Known(),
 			})
-			errands = append(errands, &errand{object: o, claim: claim, observed: o.Observed})
+			claimed = append(claimed, &claimedRequest{object: o, claim: claim, observed: o.Observed})
 			// Until the answer is recorded, nothing is known of the object.
 			o.Observed = time.Time{}
 		})
 		return err
 	})
-	return errands, err
+	return claimed, err
 }
 
 // unleased leaves out the objects whose calls may still be under way, as a look would prove nothing.
@@ -84,14 +84,14 @@ func (p *pass) unleased(ctx context.Context, objects []*lifecycle.Object) ([]*li
 	}), err
 }
 
-func (p *pass) fresh(o *lifecycle.Object) bool { return p.terms.Fresh(o, p.entry.Waited, p.now()) }
+func (p *pass) fresh(o *lifecycle.Object) bool { return p.policy.Fresh(o, p.entry.Waited, p.now()) }
 
 func (p *pass) stale(o *lifecycle.Object) bool { return !p.fresh(o) }
 
-// outranks reports whether the object was seen after every other restore's claim on it had ended.
-func (p *pass) outranks(tx *ledger.Tx, o *lifecycle.Object, rivals []*lifecycle.Claim) bool {
+// seenAfterOtherClaims reports whether the object was seen after every other restore's claim on it had ended.
+func (p *pass) seenAfterOtherClaims(tx *ledger.Tx, o *lifecycle.Object, rivals []*lifecycle.Claim) bool {
 	for _, rival := range rivals {
-		if rival.Standing != lifecycle.Missed && !o.Observed.After(rival.Until) {
+		if rival.ClaimState != lifecycle.Missed && !o.Observed.After(rival.Until) {
 			o.Observed = time.Time{}
 			p.waitFor(rival.Until)
 			return false
@@ -99,9 +99,9 @@ func (p *pass) outranks(tx *ledger.Tx, o *lifecycle.Object, rivals []*lifecycle.
 	}
 	for _, rival := range rivals {
 		// Its owner must not take the effect of our call for that of its own.
-		if rival.Standing == lifecycle.InDoubt && rival.Expiry.Equal(o.Expires) {
-			rival.Standing = lifecycle.Missed
-			tx.Amend(rival)
+		if rival.ClaimState == lifecycle.InDoubt && rival.Expiry.Equal(o.Expires) {
+			rival.ClaimState = lifecycle.Missed
+			tx.SaveClaim(rival)
 		}
 	}
 	return true

@@ -22,8 +22,8 @@ const (
 // copier copies objects inside the remote: to another folder, or onto themselves.
 type copier struct{ *pass }
 
-func (p *pass) newCopier() (courier, error) {
-	if folder, err := provider.ParseURL(p.terms.Request.Destination); err == nil {
+func (p *pass) newCopier() (deliverer, error) {
+	if folder, err := provider.ParseURL(p.policy.Request.Destination); err == nil {
 		return copier{p}, p.runner.Access.AllowWrite("destination", folder)
 	}
 	for _, bucket := range p.entry.Plan.Buckets {
@@ -42,12 +42,12 @@ func (c copier) prepare(ctx context.Context, page []*lifecycle.Object) error {
 	})
 }
 
-func (c copier) carry(ctx context.Context, o *lifecycle.Object) *delivery {
+func (c copier) deliver(ctx context.Context, o *lifecycle.Object) *delivery {
 	result := &delivery{object: o}
-	job := provider.Copy{From: o.Current(), Replace: c.terms.Request.Overwrite || c.terms.Request.Permanent}
-	job.To, _ = o.Target(c.terms.Request)
-	if wanted := c.terms.Request.StorageClass; wanted != "" {
-		job.Class = c.terms.Catalog.StorageClass(wanted)
+	job := provider.Copy{From: o.Current(), Replace: c.policy.Request.Overwrite || c.policy.Request.Permanent}
+	job.To, _ = o.Target(c.policy.Request)
+	if wanted := c.policy.Request.StorageClass; wanted != "" {
+		job.Class = c.policy.Catalog.StorageClass(wanted)
 	}
 	var copied provider.Copied
 	if !o.CopyBegun.IsZero() {
@@ -58,7 +58,7 @@ func (c copier) carry(ctx context.Context, o *lifecycle.Object) *delivery {
 	}
 	if result.err == nil {
 		result.read, result.copied = o.Size, copied.Version
-		result.earlyDeletion = c.terms.EarlyDeletionFees(o, c.now())
+		result.earlyDeletion = c.policy.EarlyDeletionFees(o, c.now())
 	}
 	return result
 }
@@ -72,7 +72,7 @@ func (c copier) findCopy(ctx context.Context, o *lifecycle.Object, job provider.
 	if err != nil {
 		return copied, false, err
 	}
-	_, stillArchived := c.terms.Catalog.Class(there.Class)
+	_, stillArchived := c.policy.Catalog.Class(there.Class)
 	found = there.Size == o.Size && there.Modified.After(o.CopyBegun.Add(-clockSlack)) && (!job.InPlace() || !stillArchived)
 	if found && there.ETag != o.ETag {
 		// Another's write may have the same size. Only checksums can tell, if both have the same kind.
@@ -97,7 +97,7 @@ func (c copier) mayBeEqual(ctx context.Context, job provider.Copy, there provide
 
 func (c copier) copy(ctx context.Context, o *lifecycle.Object, job provider.Copy) (copied provider.Copied, err error) {
 	if c.entry.Account.Cap != nil {
-		cost := append(c.terms.ReadFees(o.Class, o.Size), c.terms.EarlyDeletionFees(o, c.now())...)
+		cost := append(c.policy.ReadFees(o.Class, o.Size), c.policy.EarlyDeletionFees(o, c.now())...)
 		if _, err := c.cover(ctx, o, cost, "a copy that costs more than was quoted"); err != nil {
 			return copied, err
 		}

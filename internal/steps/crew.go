@@ -1,11 +1,11 @@
 package steps
 
-// crew reuses goroutines until it is closed. An SDK call needs a deep stack, and growing one for
+// pool reuses goroutines until it is closed. An SDK call needs a deep stack, and growing one for
 // each call would cost a twentieth of the processor time.
-type crew chan func()
+type pool chan func()
 
 // run gives a task to an idle goroutine, or to a new one.
-func (c crew) run(task func()) {
+func (c pool) run(task func()) {
 	select {
 	case c <- task:
 	default:

@@ -35,11 +35,11 @@ type delivery struct {
 	earlyDeletion pricing.Charges
 }
 
-// courier delivers objects to one kind of destination.
-type courier interface {
+// deliverer delivers objects to one kind of destination.
+type deliverer interface {
 	// prepare is called with each page before any of it is carried.
 	prepare(ctx context.Context, page []*lifecycle.Object) error
-	carry(ctx context.Context, o *lifecycle.Object) *delivery
+	deliver(ctx context.Context, o *lifecycle.Object) *delivery
 	// commit makes a group durable, and sets the error of each delivery that it could not.
 	commit(group []*delivery)
 	close()
@@ -47,11 +47,11 @@ type courier interface {
 
 // deliver hands over the part's readable objects, many at a time, and records them in groups.
 func (p *pass) deliver(ctx context.Context) error {
-	courier, err := p.newCourier()
+	deliverer, err := p.newDeliverer()
 	if err != nil {
 		return err
 	}
-	defer courier.close()
+	defer deliverer.close()
 
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
@@ -60,12 +60,12 @@ func (p *pass) deliver(ctx context.Context) error {
 		defer close(finished)
 		var carriers sync.WaitGroup
 		defer carriers.Wait()
-		if err := p.dispatch(ctx, courier, &carriers, finished); err != nil {
+		if err := p.dispatch(ctx, deliverer, &carriers, finished); err != nil {
 			stop(err)
 		}
 	}()
 	for group := nextGroup(finished); len(group) > 0; group = nextGroup(finished) {
-		courier.commit(group)
+		deliverer.commit(group)
 		if err := p.recordDeliveries(ctx, group); err != nil {
 			stop(err)
 		}
@@ -73,20 +73,20 @@ func (p *pass) deliver(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
-func (p *pass) newCourier() (courier, error) {
-	if p.terms.Copies() {
+func (p *pass) newDeliverer() (deliverer, error) {
+	if p.policy.Copies() {
 		return p.newCopier()
 	}
 	return p.newDownloader()
 }
 
-func (p *pass) dispatch(ctx context.Context, courier courier, carriers *sync.WaitGroup, finished chan<- *delivery) error {
-	for page, err := range p.pages(ctx, ledger.InPhase(p.pace.Part, lifecycle.Delivering)) {
+func (p *pass) dispatch(ctx context.Context, deliverer deliverer, carriers *sync.WaitGroup, finished chan<- *delivery) error {
+	for page, err := range p.pages(ctx, ledger.InPhase(p.part.Part, lifecycle.Delivering)) {
 		if err == nil {
-			err = courier.prepare(ctx, page)
+			err = deliverer.prepare(ctx, page)
 		}
 		if err == nil {
-			err = p.dispatchPage(ctx, page, courier, carriers, finished)
+			err = p.dispatchPage(ctx, page, deliverer, carriers, finished)
 		}
 		if err != nil {
 			return err
@@ -95,7 +95,7 @@ func (p *pass) dispatch(ctx context.Context, courier courier, carriers *sync.Wai
 	return nil
 }
 
-func (p *pass) dispatchPage(ctx context.Context, page []*lifecycle.Object, courier courier, carriers *sync.WaitGroup, finished chan<- *delivery) error {
+func (p *pass) dispatchPage(ctx context.Context, page []*lifecycle.Object, deliverer deliverer, carriers *sync.WaitGroup, finished chan<- *delivery) error {
 	if err := p.limits.turn.Take(ctx); err != nil {
 		return err
 	}
@@ -105,10 +105,10 @@ func (p *pass) dispatchPage(ctx context.Context, page []*lifecycle.Object, couri
 			return err
 		}
 		carriers.Add(1)
-		p.limits.crew.run(func() {
+		p.limits.pool.run(func() {
 			defer carriers.Done()
 			defer p.limits.deliveries.Free()
-			finished <- courier.carry(ctx, o)
+			finished <- deliverer.deliver(ctx, o)
 		})
 	}
 	return nil
@@ -140,7 +140,7 @@ func (p *pass) recordDeliveries(ctx context.Context, group []*delivery) (stop er
 	objects, faults := make([]*lifecycle.Object, len(group)), 0
 	for i, d := range group {
 		byObject[d.object.N], objects[i] = d, d.object
-		if provider.KindOf(d.err).Passes() {
+		if provider.KindOf(d.err).Retryable() {
 			faults++
 		}
 	}
@@ -164,22 +164,22 @@ func (p *pass) recordDelivery(tx *ledger.Tx, o *lifecycle.Object, d *delivery, o
 	case d.err == nil && awaited:
 		// An attempt that crashed was billed for its share too.
 		read = max(read, o.Size-o.Fetched)
-	case o.Outcome == restore.OutcomeDelivered && p.terms.Copies():
+	case o.Outcome == restore.OutcomeDelivered && p.policy.Copies():
 		// Another attempt has found this copy, and recorded its fees.
 		return nil
 	}
 	o.Fetched += read
-	tx.Bill(o, append(p.terms.ReadFees(o.Class, read), d.earlyDeletion...), p.now(), d.inferred || read > d.read)
+	tx.Bill(o, append(p.policy.ReadFees(o.Class, read), d.earlyDeletion...), p.now(), d.inferred || read > d.read)
 
 	switch kind := provider.KindOf(d.err); {
 	case !awaited:
 	case d.err == nil:
 		p.progressed()
-		p.terms.Delivered(o, d.checksum)
-		if p.terms.Request.Permanent {
+		p.policy.Delivered(o, d.checksum)
+		if p.policy.Request.Permanent {
 			o.RestoredVersion = d.copied
 		}
-	case kind.OfObject() || transfer.OfFile(d.err):
+	case kind.ObjectLevel() || transfer.IsFileError(d.err):
 		p.progressed()
 		o.Finish(restore.OutcomeFailed, reasonOf(d.err))
 	case errors.Is(d.err, errNoRoom):
@@ -187,7 +187,7 @@ func (p *pass) recordDelivery(tx *ledger.Tx, o *lifecycle.Object, d *delivery, o
 		if o.Phase == lifecycle.Delivering {
 			p.notReadable(o, d.err)
 		}
-	case kind.Passes():
+	case kind.Retryable():
 		p.strike(o, d.err, outage)
 	default:
 		return d.err

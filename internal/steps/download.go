@@ -28,41 +28,41 @@ var errNoRoom = errors.New("the cap has no room for this object")
 type downloader struct {
 	*pass
 	dir *transfer.Dir
-	// wary is set after a pause, until the disk is seen to have room.
-	wary bool
+	// checkFreeSpace is set after a pause, until the disk is seen to have room.
+	checkFreeSpace bool
 }
 
-func (p *pass) newDownloader() (courier, error) {
+func (p *pass) newDownloader() (deliverer, error) {
 	d := &downloader{pass: p}
-	if !p.terms.ToDirectory() {
+	if !p.policy.ToDirectory() {
 		return d, nil
 	}
-	err := p.runner.Access.AllowPath("destination", p.terms.Request.Destination)
+	err := p.runner.Access.AllowPath("destination", p.policy.Request.Destination)
 	if err == nil {
-		d.dir, err = transfer.OpenDir(p.terms.Request.Destination, p.entry.ID)
+		d.dir, err = transfer.OpenDir(p.policy.Request.Destination, p.entry.ID)
 	}
-	d.wary = p.pace.Setbacks[p.step].State == restore.Paused
+	d.checkFreeSpace = p.part.Backoffs[p.step].State == restore.Paused
 	return d, err
 }
 
 // prepare keeps a disk that is still full from costing the same egress at every try.
 func (d *downloader) prepare(_ context.Context, page []*lifecycle.Object) error {
-	if !d.wary {
+	if !d.checkFreeSpace {
 		return nil
 	}
-	d.wary = false
+	d.checkFreeSpace = false
 	var need int64
 	for _, o := range page[:min(len(page), cap(d.limits.deliveries))] {
 		need += min(o.Size, mostLost)
 	}
 	// A disk that can't say how much is free may have room.
 	if free, err := d.dir.Free(); err == nil && free < need {
-		return &transfer.Error{Kind: transfer.ErrFull, Message: fmt.Sprintf("%q: the next files need %s; free some space there", d.terms.Request.Destination, human.Bytes(need))}
+		return &transfer.Error{Kind: transfer.ErrFull, Message: fmt.Sprintf("%q: the next files need %s; free some space there", d.policy.Request.Destination, human.Bytes(need))}
 	}
 	return nil
 }
 
-func (d *downloader) carry(ctx context.Context, o *lifecycle.Object) *delivery {
+func (d *downloader) deliver(ctx context.Context, o *lifecycle.Object) *delivery {
 	source := &billedSource{Source: d.store, pass: d.pass, object: o}
 	result := &delivery{object: o}
 	if d.dir == nil {
@@ -70,7 +70,7 @@ func (d *downloader) carry(ctx context.Context, o *lifecycle.Object) *delivery {
 		proof, result.err = d.limits.fetcher.Check(ctx, source, o.Current())
 		result.checksum = string(cmp.Or(proof, transfer.BySize))
 	} else {
-		job := transfer.Job{Object: o.Current(), Name: o.Name, Overwrite: d.terms.Request.Overwrite}
+		job := transfer.Job{Object: o.Current(), Name: o.Name, Overwrite: d.policy.Request.Overwrite}
 		if result.file, result.err = d.limits.fetcher.Fetch(ctx, source, d.dir, job); result.err == nil {
 			result.checksum = string(result.file.Proof)
 		}
@@ -136,7 +136,7 @@ func (s *billedSource) ask(ctx context.Context, length int64) error {
 	defer s.mu.Unlock()
 	if s.pass.entry.Account.Cap != nil {
 		var err error
-		cost := s.pass.terms.ReadFees(s.object.Class, s.asked+length)
+		cost := s.pass.policy.ReadFees(s.object.Class, s.asked+length)
 		if s.object, err = s.pass.cover(ctx, s.object, cost, "fetching an object again"); err != nil {
 			return err
 		}

@@ -15,11 +15,11 @@ const scatteredBelow = provider.PageSize / 10
 
 // listable returns the objects whose state a listing could show, if they are enough to be worth one.
 func (p *pass) listable(objects []*lifecycle.Object) []*lifecycle.Object {
-	if !p.terms.Catalog.ListingShowsState || p.pace.Listing == lifecycle.ListingUseless {
+	if !p.policy.Catalog.ListingShowsState || p.part.Listing == lifecycle.ListingUseless {
 		return nil
 	}
 	objects = where(objects, func(o *lifecycle.Object) bool {
-		return o.Version == "" && p.terms.Class(o.Class).Window != provider.Permanent && o.Class != provider.IntelligentTiering
+		return o.Version == "" && p.policy.Class(o.Class).Window != provider.Permanent && o.Class != provider.IntelligentTiering
 	})
 	if len(objects) <= lifecycle.ReadsPerListing {
 		return nil
@@ -28,8 +28,8 @@ func (p *pass) listable(objects []*lifecycle.Object) []*lifecycle.Object {
 }
 
 // list reads as many states as listings can give for less than asking about each would cost.
-func (p *pass) list(ctx context.Context, objects []*lifecycle.Object) (sightings, error) {
-	seen := sightings{}
+func (p *pass) list(ctx context.Context, objects []*lifecycle.Object) (observations, error) {
+	seen := observations{}
 	rest := p.listable(objects)
 	for len(rest) > lifecycle.ReadsPerListing {
 		// Objects are numbered in key order, so this many keys at least lie between them.
@@ -40,16 +40,16 @@ func (p *pass) list(ctx context.Context, objects []*lifecycle.Object) (sightings
 		}
 		inBucket := where(rest, func(o *lifecycle.Object) bool { return o.Bucket == rest[0].Bucket })
 		covered, err := p.listPage(ctx, inBucket, seen)
-		if provider.KindOf(err).Passes() {
+		if provider.KindOf(err).Retryable() {
 			break
 		}
-		if err != nil && !provider.KindOf(err).OfObject() {
+		if err != nil && !provider.KindOf(err).ObjectLevel() {
 			return nil, err
 		}
 		if covered < min(len(inBucket), lifecycle.ReadsPerListing) {
 			// A few stragglers say nothing of the part, whose next look may be at all of it.
 			if covered == 0 || between < scatteredBelow {
-				p.pace.Listing = lifecycle.ListingUseless
+				p.part.Listing = lifecycle.ListingUseless
 			}
 			break
 		}
@@ -59,7 +59,7 @@ func (p *pass) list(ctx context.Context, objects []*lifecycle.Object) (sightings
 }
 
 // listPage lists from the first of some objects of one bucket, and returns how many it got past.
-func (p *pass) listPage(ctx context.Context, objects []*lifecycle.Object, seen sightings) (covered int, err error) {
+func (p *pass) listPage(ctx context.Context, objects []*lifecycle.Object, seen observations) (covered int, err error) {
 	first, last := objects[0].Key, objects[len(objects)-1].Key
 	at := p.now()
 	page, err := p.store.List(ctx, provider.Query{Bucket: objects[0].Bucket, Prefix: commonPrefix(first, last), After: justBefore(first)})
@@ -70,7 +70,7 @@ func (p *pass) listPage(ctx context.Context, objects []*lifecycle.Object, seen s
 	for _, object := range page.Objects {
 		listed[object.Key] = object
 		if object.State == provider.Thawing || !object.Expires.IsZero() {
-			p.pace.Listing = lifecycle.ListingShowsState
+			p.part.Listing = lifecycle.ListingShowsState
 		}
 	}
 	for _, o := range objects {
@@ -83,7 +83,7 @@ func (p *pass) listPage(ctx context.Context, objects []*lifecycle.Object, seen s
 			object.State = provider.Frozen
 		}
 		if found && object.State != provider.Unknown {
-			seen[o.N] = sighting{Object: object, at: at}
+			seen[o.N] = observation{Object: object, at: at}
 		}
 	}
 	return covered, nil
@@ -91,23 +91,23 @@ func (p *pass) listPage(ctx context.Context, objects []*lifecycle.Object, seen s
 
 // trustsAbsence reports whether a listed object of a class is frozen if no restore state came with it.
 func (p *pass) trustsAbsence(class string) bool {
-	window := p.terms.Class(class).Window
-	return p.pace.Listing == lifecycle.ListingShowsState && window != "" && window != provider.Permanent
+	window := p.policy.Class(class).Window
+	return p.part.Listing == lifecycle.ListingShowsState && window != "" && window != provider.Permanent
 }
 
 // learnListing finds out whether listings show state, from an object that is known to have some.
 func (p *pass) learnListing(ctx context.Context, known *lifecycle.Object) error {
 	page, err := p.store.List(ctx, provider.Query{Bucket: known.Bucket, Prefix: known.Key, Limit: 1})
 	switch {
-	case err != nil && !provider.KindOf(err).OfObject():
-		if provider.KindOf(err).Passes() {
+	case err != nil && !provider.KindOf(err).ObjectLevel():
+		if provider.KindOf(err).Retryable() {
 			return nil
 		}
 		return err
 	case len(page.Objects) == 1 && page.Objects[0].State != provider.Unknown:
-		p.pace.Listing = lifecycle.ListingShowsState
+		p.part.Listing = lifecycle.ListingShowsState
 	default:
-		p.pace.Listing = lifecycle.ListingUseless
+		p.part.Listing = lifecycle.ListingUseless
 	}
 	return nil
 }

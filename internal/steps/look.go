@@ -13,8 +13,8 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// sighting is what the provider said of one object.
-type sighting struct {
+// observation is what the provider said of one object.
+type observation struct {
 	provider.Object
 	// at is when it was asked, so the answer is at least that new.
 	at time.Time
@@ -22,10 +22,10 @@ type sighting struct {
 	err error
 }
 
-// sightings are keyed by object number.
-type sightings map[int64]sighting
+// observations are keyed by object number.
+type observations map[int64]observation
 
-func (s sightings) missing(of []*lifecycle.Object) []*lifecycle.Object {
+func (s observations) missing(of []*lifecycle.Object) []*lifecycle.Object {
 	return where(of, func(o *lifecycle.Object) bool { _, seen := s[o.N]; return !seen })
 }
 
@@ -34,7 +34,7 @@ func where(objects []*lifecycle.Object, keep func(*lifecycle.Object) bool) []*li
 }
 
 // look reads the state of objects the cheapest way.
-func (p *pass) look(ctx context.Context, objects []*lifecycle.Object) (sightings, error) {
+func (p *pass) look(ctx context.Context, objects []*lifecycle.Object) (observations, error) {
 	seen, err := p.list(ctx, objects)
 	if err != nil {
 		return nil, err
@@ -45,14 +45,14 @@ func (p *pass) look(ctx context.Context, objects []*lifecycle.Object) (sightings
 }
 
 // stat asks about each object.
-func (p *pass) stat(ctx context.Context, objects []*lifecycle.Object) (sightings, error) {
-	found := make([]sighting, len(objects))
+func (p *pass) stat(ctx context.Context, objects []*lifecycle.Object) (observations, error) {
+	found := make([]observation, len(objects))
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(cap(p.store.Slots))
 	for i, o := range objects {
 		group.Go(func() error {
 			found[i] = p.statOne(groupCtx, o)
-			if kind := provider.KindOf(found[i].err); kind.OfObject() || kind.Passes() {
+			if kind := provider.KindOf(found[i].err); kind.ObjectLevel() || kind.Retryable() {
 				return nil
 			}
 			return found[i].err
@@ -61,15 +61,15 @@ func (p *pass) stat(ctx context.Context, objects []*lifecycle.Object) (sightings
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	seen := make(sightings, len(objects))
+	seen := make(observations, len(objects))
 	for i, o := range objects {
 		seen[o.N] = found[i]
 	}
 	return seen, nil
 }
 
-func (p *pass) statOne(ctx context.Context, o *lifecycle.Object) sighting {
-	s := sighting{at: p.now()}
+func (p *pass) statOne(ctx context.Context, o *lifecycle.Object) observation {
+	s := observation{at: p.now()}
 	if !lifecycle.Undeletes(o.Class) || o.RestoredVersion != "" {
 		s.Object, s.err = p.store.Stat(ctx, o.Current().Ref)
 		return s

@@ -33,54 +33,54 @@ type pass struct {
 	runner *Runner
 	step   contract.Step
 	entry  *ledger.Restore
-	terms  *lifecycle.Terms
+	policy *lifecycle.Policy
 	limits *limits
-	store  remote.Careful
-	// pace is the part's memory. The pass changes only what its step owns.
-	pace  lifecycle.Pace
+	store  remote.RetryingStore
+	// part is the part's memory. The pass changes only what its step owns.
+	part  lifecycle.PartState
 	until time.Time
 	// healthy means that the store answers, so an object that keeps failing is at fault itself.
 	healthy bool
 
 	mu   sync.Mutex
-	left leftovers
+	left stepResult
 }
 
 // Run runs a step over a part, and says what the part needs next. It returns an error only if it
 // must be retried as it is; what the provider or the cap held back is in the outlook.
-func (r *Runner) Run(ctx context.Context, step contract.Step, ref contract.PartRef) (contract.Outlook, error) {
+func (r *Runner) Run(ctx context.Context, step contract.Step, ref contract.PartRef) (contract.NextSteps, error) {
 	entry, err := r.find(ctx, ref.Run)
 	if err != nil {
-		return contract.Outlook{}, err
+		return contract.NextSteps{}, err
 	}
 	p, err := r.newPass(ctx, entry, step, ref.Part)
 	if err != nil {
-		return contract.Outlook{}, err
+		return contract.NextSteps{}, err
 	}
 	var release func()
 	p.limits, release = r.share(entry)
 	defer release()
 
 	if step != contract.Review {
-		if err := p.sortOut(ctx, p.work(ctx)); err != nil {
-			return contract.Outlook{}, errors.Join(err, p.recordCalls(ctx, func(*ledger.Tx) error { return nil }))
+		if err := p.classifyError(ctx, p.work(ctx)); err != nil {
+			return contract.NextSteps{}, errors.Join(err, p.recordCalls(ctx, func(*ledger.Tx) error { return nil }))
 		}
 	}
 	return p.conclude(ctx)
 }
 
 func (r *Runner) newPass(ctx context.Context, entry *ledger.Restore, step contract.Step, part int) (*pass, error) {
-	terms, err := r.termsOf(entry)
+	policy, err := r.policyOf(entry)
 	if err != nil {
 		return nil, err
 	}
-	p := &pass{runner: r, step: step, entry: entry, terms: terms, until: time.Now().Add(passLimit)}
-	var bank remote.Bank
+	p := &pass{runner: r, step: step, entry: entry, policy: policy, until: time.Now().Add(passLimit)}
+	var reserve remote.ReserveFunc
 	if entry.Account.Cap != nil {
-		bank = p.credit
+		reserve = p.credit
 	}
-	p.store = remote.Careful{Meter: remote.NewMeter(terms.Prices, bank), Attempts: readAttempts}
-	p.pace, err = r.Ledger.Pace(ctx, entry.Number, part)
+	p.store = remote.RetryingStore{Meter: remote.NewMeter(policy.Prices, reserve), Attempts: readAttempts}
+	p.part, err = r.Ledger.PartState(ctx, entry.Number, part)
 	return p, err
 }
 
@@ -92,9 +92,9 @@ func (p *pass) work(ctx context.Context) (err error) {
 	if p.store.Store, err = p.runner.connect(ctx, p.entry); err != nil {
 		return err
 	}
-	if before := p.pace.Setbacks[p.step]; before.Faulted && before.Count >= strikeLimit/2 {
+	if before := p.part.Backoffs[p.step]; before.Faulted && before.Count >= strikeLimit/2 {
 		_, err := p.store.List(ctx, provider.Query{Bucket: p.entry.Plan.Buckets[0], Limit: 1})
-		p.healthy = err == nil || provider.KindOf(err).OfObject()
+		p.healthy = err == nil || provider.KindOf(err).ObjectLevel()
 	}
 	switch p.step {
 	case contract.Request:
@@ -118,7 +118,7 @@ func (p *pass) pages(ctx context.Context, filter ledger.Filter) iter.Seq2[[]*lif
 	return func(yield func([]*lifecycle.Object, error) bool) {
 		for page, err := range p.runner.Ledger.Pages(ctx, p.entry.Number, filter, provider.PageSize) {
 			if time.Now().After(p.until) {
-				p.leave(func(left *leftovers) { left.unfinished = true })
+				p.leave(func(left *stepResult) { left.unfinished = true })
 				return
 			}
 			if !yield(page, err) {
@@ -139,17 +139,17 @@ func (p *pass) change(ctx context.Context, objects []*lifecycle.Object, change f
 	})
 }
 
-func (p *pass) creditName() string { return fmt.Sprintf("%d/%s", p.pace.Part, p.step) }
+func (p *pass) creditName() string { return fmt.Sprintf("%d/%s", p.part.Part, p.step) }
 
 // credit is the meter's bank.
-func (p *pass) credit(ctx context.Context, made pricing.Charges, need, wish decimal.Decimal) (credit decimal.Decimal, err error) {
+func (p *pass) credit(ctx context.Context, made pricing.Charges, need, preferred decimal.Decimal) (credit decimal.Decimal, err error) {
 	err = p.runner.Ledger.Update(ctx, p.entry.Number, func(tx *ledger.Tx) error {
-		if err := tx.BillCalls(p.pace.Part, made, p.now()); err != nil {
+		if err := tx.BillCalls(p.part.Part, made, p.now()); err != nil {
 			return err
 		}
 		var granted bool
-		if credit, granted = tx.Account.Credit(p.creditName(), need, wish); !granted {
-			return &capReached{what: "further API calls", shortfall: wish}
+		if credit, granted = tx.Account.Credit(p.creditName(), need, preferred); !granted {
+			return &capReached{what: "further API calls", shortfall: preferred}
 		}
 		return nil
 	})
@@ -161,7 +161,7 @@ func (p *pass) recordCalls(ctx context.Context, change func(*ledger.Tx) error) e
 	return p.store.Meter.Report(func(made pricing.Charges) error {
 		return p.runner.Ledger.Update(ctx, p.entry.Number, func(tx *ledger.Tx) error {
 			delete(tx.Account.Credits, p.creditName())
-			if err := tx.BillCalls(p.pace.Part, made, p.now()); err != nil {
+			if err := tx.BillCalls(p.part.Part, made, p.now()); err != nil {
 				return err
 			}
 			return change(tx)

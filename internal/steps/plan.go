@@ -21,8 +21,8 @@ import (
 const planLife = time.Hour
 
 var (
-	// dear is the quote above which a restore without a cap needs a yes.
-	dear = decimal.NewFromInt(10)
+	// approvalThreshold is the quote above which a restore without a cap needs a yes.
+	approvalThreshold = decimal.NewFromInt(10)
 	// approvalSlack is how far a plan that is made again may pass the quote that was approved.
 	approvalSlack = decimal.New(105, -2)
 
@@ -46,34 +46,34 @@ func (r *Runner) Quote(ctx context.Context, request restore.Request) (restore.Pl
 }
 
 // Plan enters a restore in the ledger, with its objects, its parts and its quote.
-func (r *Runner) Plan(ctx context.Context, input contract.PlanInput) (contract.Planned, error) {
+func (r *Runner) Plan(ctx context.Context, input contract.PlanInput) (contract.PlanResult, error) {
 	if err := r.admit(input.Run); err != nil {
-		return contract.Planned{}, err
+		return contract.PlanResult{}, err
 	}
 	// A command has entered its restore already, and that request stands, whatever the workflow's says.
 	entry, err := r.Ledger.Begin(ctx, ledger.Restore{
 		Workflow: input.Run.Workflow, Run: input.Run.ID, Queue: r.Queue, Created: r.now(), Request: input.Request,
 	})
 	if err != nil {
-		return contract.Planned{}, err
+		return contract.PlanResult{}, err
 	}
 	if entry.Plan.Round < input.Round && !entry.Stage.Final() {
 		if entry, err = r.plan(ctx, entry, input.Round); err != nil {
-			return contract.Planned{}, err
+			return contract.PlanResult{}, err
 		}
 	}
 	if entry.Stage.Final() {
-		return contract.Planned{}, restore.ErrInvalidRequest.Errorf("", "%s has ended already, as %s; start a new restore", entry.ID, entry.Stage)
+		return contract.PlanResult{}, restore.ErrInvalidRequest.Errorf("", "%s has ended already, as %s; start a new restore", entry.ID, entry.Stage)
 	}
 	status, err := r.Ledger.Status(ctx, entry)
-	terms := lifecycle.Terms{Plan: entry.Plan}
-	planned := contract.Planned{
+	policy := lifecycle.Policy{Plan: entry.Plan}
+	planned := contract.PlanResult{
 		Ledger: r.Ledger.Identity(), Parts: entry.Plan.Parts, Remote: entry.Plan.Remote, Buckets: entry.Plan.Buckets,
 		Snapshot: contract.Snapshot{Revision: entry.Revision, Status: status},
-		StaleAt:  entry.Plan.At.Add(terms.Scaled(planLife, 30*time.Second)),
+		StaleAt:  entry.Plan.At.Add(policy.Scaled(planLife, 30*time.Second)),
 	}
 	if entry.Request.Hold {
-		planned.HoldFor = restore.Duration(terms.Real(lifecycle.HoldLimit))
+		planned.HoldFor = restore.Duration(policy.Real(lifecycle.HoldLimit))
 	}
 	return planned, err
 }
@@ -147,8 +147,8 @@ func gate(tx *ledger.Tx) {
 		tx.Stage = restore.Restoring
 	case quoted == nil:
 		tx.Message = "the cost is unknown, so it needs a yes"
-	case quoted.GreaterThan(dear):
-		tx.Message = fmt.Sprintf("the quote of %s is above %s, so it needs a yes or a cap", human.Money(quoted, currency), human.Money(&dear, currency))
+	case quoted.GreaterThan(approvalThreshold):
+		tx.Message = fmt.Sprintf("the quote of %s is above %s, so it needs a yes or a cap", human.Money(quoted, currency), human.Money(&approvalThreshold, currency))
 	default:
 		tx.Stage = restore.Restoring
 	}

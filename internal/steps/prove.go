@@ -21,21 +21,21 @@ func (p *pass) prove(ctx context.Context, objects []*lifecycle.Object) error {
 		return nil
 	}
 	failures := map[int64]error{}
-	all := p.terms.Request.Verify == restore.VerifyAll
-	if !all && !p.pace.Checks.Proved {
+	all := p.policy.Request.Verify == restore.VerifyAll
+	if !all && !p.part.Checks.Proved {
 		// The largest, since an empty object has no byte to prove anything with.
 		witness := slices.MaxFunc(objects, func(a, b *lifecycle.Object) int { return cmp.Compare(a.Size, b.Size) })
 		err := p.readByte(ctx, witness)
-		p.pace.Checks.Proved, all = err == nil && witness.Size > 0, err != nil
+		p.part.Checks.Proved, all = err == nil && witness.Size > 0, err != nil
 	}
 	faults := 0
 	if all {
 		for i, err := range p.readBytes(ctx, objects) {
 			kind := provider.KindOf(err)
-			if err != nil && !kind.OfObject() && !kind.Passes() && kind != provider.NotReadable {
+			if err != nil && !kind.ObjectLevel() && !kind.Retryable() && kind != provider.NotReadable {
 				return err
 			}
-			if failures[objects[i].N] = err; kind.Passes() {
+			if failures[objects[i].N] = err; kind.Retryable() {
 				faults++
 			}
 		}
@@ -82,10 +82,10 @@ func (p *pass) judgeProof(o *lifecycle.Object, err error, outage bool) {
 	switch {
 	case err == nil:
 		p.progressed()
-		p.terms.Ready(o, p.now())
+		p.policy.Ready(o, p.now())
 	case errors.Is(err, provider.NotReadable):
 		p.notReadable(o, err)
-	case provider.KindOf(err).Passes():
+	case provider.KindOf(err).Retryable():
 		p.strike(o, err, outage)
 	default:
 		o.Finish(restore.OutcomeFailed, "it can't be read: "+err.Error())
@@ -97,7 +97,7 @@ func (p *pass) judgeProof(o *lifecycle.Object, err error, outage bool) {
 func (p *pass) notReadable(o *lifecycle.Object, err error) {
 	lifecycle.Requeue(o)
 	p.faulted(err)
-	if o.Strikes++; o.Strikes >= strikeLimit {
+	if o.ConsecutiveFailures++; o.ConsecutiveFailures >= strikeLimit {
 		o.Finish(restore.OutcomeFailed, "the store shows it as readable, and refuses to be read; if its class is an archive, describe it in thaw.toml: "+err.Error())
 	}
 }

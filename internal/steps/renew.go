@@ -10,7 +10,7 @@ import (
 
 // renew extends the windows that are about to close, or that end before they are wanted to.
 func (p *pass) renew(ctx context.Context) error {
-	due := ledger.DueForRenewal(p.pace.Part, p.now(), p.terms.KeepsAll(&p.entry.Progress))
+	due := ledger.DueForRenewal(p.part.Part, p.now(), p.policy.KeepsAll(&p.entry.Progress))
 	for page, err := range p.pages(ctx, due) {
 		if err == nil {
 			err = p.renewPage(ctx, page)
@@ -32,7 +32,7 @@ func (p *pass) renewPage(ctx context.Context, page []*lifecycle.Object) error {
 	if err != nil {
 		return err
 	}
-	if page, err = p.absorb(ctx, page, listed, nil); err != nil {
+	if page, err = p.applyObservations(ctx, page, listed, nil); err != nil {
 		return err
 	}
 	var renewed []*lifecycle.Object
@@ -62,12 +62,14 @@ func (p *pass) intendRenewal(tx *ledger.Tx, o *lifecycle.Object, now time.Time) 
 	if !p.needsRenewal(o) {
 		return lifecycle.Intent{}, false
 	}
-	return p.terms.Renewal(o, p.terms.KeepsAll(&tx.Progress), now)
+	return p.policy.Renewal(o, p.policy.KeepsAll(&tx.Progress), now)
 }
 
 // readNewExpiries learns what the answered renewals did, which their replies do not say.
 func (p *pass) readNewExpiries(ctx context.Context, renewed []*lifecycle.Object) error {
-	renewed = where(renewed, func(o *lifecycle.Object) bool { return o.Observed.IsZero() && !o.Expires.IsZero() && o.Strikes == 0 })
+	renewed = where(renewed, func(o *lifecycle.Object) bool {
+		return o.Observed.IsZero() && !o.Expires.IsZero() && o.ConsecutiveFailures == 0
+	})
 	seen, err := p.look(ctx, renewed)
 	if err != nil {
 		return err
@@ -76,9 +78,9 @@ func (p *pass) readNewExpiries(ctx context.Context, renewed []*lifecycle.Object)
 	for _, o := range renewed {
 		before[o.N] = o.Expires
 	}
-	_, err = p.absorb(ctx, renewed, seen, func(o *lifecycle.Object) {
+	_, err = p.applyObservations(ctx, renewed, seen, func(o *lifecycle.Object) {
 		if !o.Expires.IsZero() && !o.Expires.After(before[o.N]) && o.Phase != lifecycle.Done {
-			p.terms.Maxed(o, p.now())
+			p.policy.RenewalRefused(o, p.now())
 		}
 	})
 	return err

@@ -16,12 +16,12 @@ const capacityPatience = 15 * time.Minute
 
 // request asks for the thaw of each queued object that is frozen, and joins those that are not.
 func (p *pass) request(ctx context.Context) error {
-	for page, err := range p.pages(ctx, ledger.InPhase(p.pace.Part, lifecycle.Queued)) {
+	for page, err := range p.pages(ctx, ledger.InPhase(p.part.Part, lifecycle.Queued)) {
 		if err == nil {
 			err = p.requestPage(ctx, page)
 		}
-		if errors.Is(err, provider.NoCapacity) && p.pace.Crowded.IsZero() {
-			p.pace.Crowded = p.now()
+		if errors.Is(err, provider.NoCapacity) && p.part.NoCapacitySince.IsZero() {
+			p.part.NoCapacitySince = p.now()
 		}
 		if err != nil {
 			return err
@@ -43,7 +43,7 @@ func (p *pass) requestPage(ctx context.Context, page []*lifecycle.Object) error 
 	if err != nil {
 		return err
 	}
-	if page, err = p.absorb(ctx, page, listed, nil); err != nil {
+	if page, err = p.applyObservations(ctx, page, listed, nil); err != nil {
 		return err
 	}
 	for len(page) > 0 {
@@ -60,7 +60,7 @@ func (p *pass) requestPage(ctx context.Context, page []*lifecycle.Object) error 
 // state. If they do, a listing that showed none has said that an object is frozen. It returns the rest.
 func (p *pass) testListing(ctx context.Context, page []*lifecycle.Object) ([]*lifecycle.Object, error) {
 	const tries = 3
-	for try := 0; try < tries && p.pace.Listing == "" && len(p.listable(page)) > 0 && p.terms.Class(page[0].Class).Name != ""; try++ {
+	for try := 0; try < tries && p.part.Listing == "" && len(p.listable(page)) > 0 && p.policy.Class(page[0].Class).Name != ""; try++ {
 		tested, err := p.requestGroup(ctx, page[:1])
 		if err != nil {
 			return nil, err
@@ -99,15 +99,15 @@ func (p *pass) requestGroup(ctx context.Context, group []*lifecycle.Object) ([]*
 }
 
 func (p *pass) intendThaw(tx *ledger.Tx, o *lifecycle.Object, now time.Time) (lifecycle.Intent, bool) {
-	if o.Phase != lifecycle.Queued || !p.frozen(o) || p.terms.DropIfReleased(o, &tx.Progress) {
+	if o.Phase != lifecycle.Queued || !p.frozen(o) || p.policy.DropIfReleased(o, &tx.Progress) {
 		return lifecycle.Intent{}, false
 	}
-	tier, class := o.Tier, p.terms.Class(o.Class)
-	if crowded := p.pace.Crowded; !crowded.IsZero() && now.Sub(crowded) > p.terms.Scaled(capacityPatience, 2*time.Second) && tier == p.terms.TierOf(class) {
+	tier, class := o.Tier, p.policy.Class(o.Class)
+	if crowded := p.part.NoCapacitySince; !crowded.IsZero() && now.Sub(crowded) > p.policy.Scaled(capacityPatience, 2*time.Second) && tier == p.policy.TierOf(class) {
 		if slower, ok := lifecycle.Slower(class, tier); ok {
 			tx.Note(fmt.Sprintf("The %s tier had no capacity for 15 minutes, so the rest of %s gets %s.", tier, class.Name, slower))
 			tier = slower
 		}
 	}
-	return p.terms.Thaw(o, tier, now), true
+	return p.policy.Thaw(o, tier, now), true
 }

@@ -33,12 +33,12 @@ func Result(ctx context.Context, l *ledger.Ledger, entry *ledger.Restore) (resul
 	if entry.Request.Report != "" && entry.Stage.Final() && entry.Failure == nil {
 		result.Report = entry.Request.Report
 	}
-	if entry.Tally.Objects.Failed > 0 {
+	if entry.Totals.Objects.Failed > 0 {
 		if result.Failures, err = take(l.Items(ctx, entry, ledger.Failed()), planner.ShownFailures); err != nil {
 			return result, err
 		}
 	}
-	if entry.Tally.Objects.Total > smallRestore {
+	if entry.Totals.Objects.Total > smallRestore {
 		return result, nil
 	}
 	if result.Items, err = take(l.Items(ctx, entry, ledger.All()), smallRestore); err != nil {
@@ -113,7 +113,7 @@ func (r *Runner) upload(ctx context.Context, entry *ledger.Restore, name string,
 		return nil, err
 	}
 	_, prices, _ := r.Access.Describe(target.Scheme) // Connect has found the remote.
-	careful := remote.Careful{Store: store, Slots: remote.NewSlots(1), Meter: remote.NewMeter(prices, nil), Attempts: 2 * readAttempts}
+	careful := remote.RetryingStore{Store: store, Slots: remote.NewSlots(1), Meter: remote.NewMeter(prices, nil), Attempts: 2 * readAttempts}
 	if err := careful.Put(ctx, target.Ref(), file); err != nil || target.Scheme != entry.Plan.Remote {
 		// Another remote's fee is not in this restore's currency.
 		return nil, err

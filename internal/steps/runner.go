@@ -52,7 +52,7 @@ type limits struct {
 	calls, deliveries remote.Slots
 	// turn lets one part at a time start deliveries, so that files are synced in few, full groups.
 	turn    remote.Slots
-	crew    crew
+	pool    pool
 	fetcher *transfer.Fetcher
 }
 
@@ -91,13 +91,13 @@ func (r *Runner) find(ctx context.Context, run contract.Run) (*ledger.Restore, e
 	return r.Ledger.OfRun(ctx, run)
 }
 
-func (r *Runner) termsOf(entry *ledger.Restore) (*lifecycle.Terms, error) {
+func (r *Runner) policyOf(entry *ledger.Restore) (*lifecycle.Policy, error) {
 	catalog, prices, err := r.Access.Describe(entry.Plan.Remote)
 	if err != nil {
 		// Another worker may know the remote, so the restore must not fail for it.
 		return nil, errors.New(err.Error())
 	}
-	return &lifecycle.Terms{Request: entry.Request, Plan: entry.Plan, Catalog: catalog, Prices: prices}, nil
+	return &lifecycle.Policy{Request: entry.Request, Plan: entry.Plan, Catalog: catalog, Prices: prices}, nil
 }
 
 // connect returns the store that a restore was planned on.
@@ -119,7 +119,7 @@ func (r *Runner) share(entry *ledger.Restore) (shared *limits, release func()) {
 	if shared = r.shared[entry.Number]; shared == nil {
 		jobs := entry.Request.Jobs
 		shared = &limits{
-			calls: remote.NewSlots(jobs), deliveries: remote.NewSlots(jobs), turn: remote.NewSlots(1), crew: make(crew),
+			calls: remote.NewSlots(jobs), deliveries: remote.NewSlots(jobs), turn: remote.NewSlots(1), pool: make(pool),
 			fetcher: transfer.NewFetcher(transfer.Limits{Connections: jobs, BytesPerSecond: int64(entry.Request.BandwidthLimit)}),
 		}
 		if r.shared == nil {
@@ -132,7 +132,7 @@ func (r *Runner) share(entry *ledger.Restore) (shared *limits, release func()) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if shared.users--; shared.users == 0 {
-			close(shared.crew)
+			close(shared.pool)
 			delete(r.shared, entry.Number)
 		}
 	}

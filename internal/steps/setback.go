@@ -28,8 +28,8 @@ const (
 	shortPauseCount = 100
 )
 
-// leftovers say why a pass left work undone.
-type leftovers struct {
+// stepResult say why a pass left work undone.
+type stepResult struct {
 	// progressed means that other work got done.
 	progressed bool
 	// unfinished work can go on at once.
@@ -58,22 +58,22 @@ func (c *capReached) Error() string {
 	return "the cap has no room for " + c.what
 }
 
-func (p *pass) leave(note func(*leftovers)) {
+func (p *pass) leave(note func(*stepResult)) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	note(&p.left)
 }
 
-func (p *pass) progressed() { p.leave(func(left *leftovers) { left.progressed = true }) }
+func (p *pass) progressed() { p.leave(func(left *stepResult) { left.progressed = true }) }
 
 func (p *pass) waitFor(leaseEnd time.Time) {
-	p.leave(func(left *leftovers) { left.waiting, left.leaseEnd = true, lifecycle.Earlier(left.leaseEnd, leaseEnd) })
+	p.leave(func(left *stepResult) { left.waiting, left.leaseEnd = true, lifecycle.Earlier(left.leaseEnd, leaseEnd) })
 }
 
-func (p *pass) faulted(err error) { p.leave(func(left *leftovers) { left.fault = err }) }
+func (p *pass) faulted(err error) { p.leave(func(left *stepResult) { left.fault = err }) }
 
 func (p *pass) capped(reached *capReached) {
-	p.leave(func(left *leftovers) {
+	p.leave(func(left *stepResult) {
 		if left.capped != nil {
 			reached.shortfall = reached.shortfall.Add(left.capped.shortfall)
 		}
@@ -89,13 +89,13 @@ func (p *pass) strike(o *lifecycle.Object, err error, outage bool) {
 	if errors.Is(err, provider.Throttled) {
 		return
 	}
-	if o.Strikes++; o.Strikes >= strikeLimit && p.healthy && !outage {
-		o.Finish(restore.OutcomeFailed, fmt.Sprintf("failed %d times in a row: %v", o.Strikes, err))
+	if o.ConsecutiveFailures++; o.ConsecutiveFailures >= strikeLimit && p.healthy && !outage {
+		o.Finish(restore.OutcomeFailed, fmt.Sprintf("failed %d times in a row: %v", o.ConsecutiveFailures, err))
 	}
 }
 
-// sortOut turns the failure that ended a pass into a setback. It returns those that are not one.
-func (p *pass) sortOut(ctx context.Context, err error) error {
+// classifyError turns the failure that ended a pass into a setback. It returns those that are not one.
+func (p *pass) classifyError(ctx context.Context, err error) error {
 	reached, isCap := errors.AsType[*capReached](err)
 	refusal, isRefusal := errors.AsType[*restore.Error](err)
 	switch kind := provider.KindOf(err); {
@@ -108,7 +108,7 @@ func (p *pass) sortOut(ctx context.Context, err error) error {
 		p.left.pause = refusal.Message
 	case kind == provider.ExpiredCredentials || kind == provider.BadCredentials:
 		p.left.pause = fmt.Sprintf("%v. Renew the credentials of %s://, and the restore goes on", err, p.entry.Plan.Remote)
-	case kind == provider.NoBucket || transfer.OfDestination(err):
+	case kind == provider.NoBucket || transfer.IsDestinationError(err):
 		p.left.pause = fmt.Sprintf("%v. The restore goes on once that is mended", err)
 	case kind != "":
 		p.faulted(err)
@@ -119,12 +119,12 @@ func (p *pass) sortOut(ctx context.Context, err error) error {
 }
 
 // setback says when the step may run again, if it left work undone.
-func (p *pass) setback(before lifecycle.Setback, account *lifecycle.Account, now time.Time) (lifecycle.Setback, bool) {
+func (p *pass) setback(before lifecycle.Backoff, account *lifecycle.Account, now time.Time) (lifecycle.Backoff, bool) {
 	left := p.left
 	if left.fault == nil && left.pause == "" && left.capped == nil && !left.waiting {
-		return lifecycle.Setback{}, false
+		return lifecycle.Backoff{}, false
 	}
-	next := lifecycle.Setback{Count: before.Count + 1, Faulted: errors.Is(left.fault, provider.Transient)}
+	next := lifecycle.Backoff{Count: before.Count + 1, Faulted: errors.Is(left.fault, provider.Transient)}
 	if left.progressed {
 		next.Count = 1
 	}
@@ -138,10 +138,10 @@ func (p *pass) setback(before lifecycle.Setback, account *lifecycle.Account, now
 		next.State, next.Message = restore.Paused, left.capped.Error()
 	case left.capped != nil && !account.Fits(left.capped.shortfall):
 		next.State, next.Shortfall = restore.NeedsApproval, left.capped.shortfall
-		next.Message = fmt.Sprintf("the cap of %s has no room for %s", human.Money(account.Cap, p.terms.Prices.Currency), left.capped.what)
+		next.Message = fmt.Sprintf("the cap of %s has no room for %s", human.Money(account.Cap, p.policy.Prices.Currency), left.capped.what)
 		if left.fault == nil && !left.waiting {
 			// An approval wakes the part. Meanwhile other parts may free what they had reserved.
-			next.Until = now.Add(p.terms.Scaled(time.Duration(min(next.Count, 8))*15*time.Minute, shortPause))
+			next.Until = now.Add(p.policy.Scaled(time.Duration(min(next.Count, 8))*15*time.Minute, shortPause))
 		}
 	case left.pause != "":
 		next.State, next.Message = restore.Paused, left.pause

@@ -17,8 +17,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Settle closes a restore: it resolves the calls in doubt, tidies up, and writes the report.
-func (r *Runner) Settle(ctx context.Context, ending contract.Ending) (settled contract.Settled, err error) {
+// Close closes a restore: it resolves the calls in doubt, tidies up, and writes the report.
+func (r *Runner) Close(ctx context.Context, ending contract.CloseInput) (settled contract.CloseResult, err error) {
 	entry, err := r.find(ctx, ending.Run)
 	if errors.Is(err, ledger.ErrNotFound) {
 		// It ended before its plan began.
@@ -36,10 +36,10 @@ func (r *Runner) Settle(ctx context.Context, ending contract.Ending) (settled co
 	return settled, err
 }
 
-func (r *Runner) close(ctx context.Context, entry *ledger.Restore, ending contract.Ending) (*ledger.Restore, error) {
+func (r *Runner) close(ctx context.Context, entry *ledger.Restore, ending contract.CloseInput) (*ledger.Restore, error) {
 	var notes []string
 	if ending.Cancelled || ending.Failure != nil {
-		if _, err := r.Amend(ctx, contract.Amendment{Run: ending.Run, Halt: true}); err != nil {
+		if _, err := r.RecordDecision(ctx, contract.Decision{Run: ending.Run, Halt: true}); err != nil {
 			return nil, err
 		}
 	}
@@ -80,8 +80,8 @@ func (r *Runner) close(ctx context.Context, entry *ledger.Restore, ending contra
 	return entry, err
 }
 
-func finalState(entry *ledger.Restore, ending contract.Ending) restore.State {
-	switch tally := entry.Tally; {
+func finalState(entry *ledger.Restore, ending contract.CloseInput) restore.State {
+	switch tally := entry.Totals; {
 	case ending.Failure != nil:
 		return restore.Failed
 	case ending.Cancelled || entry.Halted || tally.Queued+tally.Thawing+tally.Delivering > 0:
@@ -93,7 +93,7 @@ func finalState(entry *ledger.Restore, ending contract.Ending) restore.State {
 }
 
 func lastWord(entry *ledger.Restore) string {
-	tally := entry.Tally
+	tally := entry.Totals
 	switch entry.Stage {
 	case restore.Failed:
 		return entry.Failure.Error()
@@ -147,7 +147,7 @@ func (r *Runner) lookAtDoubts(ctx context.Context, entry *ledger.Restore, doubts
 	if err != nil {
 		return err
 	}
-	p.store.Slots, p.pace.Listing = remote.NewSlots(entry.Request.Jobs), lifecycle.ListingUseless
+	p.store.Slots, p.part.Listing = remote.NewSlots(entry.Request.Jobs), lifecycle.ListingUseless
 	if p.store.Store, err = r.connect(ctx, entry); err == nil {
 		for page, pageErr := range p.pages(ctx, ledger.Numbered(doubts)) {
 			if err = cmp.Or(err, pageErr); err == nil {
@@ -155,5 +155,5 @@ func (r *Runner) lookAtDoubts(ctx context.Context, entry *ledger.Restore, doubts
 			}
 		}
 	}
-	return errors.Join(p.sortOut(ctx, err), p.recordCalls(ctx, func(*ledger.Tx) error { return nil }))
+	return errors.Join(p.classifyError(ctx, err), p.recordCalls(ctx, func(*ledger.Tx) error { return nil }))
 }

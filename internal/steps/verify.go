@@ -32,17 +32,17 @@ func (p *pass) verify(ctx context.Context) error {
 		return err
 	}
 	if p.left.fault == nil && !p.left.unfinished {
-		p.pace.Checks.Last = c.began
+		p.part.Checks.Last = c.began
 		if c.sweeping {
-			p.pace.Checks.LastSweep = c.began
+			p.part.Checks.LastSweep = c.began
 		}
 	}
 	return nil
 }
 
 func (c *check) checkAll(ctx context.Context) error {
-	thawing, cursor := ledger.InPhase(c.pace.Part, lifecycle.Thawing), c.pace.Checks.Cursor
-	calm := c.began.Before(c.pace.Calm)
+	thawing, cursor := ledger.InPhase(c.part.Part, lifecycle.Thawing), c.part.Checks.Cursor
+	calm := c.began.Before(c.part.NextFullCheck)
 	// From where the last sample stopped, so that a few slow objects can't hide the others.
 	for _, filter := range []ledger.Filter{thawing.Between(cursor, math.MaxInt64), thawing.Between(0, cursor)} {
 		for page, err := range c.pages(ctx, filter) {
@@ -59,8 +59,8 @@ func (c *check) checkAll(ctx context.Context) error {
 
 // seenEnough reports whether the rest of the part can be taken for still thawing.
 func (c *check) seenEnough() bool {
-	probedInVain := c.began.Before(c.pace.Hope) && !c.pace.Checks.Early && c.hits == 0
-	return probedInVain || c.budget() <= 0 && c.pace.Listing != lifecycle.ListingShowsState
+	probedInVain := c.began.Before(c.part.EarliestReady) && !c.part.Checks.Early && c.hits == 0
+	return probedInVain || c.budget() <= 0 && c.part.Listing != lifecycle.ListingShowsState
 }
 
 func (c *check) checkPage(ctx context.Context, page []*lifecycle.Object) error {
@@ -71,22 +71,22 @@ func (c *check) checkPage(ctx context.Context, page []*lifecycle.Object) error {
 	}
 	// Most checks find nothing new, and write nothing. A keep needs to know when a thaw was last seen.
 	for _, o := range waiting {
-		if s, ok := seen[o.N]; ok && s.err == nil && s.State == provider.Thawing && o.State == provider.Thawing && !c.late(o) && c.terms.Request.Keep == 0 {
+		if s, ok := seen[o.N]; ok && s.err == nil && s.State == provider.Thawing && o.State == provider.Thawing && !c.late(o) && c.policy.Request.Keep == 0 {
 			delete(seen, o.N)
 		}
 	}
-	if page, err = c.absorb(ctx, page, seen, c.timeOut); err != nil {
+	if page, err = c.applyObservations(ctx, page, seen, c.timeOut); err != nil {
 		return err
 	}
 	return c.prove(ctx, where(page, func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Thawing && o.State == provider.Readable }))
 }
 
-func (c *check) sight(ctx context.Context, waiting []*lifecycle.Object) (sightings, error) {
-	seen := sightings{}
+func (c *check) sight(ctx context.Context, waiting []*lifecycle.Object) (observations, error) {
+	seen := observations{}
 	if len(waiting) == 0 {
 		return seen, nil
 	}
-	if !c.pace.Checks.Early && len(where(waiting, c.tooEarly)) == len(waiting) {
+	if !c.part.Checks.Early && len(where(waiting, c.tooEarly)) == len(waiting) {
 		if c.hits+c.misses > 0 {
 			return seen, nil
 		}
@@ -107,17 +107,17 @@ func (c *check) sight(ctx context.Context, waiting []*lifecycle.Object) (sightin
 		if err := c.sample(ctx, wave, seen); err != nil {
 			return nil, err
 		}
-		rest, c.pace.Checks.Cursor = rest[len(wave):], wave[len(wave)-1].N
+		rest, c.part.Checks.Cursor = rest[len(wave):], wave[len(wave)-1].N
 	}
 	return seen, c.doubtListing(ctx, waiting, listed, seen)
 }
 
 // probe looks at one object before its tier's time.
-func (c *check) probe(ctx context.Context, o *lifecycle.Object, seen sightings) error {
+func (c *check) probe(ctx context.Context, o *lifecycle.Object, seen observations) error {
 	err := c.sample(ctx, []*lifecycle.Object{o}, seen)
 	switch kind := c.thawKind(o.Class, o.Tier); seen[o.N].State {
 	case provider.Readable:
-		c.pace.Checks.Early = true
+		c.part.Checks.Early = true
 		c.runner.probes.foundReady(kind)
 	case provider.Thawing:
 		c.runner.probes.foundThawing(kind, c.began.Sub(o.Requested), c.began)
@@ -126,8 +126,8 @@ func (c *check) probe(ctx context.Context, o *lifecycle.Object, seen sightings) 
 }
 
 // doubtListing stops the use of listings once one has kept quiet about a thaw that a look has shown.
-func (c *check) doubtListing(ctx context.Context, waiting []*lifecycle.Object, listed, seen sightings) error {
-	if c.pace.Listing != "" || len(listed) > 0 {
+func (c *check) doubtListing(ctx context.Context, waiting []*lifecycle.Object, listed, seen observations) error {
+	if c.part.Listing != "" || len(listed) > 0 {
 		return nil
 	}
 	for _, o := range c.listable(waiting) {
@@ -140,11 +140,11 @@ func (c *check) doubtListing(ctx context.Context, waiting []*lifecycle.Object, l
 
 func (c *check) budget() int { return lifecycle.SampleSize + c.hits/3 - c.misses }
 
-func (c *check) sample(ctx context.Context, objects []*lifecycle.Object, seen sightings) error {
+func (c *check) sample(ctx context.Context, objects []*lifecycle.Object, seen observations) error {
 	found, err := c.stat(ctx, objects)
 	for n, s := range found {
 		seen[n] = s
-		if s.State == provider.Readable || provider.KindOf(s.err).OfObject() {
+		if s.State == provider.Readable || provider.KindOf(s.err).ObjectLevel() {
 			c.hits++
 		} else {
 			c.misses++
@@ -154,25 +154,25 @@ func (c *check) sample(ctx context.Context, objects []*lifecycle.Object, seen si
 }
 
 func (c *check) tooEarly(o *lifecycle.Object) bool {
-	return c.terms.TooEarly(o, c.began) && !c.urgent(o)
+	return c.policy.TooEarly(o, c.began) && !c.urgent(o)
 }
 
 // urgent objects are looked at whatever the sample says.
 func (c *check) urgent(o *lifecycle.Object) bool {
-	if o.State == provider.Thawing && c.terms.SweepDue(o, c.pace.Checks, c.began) {
+	if o.State == provider.Thawing && c.policy.SweepDue(o, c.part.Checks, c.began) {
 		c.sweeping = true
 	}
 	return c.sweeping || o.State == provider.Readable || c.late(o)
 }
 
 func (c *check) late(o *lifecycle.Object) bool {
-	return !c.began.Before(c.terms.Deadline(c.terms.Timing(o.Class, o.Tier), o.Requested))
+	return !c.began.Before(c.policy.Deadline(c.policy.Timing(o.Class, o.Tier), o.Requested))
 }
 
 // timeOut fails an object that a fresh look has found still thawing past its deadline.
 func (c *check) timeOut(o *lifecycle.Object) {
 	if o.Phase == lifecycle.Thawing && o.State == provider.Thawing && c.late(o) {
-		waited := time.Duration(float64(c.began.Sub(o.Requested)) * c.terms.Plan.Scale)
+		waited := time.Duration(float64(c.began.Sub(o.Requested)) * c.policy.Plan.Scale)
 		o.Finish(restore.OutcomeFailed, fmt.Sprintf("timed out: still thawing %s after its request; retry to wait longer, at no new fee", human.Span(waited)))
 	}
 }

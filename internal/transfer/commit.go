@@ -75,7 +75,7 @@ func (d *Dir) nameAll(files []*File) error {
 	defer mover.close()
 	for _, file := range files {
 		err := d.name(mover, file)
-		if err != nil && !OfFile(err) {
+		if err != nil && !IsFileError(err) {
 			return err
 		}
 		if errors.Is(err, ErrUnfit) {

@@ -88,8 +88,8 @@ func TestADestinationThatIsGoneStopsEveryFile(t *testing.T) {
 			for name, size := range bothSizes {
 				source := newSource(size)
 				_, err := deliver(t.Context(), testFetcher(Limits{}), source, dir, source.job(name))
-				assert.True(t, OfDestination(err), err)
-				assert.False(t, OfFile(err))
+				assert.True(t, IsDestinationError(err), err)
+				assert.False(t, IsFileError(err))
 			}
 		})
 	}

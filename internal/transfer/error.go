@@ -51,14 +51,14 @@ func (e *Error) Error() string { return string(e.Kind) + ": " + e.Message }
 // Unwrap returns the kind.
 func (e *Error) Unwrap() error { return e.Kind }
 
-// OfFile reports whether err is one file's own failure, and final.
-func OfFile(err error) bool {
+// IsFileError reports whether err is one file's own failure, and final.
+func IsFileError(err error) bool {
 	kind, ok := errors.AsType[Kind](err)
 	return ok && kind != ErrFull && kind != ErrUnwritable
 }
 
-// OfDestination reports whether err would stop every file.
-func OfDestination(err error) bool {
+// IsDestinationError reports whether err would stop every file.
+func IsDestinationError(err error) bool {
 	return errors.Is(err, ErrFull) || errors.Is(err, ErrUnwritable)
 }
 

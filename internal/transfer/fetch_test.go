@@ -31,7 +31,7 @@ func eachWay(t *testing.T, test func(t *testing.T, source *memorySource, read fu
 				file, err := deliver(t.Context(), f, source, dir, source.job("f"))
 				if err != nil {
 					assert.NoFileExists(t, dir.Path("f"))
-					if OfFile(err) {
+					if IsFileError(err) {
 						assert.Empty(t, filesIn(t, dir.path))
 					}
 					return "", err
@@ -153,7 +153,7 @@ func TestAnErrorOfOpenIsPassedOnUnretried(t *testing.T) {
 		source.serve = func(context.Context, int, provider.Span, []byte) (io.Reader, error) { return nil, assert.AnError }
 		_, err := read(testFetcher(Limits{}))
 		require.ErrorIs(t, err, assert.AnError)
-		assert.False(t, OfFile(err) || OfDestination(err))
+		assert.False(t, IsFileError(err) || IsDestinationError(err))
 		offsets := source.offsets()
 		assert.IsIncreasing(t, append(offsets, largeSize))
 	})

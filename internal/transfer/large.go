@@ -25,7 +25,7 @@ func (d *delivery) fetchLarge(ctx context.Context) error {
 		return err
 	}
 	err = d.complete(ctx, part)
-	final := err == nil || OfFile(err) || provider.KindOf(err).OfObject()
+	final := err == nil || IsFileError(err) || provider.KindOf(err).ObjectLevel()
 	part.close(final)
 	return err
 }

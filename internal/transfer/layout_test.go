@@ -63,7 +63,7 @@ func TestNames(t *testing.T) {
 	} {
 		_, err := layoutOn(t, test.disk).Place(test.name, 1)
 		assert.ErrorIs(t, err, test.want, "%q", test.name)
-		assert.Equal(t, test.want != nil, OfFile(err))
+		assert.Equal(t, test.want != nil, IsFileError(err))
 	}
 }
 
@@ -139,7 +139,7 @@ func TestWhatIsOnTheDisk(t *testing.T) {
 		_, err := layout.Place(name, smallSize)
 		assert.ErrorIs(t, err, want, "plan %q", name)
 		_, err = deliver(t.Context(), testFetcher(Limits{}), source, dir, Job{Object: source.object(), Name: name, Overwrite: true})
-		assert.True(t, OfFile(err), "deliver %q: %v", name, err)
+		assert.True(t, IsFileError(err), "deliver %q: %v", name, err)
 	}
 	assert.Equal(t, []string{"secret"}, filesIn(t, outside))
 	requireContent(t, filepath.Join(outside, "secret"), []byte("kept"))
@@ -174,7 +174,7 @@ func TestEveryPlacedNameIsDeliveredToAFileOfItsOwn(t *testing.T) {
 	for _, name := range names {
 		source := sourceOf([]byte("key " + name))
 		if _, err := layout.Place(name, source.object().Size); err != nil {
-			require.True(t, OfFile(err), err)
+			require.True(t, IsFileError(err), err)
 			continue
 		}
 		file, err := fetcher.Fetch(t.Context(), source, dir, Job{Object: source.object(), Name: name, Overwrite: true})

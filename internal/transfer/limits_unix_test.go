@@ -44,7 +44,7 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 
 		for _, err := range []error{smallErr, largeErr, reportErr} {
 			require.ErrorIs(t, err, ErrFull)
-			assert.False(t, OfFile(err))
+			assert.False(t, IsFileError(err))
 		}
 		requireContent(t, dir.Path("old"), []byte("kept"))
 		large.spans = nil

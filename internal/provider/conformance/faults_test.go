@@ -76,7 +76,7 @@ func TestRestoreIsSentOnce(t *testing.T) {
 			rule := r.cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: effect})
 			for _, days := range []int{0, 1} {
 				_, err := r.Restore(t.Context(), provider.Call{Object: object, Days: days})
-				require.True(t, provider.KindOf(err).Passes(), err)
+				require.True(t, provider.KindOf(err).Retryable(), err)
 			}
 			assert.Equal(t, 2, rule.Hits())
 			rule.Remove()

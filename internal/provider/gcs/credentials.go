@@ -104,7 +104,7 @@ func tokenFailure(err error, mend string) error {
 		return rest.Errorf(provider.BadCredentials, "%s; %s", cause, mend)
 	}
 	switch status := refusal.Response.StatusCode; {
-	case rest.KindOfStatus(status).Passes():
+	case rest.KindOfStatus(status).Retryable():
 		return rest.Errorf(provider.Transient, "the sign-in service answered %d %s", status, http.StatusText(status))
 	case needsNewSignIn(refusal.Body):
 		return rest.Errorf(provider.ExpiredCredentials, "%s; %s", cause, mend)

@@ -23,12 +23,12 @@ type Tally struct {
 
 // Read makes a call that is priced as a read.
 func (t *Tally) Read(ctx context.Context, call func() error) error {
-	return persist(ctx, &t.reads, provider.Kind.Passes, call)
+	return persist(ctx, &t.reads, provider.Kind.Retryable, call)
 }
 
 // Write makes a call that is priced as a write, and is harmless to repeat.
 func (t *Tally) Write(ctx context.Context, call func() error) error {
-	return persist(ctx, &t.writes, provider.Kind.Passes, call)
+	return persist(ctx, &t.writes, provider.Kind.Retryable, call)
 }
 
 // Commit makes a write that creates an object, and so is repeated only if it was refused.

@@ -160,8 +160,8 @@ func (m *mortalActivity) Init(outbound interceptor.ActivityOutboundInterceptor) 
 
 func (m *mortalActivity) ExecuteActivity(ctx context.Context, input *interceptor.ExecuteActivityInput) (any, error) {
 	defer m.pulse.stop()
-	if activity.GetInfo(ctx).ActivityType.Name == contract.SettleActivity && m.crashes.rig.leased(activity.GetInfo(ctx).WorkflowExecution.ID) {
-		// Settle would wait for the lease, on a clock that stands still while it runs.
+	if activity.GetInfo(ctx).ActivityType.Name == contract.CloseActivity && m.crashes.rig.leased(activity.GetInfo(ctx).WorkflowExecution.ID) {
+		// Close would wait for the lease, on a clock that stands still while it runs.
 		return nil, errors.New("a lease is running")
 	}
 	a := &attempt{crashed: make(chan struct{}), revived: make(chan struct{}), ended: make(chan struct{})}

@@ -151,7 +151,7 @@ func (r *Rig) judgeBooks() {
 
 // judgeAccount reports whether a restore that is still running has calls in doubt.
 func (r *Rig) judgeAccount(entry *ledger.Restore) bool {
-	var tally lifecycle.Tally
+	var tally lifecycle.Totals
 	var reserved, spent decimal.Decimal
 	for _, page := range collect(r, r.Ledger.Pages(r.context(), entry.Number, ledger.All(), 1000)) {
 		for _, object := range page {
@@ -170,7 +170,7 @@ func (r *Rig) judgeAccount(entry *ledger.Restore) bool {
 			spent = spent.Add(*fee.Amount)
 		}
 	}
-	assert.Equal(r.t, tally, entry.Tally, "the rows of %s, and its tally", entry.ID)
+	assert.Equal(r.t, tally, entry.Totals, "the rows of %s, and its tally", entry.ID)
 	assert.Equal(r.t, reserved.String(), entry.Account.Reserved.String(), "the reserves of %s, and its account", entry.ID)
 	assert.Equal(r.t, spent.String(), entry.Account.Spent.String(), "the fees of %s, and its account", entry.ID)
 	return len(claims) > 0 && !entry.Stage.Final()

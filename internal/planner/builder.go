@@ -28,13 +28,13 @@ const (
 	ShownFailures = 20
 )
 
-// book numbers the objects, deals them into parts, and sums them up for the quote.
-type book struct {
+// planBuilder numbers the objects, deals them into parts, and sums them up for the quote.
+type planBuilder struct {
 	*planning
 	partSize int64
-	tally    lifecycle.Tally
+	tally    lifecycle.Totals
 	failures []restore.Item
-	groups   map[lifecycle.Case]*group
+	groups   map[lifecycle.CostGroup]*group
 	// filling is the part that takes each class's next object. Classes that need no restore share "".
 	filling map[string]int
 
@@ -52,14 +52,14 @@ type group struct {
 	fixed, perByte decimal.Decimal
 }
 
-func newBook(p *planning, objects int64) *book {
-	return &book{
+func newPlanBuilder(p *planning, objects int64) *planBuilder {
+	return &planBuilder{
 		planning: p, partSize: max(leastPartSize, (objects+mostFullParts-1)/mostFullParts),
-		groups: map[lifecycle.Case]*group{}, filling: map[string]int{}, deliveryCalls: map[pricing.Call]int64{},
+		groups: map[lifecycle.CostGroup]*group{}, filling: map[string]int{}, deliveryCalls: map[pricing.Call]int64{},
 	}
 }
 
-func (b *book) enterAll(ctx context.Context, items iter.Seq2[selection.Item, error], to destination) error {
+func (b *planBuilder) enterAll(ctx context.Context, items iter.Seq2[selection.Item, error], to destination) error {
 	var batch []*lifecycle.Object
 	for item, err := range items {
 		if err != nil {
@@ -87,7 +87,7 @@ func objectOf(item selection.Item) *lifecycle.Object {
 	return o
 }
 
-func (b *book) enterBatch(ctx context.Context, batch []*lifecycle.Object, to destination) error {
+func (b *planBuilder) enterBatch(ctx context.Context, batch []*lifecycle.Object, to destination) error {
 	pending := slices.DeleteFunc(slices.Clone(batch), func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Done })
 	if err := cmp.Or(ctx.Err(), to.screen(ctx, pending)); err != nil {
 		return err
@@ -98,7 +98,7 @@ func (b *book) enterBatch(ctx context.Context, batch []*lifecycle.Object, to des
 		b.tally.Add(o)
 		o.N = b.tally.Objects.Total
 		if o.Outcome == restore.OutcomeFailed && len(b.failures) < ShownFailures {
-			b.failures = append(b.failures, o.Item(b.Request, b.terms.Plan.Remote))
+			b.failures = append(b.failures, o.Item(b.Request, b.policy.Plan.Remote))
 		}
 	}
 	if b.Store == nil || len(batch) == 0 {
@@ -107,13 +107,13 @@ func (b *book) enterBatch(ctx context.Context, batch []*lifecycle.Object, to des
 	return b.Store(batch)
 }
 
-func (b *book) enter(o *lifecycle.Object, now time.Time) {
+func (b *planBuilder) enter(o *lifecycle.Object, now time.Time) {
 	if o.Phase == lifecycle.Done {
 		return
 	}
-	class := b.terms.Class(o.Class)
+	class := b.policy.Class(o.Class)
 	if class.Name != "" {
-		o.Class, o.Tier = class.Name, b.terms.TierOf(class)
+		o.Class, o.Tier = class.Name, b.policy.TierOf(class)
 	}
 	if o.State == provider.Unknown && o.Observed.IsZero() {
 		b.unlooked++
@@ -122,14 +122,14 @@ func (b *book) enter(o *lifecycle.Object, now time.Time) {
 		// The plan's own clock, so that all later times compare with it.
 		o.Observed = lifecycle.Earlier(o.Observed, now)
 	}
-	expected := b.groupOf(b.terms.CaseOf(o, now))
+	expected := b.groupOf(b.policy.CostGroupOf(o, now))
 	if o.State != provider.Unknown {
-		b.terms.Observe(o, o.Object, o.Observed)
+		b.policy.Observe(o, o.Object, o.Observed)
 	}
 	if o.Outcome == restore.OutcomeFailed {
 		return
 	}
-	expected.volume = grown(expected.volume, restore.Volume{Objects: 1, Bytes: o.Size})
+	expected.volume = addVolumes(expected.volume, restore.Volume{Objects: 1, Bytes: o.Size})
 	if o.Phase == lifecycle.Done {
 		return
 	}
@@ -137,39 +137,39 @@ func (b *book) enter(o *lifecycle.Object, now time.Time) {
 		o.Reserved = expected.fixed.Add(expected.perByte.Mul(decimal.NewFromInt(o.Size)))
 	}
 	b.expectDelivery(o, now)
-	b.deal(o, class)
+	b.assignPart(o, class)
 }
 
-func (b *book) groupOf(c lifecycle.Case) *group {
+func (b *planBuilder) groupOf(c lifecycle.CostGroup) *group {
 	if b.groups[c] == nil {
-		tier := b.terms.Plan.Tiers[c.Class]
+		tier := b.policy.Plan.Tiers[c.Class]
 		b.groups[c] = &group{
-			fixed:   b.terms.Foresee(c, tier, restore.Volume{Objects: 1}).Charges.Known(),
-			perByte: b.terms.Foresee(c, tier, restore.Volume{Bytes: 1}).Charges.Known(),
+			fixed:   b.policy.Estimate(c, tier, restore.Volume{Objects: 1}).Charges.Known(),
+			perByte: b.policy.Estimate(c, tier, restore.Volume{Bytes: 1}).Charges.Known(),
 		}
 	}
 	return b.groups[c]
 }
 
-func (b *book) expectDelivery(o *lifecycle.Object, now time.Time) {
+func (b *planBuilder) expectDelivery(o *lifecycle.Object, now time.Time) {
 	switch {
-	case b.terms.Downloads():
+	case b.policy.Downloads():
 		b.toDeliver += o.Size
 		b.deliveryCalls[pricing.ReadCall] += transfer.Reads(o.Size)
-	case b.terms.Copies():
+	case b.policy.Copies():
 		reads, writes := lifecycle.CopyCalls(o.Size)
 		b.deliveryCalls[pricing.ReadCall] += reads
 		b.deliveryCalls[pricing.WriteCall] += writes
-		fees := b.terms.EarlyDeletionFees(o, now)
+		fees := b.policy.EarlyDeletionFees(o, now)
 		o.Reserved = o.Reserved.Add(fees.Known())
 		b.earlyDeletion = b.earlyDeletion.Merge(fees)
 	}
 }
 
-func (b *book) deal(o *lifecycle.Object, class provider.Class) {
-	parts := &b.terms.Plan.Parts
+func (b *planBuilder) assignPart(o *lifecycle.Object, class provider.Class) {
+	parts := &b.policy.Plan.Parts
 	if number := b.filling[class.Name]; number == 0 || (*parts)[number-1].Objects == b.partSize {
-		*parts = append(*parts, contract.Part{Number: len(*parts) + 1, Class: class.Name, Tier: b.terms.Plan.Tiers[class.Name], First: b.firstStep(class)})
+		*parts = append(*parts, contract.Part{Number: len(*parts) + 1, Class: class.Name, Tier: b.policy.Plan.Tiers[class.Name], First: b.firstStep(class)})
 		b.filling[class.Name] = len(*parts)
 	}
 	o.Part = b.filling[class.Name]
@@ -181,24 +181,24 @@ func (b *book) deal(o *lifecycle.Object, class provider.Class) {
 }
 
 // firstStep is that of a part with nothing to request. One with windows must see to those first.
-func (b *book) firstStep(class provider.Class) contract.Step {
+func (b *planBuilder) firstStep(class provider.Class) contract.Step {
 	switch {
 	case class.Name != "":
 		return contract.Review
-	case b.terms.Consumes():
+	case b.policy.Consumes():
 		return contract.Deliver
 	}
 	return contract.Verify
 }
 
-func (b *book) classes() []restore.ClassSummary {
+func (b *planBuilder) classes() []restore.ClassSummary {
 	byName := map[string]*restore.ClassSummary{}
 	for c, g := range b.groups {
 		if g.volume.Objects == 0 {
 			continue
 		}
 		if byName[c.Class] == nil {
-			byName[c.Class] = &restore.ClassSummary{Class: c.Class, Tier: b.terms.Plan.Tiers[c.Class]}
+			byName[c.Class] = &restore.ClassSummary{Class: c.Class, Tier: b.policy.Plan.Tiers[c.Class]}
 		}
 		volume := &byName[c.Class].Readable
 		switch c.State {
@@ -207,7 +207,7 @@ func (b *book) classes() []restore.ClassSummary {
 		case provider.Thawing:
 			volume = &byName[c.Class].Thawing
 		}
-		*volume = grown(*volume, g.volume)
+		*volume = addVolumes(*volume, g.volume)
 	}
 	summaries := []restore.ClassSummary{}
 	for _, name := range slices.Sorted(maps.Keys(byName)) {

@@ -48,9 +48,9 @@ func (s Slots) Take(ctx context.Context) error {
 // Free gives a slot back.
 func (s Slots) Free() { <-s }
 
-// Careful is a store whose reads are bounded, timed, retried and counted. Restore and Copy are not
+// RetryingStore is a store whose reads are bounded, timed, retried and counted. Restore and Copy are not
 // safe to repeat, and pass through untouched.
-type Careful struct {
+type RetryingStore struct {
 	provider.Store
 	Slots Slots
 	Meter *Meter
@@ -59,22 +59,22 @@ type Careful struct {
 }
 
 // List implements provider.Store.
-func (c Careful) List(ctx context.Context, query provider.Query) (provider.Page, error) {
+func (c RetryingStore) List(ctx context.Context, query provider.Query) (provider.Page, error) {
 	return bounded(ctx, c, pricing.ListCall, 3*callTimeout, func(ctx context.Context) (provider.Page, error) { return c.Store.List(ctx, query) })
 }
 
 // Stat implements provider.Store.
-func (c Careful) Stat(ctx context.Context, ref provider.Ref) (provider.Object, error) {
+func (c RetryingStore) Stat(ctx context.Context, ref provider.Ref) (provider.Object, error) {
 	return bounded(ctx, c, pricing.ReadCall, callTimeout, func(ctx context.Context) (provider.Object, error) { return c.Store.Stat(ctx, ref) })
 }
 
 // Checksum implements provider.Store.
-func (c Careful) Checksum(ctx context.Context, object provider.Object) (provider.Checksum, error) {
+func (c RetryingStore) Checksum(ctx context.Context, object provider.Object) (provider.Checksum, error) {
 	return bounded(ctx, c, pricing.ReadCall, callTimeout, func(ctx context.Context) (provider.Checksum, error) { return c.Store.Checksum(ctx, object) })
 }
 
 // Put implements provider.Store.
-func (c Careful) Put(ctx context.Context, to provider.Ref, content io.ReadSeeker) error {
+func (c RetryingStore) Put(ctx context.Context, to provider.Ref, content io.ReadSeeker) error {
 	_, err := bounded(ctx, c, pricing.WriteCall, time.Hour, func(ctx context.Context) (int64, error) {
 		if _, err := content.Seek(0, io.SeekStart); err != nil {
 			return 0, err
@@ -86,7 +86,7 @@ func (c Careful) Put(ctx context.Context, to provider.Ref, content io.ReadSeeker
 
 // Open implements provider.Store. It takes no slot and times only the wait for the reply: whoever
 // reads the body bounds and watches that.
-func (c Careful) Open(ctx context.Context, object provider.Object, span provider.Span) (provider.Body, error) {
+func (c RetryingStore) Open(ctx context.Context, object provider.Object, span provider.Span) (provider.Body, error) {
 	return retried(ctx, c, pricing.ReadCall, func(attempt int) (provider.Body, error) {
 		callCtx, cancel := context.WithCancel(ctx)
 		timer := time.AfterFunc(time.Duration(attempt)*callTimeout, cancel)
@@ -120,7 +120,7 @@ func (c cancelOnClose) Close() error {
 // ErrNoReply is a call that timed out. It may still take effect.
 var ErrNoReply = &provider.Error{Kind: provider.Transient, Message: "the provider did not answer in time"}
 
-func bounded[T any](ctx context.Context, c Careful, kind pricing.Call, timeout time.Duration, call func(context.Context) (T, error)) (T, error) {
+func bounded[T any](ctx context.Context, c RetryingStore, kind pricing.Call, timeout time.Duration, call func(context.Context) (T, error)) (T, error) {
 	return retried(ctx, c, kind, func(attempt int) (result T, err error) {
 		if err := c.Slots.Take(ctx); err != nil {
 			return result, err
@@ -135,7 +135,7 @@ func bounded[T any](ctx context.Context, c Careful, kind pricing.Call, timeout t
 	})
 }
 
-func retried[T any](ctx context.Context, c Careful, kind pricing.Call, call func(attempt int) (T, error)) (result T, err error) {
+func retried[T any](ctx context.Context, c RetryingStore, kind pricing.Call, call func(attempt int) (T, error)) (result T, err error) {
 	for attempt := 1; ; attempt++ {
 		if err := c.Meter.Fund(ctx, kind, 1); err != nil {
 			return result, err
@@ -149,7 +149,7 @@ func retried[T any](ctx context.Context, c Careful, kind pricing.Call, call func
 		} else {
 			c.Meter.Refund(kind, 1)
 		}
-		again := provider.KindOf(err).Passes() && attempt < c.Attempts || errors.Is(err, provider.Unreachable) && attempt < 3
+		again := provider.KindOf(err).Retryable() && attempt < c.Attempts || errors.Is(err, provider.Unreachable) && attempt < 3
 		if !again || ctx.Err() != nil {
 			return result, cmp.Or(context.Cause(ctx), err)
 		}
