@@ -53,6 +53,8 @@ type Progress struct {
 	Waited   time.Time `json:"waited,omitzero"`
 	Released bool      `json:"released,omitempty"`
 	Halted   bool      `json:"halted,omitempty"`
+	// HaltReason says why a restore was halted, unless a person cancelled it. It is the final message.
+	HaltReason string `json:"halt_reason,omitempty"`
 	// Resource describes the object that a restore of one soft-deleted generation made.
 	Resource json.RawMessage `json:"resource,omitempty"`
 }

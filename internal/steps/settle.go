@@ -100,6 +100,9 @@ func lastWord(entry *ledger.Restore) string {
 	case restore.Partial:
 		return fmt.Sprintf("%s of %s failed", human.Count(tally.Objects.Failed), human.Plural(tally.Objects.Total, "object"))
 	case restore.Cancelled:
+		if entry.HaltReason != "" {
+			return entry.HaltReason
+		}
 		spent := &entry.Account.Spent
 		if entry.Account.Unpriced {
 			spent = nil
