@@ -33,7 +33,26 @@ const (
 	CorruptByte
 	// SlowBody waits Fault.Delay before each 32 KiB of the body.
 	SlowBody
+	// DropRequest answers a restore request as accepted and bills it, but leaves the object as it
+	// was. It hits no other operation.
+	DropRequest
+	// StaleRead answers a HEAD, or a listing, with the restore state that each object had before its
+	// latest accepted restore request. It hits no other operation. GCS has no restore state, so
+	// its answers stay current.
+	StaleRead
 )
+
+// appliesTo reports whether the effect can hit an operation.
+func (e Effect) appliesTo(op Op) bool {
+	switch e {
+	case DropRequest:
+		return op == OpRestore
+	case StaleRead:
+		return op == OpHead || op == OpList || op == OpListVersions
+	default:
+		return true
+	}
+}
 
 // Fault says which calls go wrong, and how. An empty field matches every call.
 type Fault struct {
@@ -118,7 +137,7 @@ func (c *Cloud) faultFor(call Call) *Fault {
 func (f *Fault) matches(call Call) bool {
 	return (f.Op == "" || f.Op == call.Op) && (f.Bucket == "" || f.Bucket == call.Bucket) &&
 		(f.Key == "" || f.Key == call.Key) && strings.HasPrefix(call.Key, f.Prefix) &&
-		(f.Match == nil || f.Match(call))
+		f.Effect.appliesTo(call.Op) && (f.Match == nil || f.Match(call))
 }
 
 func (f *Fault) is(effect Effect) bool { return f != nil && f.Effect == effect }

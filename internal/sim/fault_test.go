@@ -4,8 +4,10 @@ import (
 	"context"
 	"io"
 	"testing"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -61,4 +63,83 @@ func TestQuotaLetsOnlyItsBurstThrough(t *testing.T) {
 	for _, want := range []string{"Accepted", "RestoreAlreadyInProgress", "SlowDown"} {
 		assert.Equal(t, want, w.restore("k", 1, sim.Bulk))
 	}
+}
+
+func TestDroppedRequestIsBilledAndChangesNothing(t *testing.T) {
+	w := newS3(t, sim.Options{})
+	w.Put(bucket, sim.Object{Key: "k", Class: sim.Glacier, Size: gigabyte})
+	w.Inject(sim.Fault{Effect: sim.DropRequest, Count: 1})
+	w.head("k") // A HEAD does not use up the fault.
+	assert.Equal(t, "Accepted", w.restore("k", 1, sim.Standard))
+	assert.Equal(t, sim.Frozen, w.stat("k").State)
+	assert.Equal(t, "0.01", w.total(sim.Retrieval))
+
+	assert.Equal(t, "Accepted", w.restore("k", 1, sim.Standard))
+	w.Advance(5 * time.Hour)
+	expires := w.stat("k").Expires
+	w.Inject(sim.Fault{Effect: sim.DropRequest})
+	assert.Equal(t, "OK", w.restore("k", 3, sim.Standard))
+
+	v := w.stat("k")
+	assert.Equal(t, expires, v.Expires)
+	assert.Equal(t, []int{2, 1, 2}, []int{v.Retrievals, v.Renewals, v.Dropped})
+	renewal := sim.RenewalRequest{Time: w.Now(), OldExpiry: expires, NewExpiry: expires.Add(2 * sim.Day), Dropped: true}
+	assert.Equal(t, []sim.RenewalRequest{renewal}, v.RenewalRequests)
+	assert.Equal(t, "0.0000004", w.total(sim.Renewal))
+}
+
+func TestDroppedGCSRestoreStoresNoGeneration(t *testing.T) {
+	w := newGCS(t, sim.Options{})
+	source := w.put(sim.Object{Key: "k", Deleted: start})
+	w.Inject(sim.Fault{Effect: sim.DropRequest})
+	restored, err := w.objects.Restore(bucket, "k", source).Do()
+	require.NoError(t, err)
+	assert.Greater(t, restored.Generation, source)
+	assert.Equal(t, "404 notFound", reason(w.objects.Get(bucket, "k").Do()))
+	assert.Equal(t, "0.000005", w.total(sim.RestoreRequest))
+}
+
+func TestStaleReadShowsTheStateBeforeTheLatestRequest(t *testing.T) {
+	w := newS3(t, sim.Options{})
+	w.Put(bucket, sim.Object{Key: "k", Class: sim.Glacier})
+	listed := func() *types.RestoreStatus {
+		attributes := []types.OptionalObjectAttributes{types.OptionalObjectAttributesRestoreStatus}
+		in := &s3.ListObjectsV2Input{Bucket: new(bucket), OptionalObjectAttributes: attributes}
+		out, err := w.client.ListObjectsV2(t.Context(), in)
+		require.NoError(t, err)
+		return out.Contents[0].RestoreStatus
+	}
+
+	w.Inject(sim.Fault{Effect: sim.StaleRead, Count: 2})
+	w.restore("k", 1, sim.Standard)
+	w.Advance(5 * time.Hour)
+	assert.Nil(t, w.head("k").Restore)
+	assert.Nil(t, listed())
+	header, status := w.head("k").Restore, listed()
+	require.NotNil(t, header)
+
+	w.Inject(sim.Fault{Effect: sim.StaleRead, Count: 2})
+	w.restore("k", 3, sim.Standard)
+	assert.Equal(t, header, w.head("k").Restore)
+	assert.Equal(t, status, listed())
+	assert.NotEqual(t, header, w.head("k").Restore)
+}
+
+func TestCustomerKeyObjectIsRestoredButNotRead(t *testing.T) {
+	w := newS3(t, sim.Options{})
+	w.Put(bucket, sim.Object{Key: "k", Class: sim.Glacier, Size: gigabyte, Encryption: sim.SSEC})
+	list, err := w.client.ListObjectsV2(t.Context(), &s3.ListObjectsV2Input{Bucket: new(bucket)})
+	require.NoError(t, err)
+	assert.Len(t, list.Contents, 1)
+
+	head := &s3.HeadObjectInput{Bucket: new(bucket), Key: new("k")}
+	assert.Equal(t, "BadRequest", code(failure(w.client.HeadObject(t.Context(), head))))
+	assert.Equal(t, "InvalidRequest", code(failure(w.get(s3.GetObjectInput{Key: new("k")}))))
+	assert.Equal(t, "Accepted", w.restore("k", 1, sim.Standard))
+	assert.Equal(t, "0.01", w.total(sim.Retrieval))
+
+	w.Advance(5 * time.Hour)
+	assert.Equal(t, "InvalidRequest", code(failure(w.get(s3.GetObjectInput{Key: new("k")}))))
+	copied := &s3.CopyObjectInput{Bucket: new(bucket), Key: new("copy"), CopySource: new(bucket + "/k")}
+	assert.Equal(t, "InvalidRequest", code(failure(w.client.CopyObject(t.Context(), copied))))
 }

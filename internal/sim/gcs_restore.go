@@ -36,12 +36,27 @@ func (g gcsAPI) undelete(q *request) (*view, *reply) {
 	if q.settings.Autoclass || q.quirks.GCSRestoresAsStandard {
 		v.class = g.standardClass()
 	}
+	if q.fault.is(DropRequest) {
+		return g.dropUndelete(q, from, v)
+	}
 	if refusal := g.replace(q, v); refusal != nil {
 		return nil, refusal
 	}
 	v.generation.ownACL = q.flag("copySourceAcl") && from.generation.ownACL
 	use := g.usage(from)
 	use.generations = append(use.generations, v.generation.number)
+	g.charge(from, RestoreRequest, "", q.now)
+	return new(v.view(q.now)), nil
+}
+
+// dropUndelete bills a restore and answers with a new generation, which it does not store.
+func (g gcsAPI) dropUndelete(q *request, from, v *version) (*view, *reply) {
+	if refusal := g.checkReplace(q, v.key); refusal != nil {
+		return nil, refusal
+	}
+	v.bucket, v.modified = q.bucket, q.now
+	g.number(v)
+	g.usage(from).dropped++
 	g.charge(from, RestoreRequest, "", q.now)
 	return new(v.view(q.now)), nil
 }

@@ -55,13 +55,17 @@ func (g gcsAPI) checkRetention(q *request, v *version) *reply {
 
 // replace makes v the live generation, if the call's conditions allow. The caller holds the lock.
 func (g gcsAPI) replace(q *request, v *version) *reply {
-	live := q.bucket.find(v.key, "")
-	if refusal := cmp.Or(checkPreconditions(q, "if", live), g.checkRetention(q, live)); refusal != nil {
+	if refusal := g.checkReplace(q, v.key); refusal != nil {
 		return refusal
 	}
 	v.modified = q.now
 	g.add(q.bucket, v)
 	return nil
+}
+
+func (g gcsAPI) checkReplace(q *request, key string) *reply {
+	live := q.bucket.find(key, "")
+	return cmp.Or(checkPreconditions(q, "if", live), g.checkRetention(q, live))
 }
 
 // gcsDraft is the part of an object resource that a client may set.

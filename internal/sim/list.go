@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"slices"
 	"strings"
-	"time"
 )
 
 const (
@@ -73,15 +72,15 @@ func (c *Cloud) list(q *request, l listing) page {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return l.walk(q.bucket, q.now)
+	return l.walk(q)
 }
 
-func (l listing) walk(b *bucket, now time.Time) (p page) {
+func (l listing) walk(q *request) (p page) {
 	full := func() bool {
 		p.more = len(p.items)+len(p.folders) == l.limit
 		return p.more
 	}
-	keys := b.keys.Iter()
+	keys := q.bucket.keys.Iter()
 	for ok := keys.Seek(max(l.prefix, l.after.key, l.from)); ok && l.covers(keys.Key()); {
 		key, versions := keys.Key(), keys.Value()
 		picked := l.unseen(key, l.pick(versions))
@@ -99,7 +98,7 @@ func (l listing) walk(b *bucket, now time.Time) (p page) {
 			if full() {
 				return p
 			}
-			item := v.view(now)
+			item := v.viewFor(q)
 			item.current = v == newest(versions)
 			p.items, p.last = append(p.items, item), cursor{key, v.listID()}
 		}

@@ -42,7 +42,8 @@ type Headers struct {
 const (
 	SSES3  = "AES256"
 	SSEKMS = "aws:kms"
-	// SSEC makes every HEAD and GET without a customer key fail with 400.
+	// SSEC makes every HEAD, GET and copy without a customer key fail with 400. The object is still
+	// listed, and a restore request for it is accepted and billed.
 	SSEC = "SSE-C"
 )
 

@@ -19,7 +19,12 @@ type History struct {
 	Renewals int
 	// IdleRenewals are those of the Renewals that left the window's end where it was.
 	IdleRenewals int
-	Windows      []Window
+	// RenewalRequests describes each of the Renewals, in order.
+	RenewalRequests []RenewalRequest
+	// Dropped counts the restore requests that a DropRequest fault left without effect. They were
+	// billed, so they are among the Retrievals and Renewals.
+	Dropped int
+	Windows []Window
 	// Shortened means that a renewal cut one of the Windows short.
 	Shortened bool
 	// Lapses are the ends of the Windows that have closed.
@@ -33,6 +38,14 @@ type History struct {
 	Generations []int64
 }
 
+// RenewalRequest is a restore request that was accepted inside an open window.
+type RenewalRequest struct {
+	Time                 time.Time
+	OldExpiry, NewExpiry time.Time
+	// Dropped means that a DropRequest fault left the window's end at OldExpiry.
+	Dropped bool
+}
+
 // usage is kept only for the versions that a call has touched.
 type usage struct {
 	windows      []Window
@@ -44,6 +57,12 @@ type usage struct {
 	refusedReads int32
 	bytesCopied  int64
 	bytesRead    atomic.Int64
+	dropped      int32
+
+	renewalRequests []RenewalRequest
+	// These two are what a StaleRead fault shows.
+	stateBeforeRequest  State
+	expiryBeforeRequest time.Time
 }
 
 // Record is what has happened to the whole Cloud. Its times are real, not Options.Now's.
@@ -120,6 +139,7 @@ func (v *version) history(now time.Time) History {
 	h.Retrievals, h.Renewals, h.IdleRenewals = int(use.retrievals), int(use.renewals), int(use.idleRenewals)
 	h.Reads, h.RefusedReads, h.BytesRead = int(use.reads), int(use.refusedReads), use.bytesRead.Load()
 	h.Windows, h.Generations = slices.Clone(use.windows), slices.Clone(use.generations)
+	h.RenewalRequests, h.Dropped = slices.Clone(use.renewalRequests), int(use.dropped)
 	for _, w := range use.windows {
 		h.Shortened = h.Shortened || w.Shortened
 		if !w.Expires.IsZero() && !now.Before(w.Expires) {

@@ -31,6 +31,7 @@ type request struct {
 
 	// region is the one in the signature. The rest is known once the call is admitted.
 	region   string
+	fault    *Fault
 	now      time.Time
 	bucket   *bucket
 	settings Bucket
@@ -142,7 +143,7 @@ func (c *Cloud) decide(api protocol, q *request, call Call) (*reply, *Fault) {
 	if out := c.instead(fault); out != nil {
 		return out, fault
 	}
-	q.now = c.clock.now()
+	q.fault, q.now = fault, c.clock.now()
 	c.mu.Lock()
 	if q.bucket = c.buckets[q.bucketName]; q.bucket != nil {
 		q.settings = q.bucket.Bucket

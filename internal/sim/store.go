@@ -75,6 +75,15 @@ func (v *version) view(now time.Time) view {
 	return view{version: *v, state: state, expires: expires}
 }
 
+// viewFor is the view that a call gets, which a StaleRead fault makes out of date.
+func (v *version) viewFor(q *request) view {
+	seen := v.view(q.now)
+	if q.fault.is(StaleRead) && v.use != nil && v.use.stateBeforeRequest != "" {
+		seen.state, seen.expires = v.use.stateBeforeRequest, v.use.expiryBeforeRequest
+	}
+	return seen
+}
+
 func (v *version) softDeleted() bool {
 	return v.generation != nil && !v.generation.softDeleted.IsZero()
 }

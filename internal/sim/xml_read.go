@@ -41,16 +41,28 @@ func (x xmlAPI) open(q *request, b *bucket, key, id string, wantBytes bool) (*vi
 	if refusal != nil {
 		return nil, refusal
 	}
+	if v.encryption == SSEC && q.op != OpGetTags && x.customerKey(q) == "" {
+		return nil, refuse(http.StatusBadRequest, "InvalidRequest",
+			"The object is encrypted with a customer's key, which must be sent.")
+	}
 	if wantBytes {
 		x.usage(v)
 	}
-	seen := v.view(q.now)
+	seen := v.viewFor(q)
 	if wantBytes && seen.offline() {
 		v.use.refusedReads++
 		return nil, refuse(http.StatusForbidden, "InvalidObjectState",
 			"The operation is not valid for the object's storage class.", "StorageClass", v.class, "AccessTier", seen.archiveStatus())
 	}
 	return &seen, nil
+}
+
+// customerKey is the SSE-C key that a call sends for the object that it reads.
+func (x xmlAPI) customerKey(q *request) string {
+	if q.op == OpCopy || q.op == OpCopyPart {
+		return x.get(q, "Copy-Source-Server-Side-Encryption-Customer-Key")
+	}
+	return x.get(q, "Server-Side-Encryption-Customer-Key")
 }
 
 func (v *view) offline() bool { return v.state == Frozen || v.state == Thawing }
@@ -70,8 +82,6 @@ func (x xmlAPI) read(q *request) *reply {
 	}
 	etag := x.etag(v)
 	switch match := q.Header.Get("If-Match"); {
-	case v.encryption == SSEC && x.get(q, "Server-Side-Encryption-Customer-Key") == "":
-		return refuse(http.StatusBadRequest, "InvalidRequest", "The object is encrypted with a customer's key, which must be sent.")
 	case match != "" && !sameETag(match, etag):
 		return preconditionFailed()
 	case sameETag(q.Header.Get("If-None-Match"), etag):

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/xml"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -60,13 +61,39 @@ func (x xmlAPI) restore(q *request) *reply {
 	case r != nil && v != nil && x.is(S3) && !q.quirks.DeleteMarker404:
 		r = methodNotAllowed().with(x.own("Delete-Marker"), "true")
 	case r != nil:
-	case x.is(OSS):
-		r = x.restoreOSS(q, v, body)
 	default:
-		r = x.restoreS3(q, v, body)
+		r = x.restoreVersion(q, v, body)
 	}
 	if r.code == "" {
 		x.addVersion(q, v.id, r)
+	}
+	return r
+}
+
+// restoreVersion applies a request by the provider's rules, and records the state that it found.
+func (x xmlAPI) restoreVersion(q *request, v *version, body restoreBody) *reply {
+	state, expires := v.stateAt(q.now)
+	var windows []Window
+	if v.use != nil {
+		windows = slices.Clone(v.use.windows)
+	}
+	apply := x.restoreS3
+	if x.is(OSS) {
+		apply = x.restoreOSS
+	}
+	r := apply(q, v, body)
+	if r.code != "" {
+		return r
+	}
+	use, dropped := v.use, q.fault.is(DropRequest)
+	use.stateBeforeRequest, use.expiryBeforeRequest = state, expires
+	if state == Restored {
+		renewal := RenewalRequest{Time: q.now, OldExpiry: expires, NewExpiry: v.window().Expires, Dropped: dropped}
+		use.renewalRequests = append(use.renewalRequests, renewal)
+	}
+	if dropped {
+		use.windows = windows
+		use.dropped++
 	}
 	return r
 }
