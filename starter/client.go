@@ -14,7 +14,6 @@ import (
 	"fmt"
 	"log/slog"
 	"time"
-	"unicode/utf8"
 
 	"go.temporal.io/api/enums/v1"
 	"go.temporal.io/api/serviceerror"
@@ -101,22 +100,7 @@ func (c *Client) Start(ctx context.Context, request restore.Request) (*Handle, e
 }
 
 func validate(request restore.Request) error {
-	return cmp.Or(requests.Validate(request), checkText(request))
-}
-
-// checkText refuses bytes that JSON would replace, which would restore or write another name.
-func checkText(r restore.Request) error {
-	for field, texts := range map[string][]string{
-		"sources": r.Sources, "include": r.Include, "exclude": r.Exclude,
-		"destination": {r.Destination}, "files_from": {r.FilesFrom}, "report": {r.Report}, "id": {r.ID},
-	} {
-		for _, text := range texts {
-			if !utf8.ValidString(text) {
-				return restore.ErrInvalidRequest.Errorf(field, "%q is not UTF-8; convert it first", text)
-			}
-		}
-	}
-	return nil
+	return cmp.Or(requests.Validate(request), requests.CheckText(request))
 }
 
 // checkSame compares a request with the input of the workflow that has its id.

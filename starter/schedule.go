@@ -14,6 +14,7 @@ import (
 	"go.temporal.io/sdk/temporal"
 
 	"github.com/thaw-restore/thaw/internal/describe"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -31,7 +32,7 @@ func (c *Client) Schedule(name string) *ScheduleHandle { return &ScheduleHandle{
 // CreateSchedule creates a schedule. Creating the same one again changes nothing; another with that
 // name fails with restore.ErrIDInUse.
 func (c *Client) CreateSchedule(ctx context.Context, schedule restore.Schedule) (*ScheduleHandle, error) {
-	if err := cmp.Or(schedules.Validate(schedule, time.Now()), checkText(schedule.Request)); err != nil {
+	if err := cmp.Or(schedules.Validate(schedule, time.Now()), requests.CheckText(schedule.Request)); err != nil {
 		return nil, err
 	}
 	h := c.Schedule(schedule.Name)

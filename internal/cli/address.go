@@ -7,26 +7,13 @@ import (
 	"strings"
 )
 
-var (
-	// A secret key may hold slashes, but a bucket's name holds no colon.
-	withUserInfo = regexp.MustCompile(`^[\w+.-]+://[^/@]*(:.*)?@`)
-	webAddress   = regexp.MustCompile(`^(?i)https?://`)
-	oneSlash     = regexp.MustCompile(`^(?i)(s3|oss|obs|gs):`)
-)
+var oneSlash = regexp.MustCompile(`^(?i)(s3|oss|obs|gs):`)
 
-// checkNoSecret refuses, without repeating it, an address that may hold a key or a signature. An
-// order is stored before it is planned, so this can't wait for the planner.
-func checkNoSecret(endpoint string, addresses []string) error {
+// checkEndpoint refuses, without quoting it, an endpoint that may contain a secret, since it is stored.
+func checkEndpoint(endpoint string) error {
 	if strings.ContainsAny(endpoint, "@?#") {
-		return errors.New("--endpoint-url may not hold a user, a password or a query; give keys as credentials")
-	}
-	for _, address := range addresses {
-		switch {
-		case withUserInfo.MatchString(address):
-			return errors.New("an address may not hold a user or a password; write it as s3://bucket/key, and give keys as credentials")
-		case webAddress.MatchString(address):
-			return errors.New(`unknown scheme "http" or "https"; write an address as s3://bucket/key, and name its server with --endpoint-url`)
-		}
+		return errors.New("--endpoint-url may not hold a user, a password or a query; " +
+			"supply the credentials separately")
 	}
 	return nil
 }

@@ -26,7 +26,7 @@ func (a *app) handOver(ctx context.Context, service temporal, o *order) (*starte
 	// A list that only the workers can read has no digest here.
 	digest, _ := a.digestList(ctx, &request, nil)
 	name := requests.NewID(request)
-	stem := name[:len(name)-idSuffixLength] + fingerprint(request, o.queue, digest)[:idSuffixLength] + "-"
+	stem := name[:len(name)-idSuffixLength] + requests.Fingerprint(request, o.queue, digest)[:idSuffixLength] + "-"
 	for request.ID = service.latestID(ctx, stem); ; {
 		described, err := service.DescribeWorkflowExecution(ctx, request.ID, "")
 		switch _, unused := errors.AsType[*serviceerror.NotFound](err); {

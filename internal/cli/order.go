@@ -6,14 +6,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -61,26 +60,24 @@ func (o *order) takeArguments(args []string, delivers bool) error {
 		}
 	}
 	o.request.Sources = args
-	r := &o.request
-	if err := checkNoSecret(o.settings.Endpoint, append([]string{r.Destination, r.Report, r.FilesFrom}, args...)); err != nil {
+	if err := cmp.Or(checkEndpoint(o.settings.Endpoint), makePathsAbsolute(&o.request)); err != nil {
 		return err
 	}
-	for _, path := range []*string{&r.Destination, &r.Report, &r.FilesFrom} {
-		if *path == "" || *path == "-" && path == &r.FilesFrom || provider.IsURL(*path) {
+	return cmp.Or(requests.CheckText(o.request), o.checkWaiting())
+}
+
+// makePathsAbsolute lets a worker or a later command in another directory find the request's files.
+func makePathsAbsolute(request *restore.Request) (err error) {
+	for _, path := range requests.Paths(request) {
+		isStdin := path == &request.FilesFrom && *path == "-"
+		if *path == "" || isStdin || provider.IsURL(*path) {
 			continue
 		}
-		var err error
 		if *path, err = filepath.Abs(*path); err != nil {
 			return err
 		}
 	}
-	// JSON would replace such bytes, and the restore would go to another name.
-	for _, text := range slices.Concat(args, r.Include, r.Exclude, []string{r.Destination, r.Report, r.FilesFrom}) {
-		if !utf8.ValidString(text) {
-			return fmt.Errorf("%q is not UTF-8; check the terminal's encoding, or rename it", text)
-		}
-	}
-	return o.checkWaiting()
+	return nil
 }
 
 func (o *order) checkWaiting() error {
@@ -109,18 +106,4 @@ func timeScaleOfEnvironment() (scale float64, err error) {
 		}
 	}
 	return scale, nil
-}
-
-// adjust gives an existing request those of the order's flags that may change in mid-course.
-func (o *order) adjust(request *restore.Request) {
-	given := o.request
-	request.Yes = request.Yes || given.Yes
-	request.Report = cmp.Or(given.Report, request.Report)
-	request.Jobs = cmp.Or(given.Jobs, request.Jobs)
-	request.Rate = cmp.Or(given.Rate, request.Rate)
-	request.BandwidthLimit = cmp.Or(given.BandwidthLimit, request.BandwidthLimit)
-	request.Timeout = cmp.Or(given.Timeout, request.Timeout)
-	if len(given.Labels) > 0 {
-		request.Labels = given.Labels
-	}
 }

@@ -115,7 +115,7 @@ func (a *app) runInForeground(ctx context.Context, l *ledger.Ledger, o *order) e
 	}
 	defer s.close()
 	// Once it has an entry, an interrupted command leaves as any other, with the line that resumes it.
-	if err := s.join(ctx, o, remotes, fingerprint(o.request, service, digest)); err != nil && (ctx.Err() == nil || s.entry == nil) {
+	if err := s.join(ctx, o, remotes, requests.Fingerprint(o.request, service, digest)); err != nil && (ctx.Err() == nil || s.entry == nil) {
 		return err
 	}
 	return s.follow(ctx, o)

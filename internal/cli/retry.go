@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
@@ -10,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/requests"
 )
 
 func (a *app) retryCommand() *cobra.Command {
@@ -48,17 +48,10 @@ func (a *app) retry(ctx context.Context, l *ledger.Ledger, earlier *ledger.Resto
 	case earlier.Totals.Objects.Failed == 0:
 		return fmt.Errorf("no object failed in %s, so there is nothing to retry", earlier.ID)
 	}
-	given, request := o.request, earlier.Request
-	// The earlier report has every row, and must not be replaced by one that has a few.
-	request.ID, request.RetryOf, request.Report, request.MaxCost = "", earlier.ID, "", given.MaxCost
-	if limit := earlier.Account.Cap; limit != nil && given.MaxCost == nil {
+	request := requests.ForRetry(earlier.ID, earlier.Request, o.request)
+	if limit := earlier.Account.Cap; limit != nil && request.MaxCost == nil {
 		request.MaxCost = new(decimal.Max(decimal.Zero, limit.Sub(earlier.Account.Spent)).Truncate(12))
 	}
-	if given.Tier != "" {
-		request.Tier, request.By = given.Tier, ""
-	}
-	request.Days, request.Overwrite = cmp.Or(given.Days, request.Days), given.Overwrite || request.Overwrite
-	o.adjust(&request)
 	o.request, o.queue = request, earlier.Queue
 	if !earlier.Settings.Foreground {
 		return a.detach(ctx, o)

@@ -15,6 +15,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/config"
 	"github.com/thaw-restore/thaw/internal/describe"
 	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/restore"
@@ -98,7 +99,7 @@ func (a *app) readOrder(ctx context.Context, args []string) (read *order, err er
 func escapeWorkingDirectory(r *restore.Request) {
 	here, _ := os.Getwd() // Without one, no path was made absolute.
 	escape := strings.NewReplacer("{", "{{", "}", "}}")
-	for _, path := range []*string{&r.Destination, &r.Report, &r.FilesFrom} {
+	for _, path := range requests.Paths(r) {
 		for dir := here; strings.ContainsAny(dir, "{}"); dir = filepath.Dir(dir) {
 			if below, inside := strings.CutPrefix(*path, dir); inside {
 				*path = escape.Replace(dir) + below
@@ -161,9 +162,9 @@ func (a *app) sayIfClosed(schedule restore.Schedule) {
 	if loadErr != nil || err != nil {
 		return
 	}
-	for _, path := range []string{request.Destination, request.Report, request.FilesFrom} {
-		if path != "" && !provider.IsURL(path) && !file.Allow.Path(path) {
-			a.say("Every run will fail unless the service's thaw.toml has a parent of %s in allow.directories.", path)
+	for _, path := range requests.Paths(&request) {
+		if *path != "" && !provider.IsURL(*path) && !file.Allow.Path(*path) {
+			a.say("Every run will fail unless the service's thaw.toml has a parent of %s in allow.directories.", *path)
 			return
 		}
 	}

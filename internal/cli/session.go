@@ -119,7 +119,7 @@ func (s *session) goOn(ctx context.Context, o *order, remotes remotes, bringWork
 	var approve bool
 	err := s.ledger.Update(ctx, s.entry.Number, func(tx *ledger.Tx) error {
 		s.entry = tx.Restore
-		o.adjust(&tx.Request)
+		tx.Request = requests.ForResume(tx.Request, o.request)
 		if o.settings.Foreground {
 			tx.Settings = o.settings
 		}
