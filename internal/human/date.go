@@ -14,7 +14,9 @@ import (
 var errNotADate = errors.New("not a date")
 
 var (
-	clockEnd = regexp.MustCompile(`(^|\dt|日 ?|,? at |,? )(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)? ?([ap]m)?` +
+	// trailingTimeOfDay matches a time of day and zone at the end of a text. cutTimeOfDay names its groups.
+	trailingTimeOfDay = regexp.MustCompile(`(^|\dt|日 ?|,? at |,? )` +
+		`(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?)? ?([ap]m)?` +
 		` ?(?:(z|utc|gmt)? ?(?:([+-]\d\d?):?(\d\d)?)?)$`)
 	compactTime = regexp.MustCompile(`^(\d{8})t?(\d\d)(\d\d)(\d\d)(z?)$`)
 	yearFirst   = regexp.MustCompile(`^(\d{4}) ?[-/.年] ?(\d\d?) ?[-/.月] ?(\d\d?) ?日?$|^(\d{4})(\d\d)(\d\d)$`)
@@ -30,45 +32,47 @@ func Date(text string, loc *time.Location) (time.Time, error) {
 	if at, err := time.Parse(time.RFC3339, text); err == nil {
 		return at, nil
 	}
-	day, c, ok := cutClock(compactTime.ReplaceAllString(tidy(text), "$1 $2:$3:$4$5"), loc)
-	year, month, date, either := splitDay(weekday.ReplaceAllString(day, ""))
+	day, c, ok := cutTimeOfDay(compactTime.ReplaceAllString(normalize(text), "$1 $2:$3:$4$5"), loc)
+	year, month, date, ambiguous := parseDay(weekday.ReplaceAllString(day, ""))
 	if !ok || year == 0 {
 		return time.Time{}, fmt.Errorf("%q is %w; write it as 2026-03-01 or \"2026-03-01 14:00\"", text, errNotADate)
 	}
 	first := time.Date(year, time.Month(month), date, 0, 0, 0, 0, time.UTC)
 	if int(first.Month()) != month || first.Day() != date {
-		return time.Time{}, fmt.Errorf("%q is not in the calendar; write it as year-month-day, such as 2026-03-01", text)
+		return time.Time{}, fmt.Errorf("%q is not in the calendar; write it as year-month-day, such as 2026-03-01",
+			text)
 	}
-	if either {
+	if ambiguous {
 		second := time.Date(year, time.Month(date), month, 0, 0, 0, 0, time.UTC)
 		return time.Time{}, fmt.Errorf("%q could be %s or %s; write it as %s or %s", text,
-			first.Format("2 January 2006"), second.Format("2 January 2006"), first.Format(time.DateOnly), second.Format(time.DateOnly))
+			first.Format("2 January 2006"), second.Format("2 January 2006"),
+			first.Format(time.DateOnly), second.Format(time.DateOnly))
 	}
 	return c.on(year, time.Month(month), date), nil
 }
 
-// tidy folds letter case, full-width characters and runs of spaces.
-func tidy(text string) string {
+// normalize folds letter case, full-width characters and runs of spaces.
+func normalize(text string) string {
 	return strings.Join(strings.Fields(strings.ToLower(width.Narrow.String(text))), " ")
 }
 
-// splitDay gives year 0 for what is no date; either says that month and day could be swapped.
-func splitDay(text string) (year, month, day int, either bool) {
+// parseDay returns year 0 if text is not a date. ambiguous is set if month and day could be swapped.
+func parseDay(text string) (year, month, day int, ambiguous bool) {
 	if p := yearFirst.FindStringSubmatch(text); p != nil {
-		return number(p[1] + p[4]), number(p[2] + p[5]), number(p[3] + p[6]), false
+		return atoi(p[1] + p[4]), atoi(p[2] + p[5]), atoi(p[3] + p[6]), false
 	}
 	if p := yearLast.FindStringSubmatch(text); p != nil {
-		day, month = number(p[1]), number(p[2])
+		day, month = atoi(p[1]), atoi(p[2])
 		if month > 12 {
 			day, month = month, day
 		}
-		return number(p[3]), month, day, day <= 12 && day != month
+		return atoi(p[3]), month, day, day <= 12 && day != month
 	}
 	if p := dayMonth.FindStringSubmatch(text); p != nil && monthNamed(p[2]) > 0 {
-		return number(p[3]), monthNamed(p[2]), number(p[1]), false
+		return atoi(p[3]), monthNamed(p[2]), atoi(p[1]), false
 	}
 	if p := monthDay.FindStringSubmatch(text); p != nil && monthNamed(p[1]) > 0 {
-		return number(p[3]), monthNamed(p[1]), number(p[2]), false
+		return atoi(p[3]), monthNamed(p[1]), atoi(p[2]), false
 	}
 	return 0, 0, 0, false
 }
@@ -82,43 +86,50 @@ func monthNamed(name string) int {
 	return 0
 }
 
-// number reads digits that a pattern has matched; none are 0.
-func number(digits string) int {
+// atoi converts digits that a pattern has matched. The empty string is 0.
+func atoi(digits string) int {
 	n, _ := strconv.Atoi(digits)
 	return n
 }
 
-type clock struct {
+type timeOfDay struct {
 	hour, minute, second, nano int
 	zone                       *time.Location
 }
 
-func (c clock) on(year int, month time.Month, day int) time.Time {
+func (c timeOfDay) on(year int, month time.Month, day int) time.Time {
 	return time.Date(year, month, day, c.hour, c.minute, c.second, c.nano, c.zone)
 }
 
-// cutClock takes the time of day off the end of text. It reports false for one that no clock shows.
-func cutClock(text string, loc *time.Location) (day string, c clock, ok bool) {
-	p := clockEnd.FindStringSubmatch(text)
-	if p == nil || p[3]+p[6] == "" {
-		return text, clock{zone: loc}, true
+// cutTimeOfDay splits the time of day off the end of text; without one, it returns midnight. It reports false
+// for an invalid time, such as 25:00.
+func cutTimeOfDay(text string, loc *time.Location) (day string, c timeOfDay, ok bool) {
+	p := trailingTimeOfDay.FindStringSubmatch(text)
+	if p == nil {
+		return text, timeOfDay{zone: loc}, true
 	}
-	day = strings.TrimSuffix(text, p[0]) + strings.TrimRight(p[1], ", at")
-	c = clock{number(p[2]), number(p[3]), number(p[4]), number((p[5] + "000000000")[:9]), loc}
+	separator, hour, minute, second, fraction, amPM := p[1], p[2], p[3], p[4], p[5], p[6]
+	utcName, offsetHours, offsetMinutes := p[7], p[8], p[9]
+	if minute == "" && amPM == "" {
+		// A bare number is part of the date.
+		return text, timeOfDay{zone: loc}, true
+	}
+	day = strings.TrimSuffix(text, p[0]) + strings.TrimRight(separator, ", at")
+	c = timeOfDay{atoi(hour), atoi(minute), atoi(second), atoi((fraction + "000000000")[:9]), loc}
 	ok = c.hour < 24 && c.minute < 60 && c.second < 60
-	if p[6] != "" {
+	if amPM != "" {
 		ok = ok && c.hour >= 1 && c.hour <= 12
-		if c.hour %= 12; p[6] == "pm" {
+		if c.hour %= 12; amPM == "pm" {
 			c.hour += 12
 		}
 	}
-	if p[7] != "" {
+	if utcName != "" {
 		c.zone = time.UTC
 	}
-	if p[8] != "" {
-		hours, minutes := number(p[8][1:]), number(p[9])
+	if offsetHours != "" {
+		sign, hours, minutes := atoi(offsetHours[:1]+"1"), atoi(offsetHours[1:]), atoi(offsetMinutes)
 		ok = ok && hours <= 14 && minutes < 60
-		c.zone = time.FixedZone("", number(p[8][:1]+"1")*(hours*3600+minutes*60))
+		c.zone = time.FixedZone("", sign*(hours*3600+minutes*60))
 	}
 	return day, c, ok
 }

@@ -18,7 +18,9 @@ import (
 
 var now = time.Date(2026, 3, 31, 12, 0, 0, 0, time.FixedZone("", 8*3600))
 
-func requireTimes(t *testing.T, read func(restore.Moment, time.Time) (time.Time, error), cases map[string][]restore.Moment) {
+func requireTimes(
+	t *testing.T, read func(restore.Moment, time.Time) (time.Time, error), cases map[string][]restore.Moment,
+) {
 	t.Helper()
 	for want, moments := range cases {
 		for _, moment := range moments {
@@ -31,10 +33,15 @@ func requireTimes(t *testing.T, read func(restore.Moment, time.Time) (time.Time,
 
 func TestPast(t *testing.T) {
 	requireTimes(t, Past, map[string][]restore.Moment{
-		"2026-03-01 00:00:00": {"2026-03-01", " 2026/3/1 ", "2026.03.01", "1 Mar 2026", "1st of March, 2026", "01-MAR-2026", "March 1, 2026",
-			"20260301", "2026年3月1日", "２０２６－０３－０１", "2026-03-01 12am"},
-		"2026-03-01 14:00:00": {"2026-03-01 14:00", "2026-03-01T14:00", "2026-03-01T06:00:00Z", "2026-03-01 06:00 UTC", "2026-03-01 01:00:00.5 -0500",
-			"2026-03-01 11:30+05:30", "March 1, 2026 at 2pm", "2026年3月1日14:00", "Sun, 01 Mar 2026 06:00:00 GMT", "20260301T060000Z"},
+		"2026-03-01 00:00:00": {
+			"2026-03-01", " 2026/3/1 ", "2026.03.01", "1 Mar 2026", "1st of March, 2026", "01-MAR-2026",
+			"March 1, 2026", "20260301", "2026年3月1日", "２０２６－０３－０１", "2026-03-01 12am",
+		},
+		"2026-03-01 14:00:00": {
+			"2026-03-01 14:00", "2026-03-01T14:00", "2026-03-01T06:00:00Z", "2026-03-01 06:00 UTC",
+			"2026-03-01 01:00:00.5 -0500", "2026-03-01 11:30+05:30", "March 1, 2026 at 2pm", "2026年3月1日14:00",
+			"Sun, 01 Mar 2026 06:00:00 GMT", "20260301T060000Z",
+		},
 		"2026-12-25 00:00:00": {"25/12/2026", "12/25/2026", "25.12.2026"},
 		"2026-03-03 00:00:00": {"03/03/2026"},
 		"2026-03-31 00:00:00": {"Today"},
@@ -123,11 +130,14 @@ func TestNumbers(t *testing.T) {
 	money := func(amount string) string { return Money(new(decimal.RequireFromString(amount)), "USD") }
 	for _, c := range [][2]string{
 		{"1,200", Count(1200)},
-		{"1 object", Plural(1, "object")}, {"0 keys", Plural(0, "key")}, {"2 copies", Plural(2, "copy")}, {"1,200 classes", Plural(1200, "class")},
-		{"1023 B", Bytes(1023)}, {"1.5 KiB", Bytes(1536)}, {"1 MiB", Bytes(1<<20 - 1)}, {"-8 EiB", Bytes(int64(math.MinInt64))},
+		{"1 object", Plural(1, "object")}, {"0 keys", Plural(0, "key")},
+		{"2 copies", Plural(2, "copy")}, {"1,200 classes", Plural(1200, "class")},
+		{"1023 B", Bytes(1023)}, {"1.5 KiB", Bytes(1536)},
+		{"1 MiB", Bytes(1<<20 - 1)}, {"-8 EiB", Bytes(int64(math.MinInt64))},
 		{"0 s", Span(-time.Hour)}, {"2 min", Span(2 * time.Minute)}, {"1 h", Span(time.Hour - time.Millisecond)},
 		{"5 h 30 min", Span(330 * time.Minute)}, {"3 d 4 h", Span(76*time.Hour + time.Minute)},
-		{"unknown", Money(nil, "USD")}, {"0.00 USD", money("0")}, {"1,200.50 USD", money("1200.499")}, {"1,000.00 USD", money("999.996")},
+		{"unknown", Money(nil, "USD")}, {"0.00 USD", money("0")},
+		{"1,200.50 USD", money("1200.499")}, {"1,000.00 USD", money("999.996")},
 		{"0.00042 USD", money("0.0004218")}, {"0.01 USD", money("0.009999")}, {"-0.50 USD", money("-0.5")},
 		{"0.018 USD", money("0.0184")}, {"0.05 USD", money("0.05")}, {"0.10 USD", money("0.0999")},
 		{"1,234.5000", Fixed(decimal.RequireFromString("1234.5"), 4)},

@@ -12,10 +12,10 @@ import (
 // integer is any type that counts things.
 type integer interface{ ~int | ~int32 | ~int64 }
 
-// Count groups thousands: "1,200".
+// Count formats an integer with thousands separators: "1,200".
 func Count[N integer](n N) string { return humanize.Comma(int64(n)) }
 
-// Plural counts a regular noun: "1 object", "1,200 objects", "2 classes", "3 copies".
+// Plural formats a count with a regular noun: "1 object", "1,200 objects", "2 classes", "3 copies".
 func Plural[N integer](n N, noun string) string {
 	ends := func(suffix string) bool { return strings.HasSuffix(noun, suffix) }
 	switch {
@@ -45,7 +45,7 @@ func Bytes[N integer](n N) string {
 	return fmt.Sprintf("%s %ciB", strings.TrimSuffix(fmt.Sprintf("%.1f", size), ".0"), "KMGTPE"[unit])
 }
 
-// Span writes a length of time in at most two units: "45 s", "2 min", "5 h", "3 d 4 h".
+// Span writes a duration in at most two units: "45 s", "2 min", "5 h", "3 d 4 h".
 // A negative one is "0 s".
 func Span(d time.Duration) string {
 	const day = 24 * time.Hour
@@ -83,7 +83,7 @@ func Money(amount *decimal.Decimal, currency string) string {
 	return strings.TrimSpace(Fixed(*amount, places) + " " + currency)
 }
 
-// Places is how many decimal places show two significant digits of an amount, and at least its cents.
+// Places returns the number of decimal places needed to show two significant digits of an amount, and at least 2.
 func Places(amount decimal.Decimal) int32 {
 	places := int32(2)
 	for size := amount.Abs(); !size.IsZero() && size.LessThan(decimal.New(1, 1-places)); {

@@ -43,8 +43,9 @@ func Safe(text string) string {
 	return out.String()
 }
 
-// Markdown makes text inert on one line of Markdown or HTML, a table's cell included. It uses
-// character references, which both languages show as the character. Don't put it in a code span.
+// Markdown escapes text for one line of Markdown or HTML, including a table cell. It uses character
+// references, which both languages render as the character. Don't put the result in a code span, where they
+// would show literally.
 func Markdown(text string) string {
 	text = Safe(text)
 	var out strings.Builder

@@ -19,16 +19,16 @@ const (
 
 var calendarSpan = regexp.MustCompile(`^(\d{1,3}) ?(mo|months?|y|yrs?|years?)$`)
 
-// Past reads a moment that looks back from now: "7d" is seven days ago, and "14:00" is the last
-// time that the clock showed it. A day without a time is its first instant, in now's location.
-// The empty moment is the zero time.
+// Past parses a moment, resolving relative forms backwards from now: "7d" is seven days ago, and "14:00" is
+// the most recent 14:00. A date without a time is midnight at its start, in now's location. The empty moment
+// is the zero time.
 func Past(m restore.Moment, now time.Time) (time.Time, error) { return resolve(m, now, backward) }
 
-// Future is Past for a moment that looks ahead: "6h" is in six hours.
+// Future is like Past, but resolves relative forms forwards: "6h" is in six hours.
 func Future(m restore.Moment, now time.Time) (time.Time, error) { return resolve(m, now, forward) }
 
 func resolve(m restore.Moment, now time.Time, direction int) (time.Time, error) {
-	text := tidy(string(m))
+	text := normalize(string(m))
 	switch text {
 	case "":
 		return time.Time{}, nil
@@ -37,7 +37,7 @@ func resolve(m restore.Moment, now time.Time, direction int) (time.Time, error) 
 	}
 	span, ago := strings.CutSuffix(text, " ago")
 	span, ahead := strings.CutPrefix(span, "in ")
-	if at, ok := shift(now, span, direction); ok {
+	if at, ok := addSpan(now, span, direction); ok {
 		if ago && direction == forward {
 			return time.Time{}, fmt.Errorf("%q is in the past; write a later time, such as \"in %s\"", m, span)
 		}
@@ -46,17 +46,19 @@ func resolve(m restore.Moment, now time.Time, direction int) (time.Time, error) 
 		}
 		return at, nil
 	}
-	if at, ok := nearby(text, now, direction); ok {
+	if at, ok := parseRelativeDay(text, now, direction); ok {
 		return at, nil
 	}
 	at, err := Date(string(m), now.Location())
 	if errors.Is(err, errNotADate) {
-		err = fmt.Errorf("%q is not a time; write it as 2026-03-01, \"2026-03-01 14:00\", 2026-03-01T14:00:00Z or a span such as 7d", m)
+		err = fmt.Errorf("%q is not a time; "+
+			"write it as 2026-03-01, \"2026-03-01 14:00\", 2026-03-01T14:00:00Z or a span such as 7d", m)
 	}
 	return at, err
 }
 
-func shift(now time.Time, span string, direction int) (time.Time, bool) {
+// addSpan moves now by a span such as "7d" or "2 months". It reports false if the text is not a span.
+func addSpan(now time.Time, span string, direction int) (time.Time, bool) {
 	if parts := calendarSpan.FindStringSubmatch(span); parts != nil {
 		months, _ := strconv.Atoi(parts[1])
 		if parts[2][0] == 'y' {
@@ -75,9 +77,9 @@ func shift(now time.Time, span string, direction int) (time.Time, bool) {
 	return now.Add(time.Duration(direction) * time.Duration(d)), true
 }
 
-// nearby reads "yesterday", "tomorrow 9am" and a time of day alone.
-func nearby(text string, now time.Time, direction int) (time.Time, bool) {
-	day, c, ok := cutClock(text, now.Location())
+// parseRelativeDay parses "yesterday", "tomorrow 9am" and a time of day alone.
+func parseRelativeDay(text string, now time.Time, direction int) (time.Time, bool) {
+	day, c, ok := cutTimeOfDay(text, now.Location())
 	if !ok {
 		return time.Time{}, false
 	}

@@ -6,7 +6,7 @@ import (
 	"github.com/mattn/go-runewidth"
 )
 
-// Width is the number of a terminal's columns that text takes.
+// Width returns the number of terminal columns that text occupies.
 func Width(text string) int { return runewidth.StringWidth(text) }
 
 // Wrap breaks a line at spaces, so that it fits a width. A longer word stays whole.

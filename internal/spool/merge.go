@@ -11,20 +11,20 @@ import (
 	"slices"
 )
 
-// The runs share mergeMemory for their read buffers, within these bounds for each.
+// The read buffers of all runs share mergeMemory, and each is between minBuffer and maxBuffer bytes.
 const (
 	mergeMemory = 4 << 20
-	leastBuffer = 4 << 10
-	mostBuffer  = 128 << 10
+	minBuffer   = 4 << 10
+	maxBuffer   = 128 << 10
 )
 
-// run is a stretch of the file that holds records in order, each after its length.
+// run is a range of the file that holds sorted records, each prefixed with its length.
 type run struct {
 	extent
 	records int
 }
 
-// merge yields the records of sorted runs in order. Each is valid until the next.
+// merge yields the records of sorted runs in order. Each record is valid only until the next is yielded.
 func merge(file io.ReaderAt, runs []run) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		open, err := openRuns(file, runs)
@@ -41,10 +41,11 @@ func merge(file io.ReaderAt, runs []run) iter.Seq2[[]byte, error] {
 }
 
 func openRuns(file io.ReaderAt, runs []run) (cursors, error) {
-	buffer := min(max(mergeMemory/len(runs), leastBuffer), mostBuffer)
+	buffer := min(max(mergeMemory/len(runs), minBuffer), maxBuffer)
 	var open cursors
 	for _, run := range runs {
-		c := &cursor{in: bufio.NewReaderSize(io.NewSectionReader(file, run.start, run.end-run.start), buffer), left: run.records}
+		section := io.NewSectionReader(file, run.start, run.end-run.start)
+		c := &cursor{in: bufio.NewReaderSize(section, buffer), left: run.records}
 		more, err := c.next()
 		if err != nil {
 			return nil, err
@@ -57,7 +58,7 @@ func openRuns(file io.ReaderAt, runs []run) (cursors, error) {
 	return open, nil
 }
 
-// cursor stands on one record of a run.
+// cursor reads a run, and holds its current record.
 type cursor struct {
 	in     *bufio.Reader
 	record []byte
@@ -78,7 +79,7 @@ func (c *cursor) next() (bool, error) {
 	return true, err
 }
 
-// cursors is a heap with the least record on top.
+// cursors is a min-heap, ordered by each cursor's current record.
 type cursors []*cursor
 
 func (h *cursors) advance() error {

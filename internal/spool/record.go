@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// A text ends with a zero byte. Its own bytes 0 and 1 are written as escape+1 and escape+2,
-// which keeps the order and leaves the end unmistakable.
+// A text field is terminated by a zero byte. The bytes 0 and 1 in the text are written as the pairs (escape,
+// 1) and (escape, 2), which preserves the sort order and keeps the terminator unambiguous.
 const escape = 1
 
 // AppendText adds a field that sorts by its bytes.
@@ -27,7 +27,8 @@ func AppendText(record []byte, text string) []byte {
 	return append(record, 0)
 }
 
-// AppendInt adds a field that sorts by its value. Small values take little room.
+// AppendInt adds a field that sorts by its value. The encoding has variable length: a header byte for the
+// sign and the length, then the significant bytes in big-endian order.
 func AppendInt(record []byte, value int64) []byte {
 	size := (bits.Len64(uint64(value^(value>>63))) + 7) / 8
 	head := 0x80 + size
@@ -47,7 +48,7 @@ func AppendBool(record []byte, value bool) []byte {
 	return append(record, 0)
 }
 
-// AppendTime adds a field that sorts from the zero time onwards. The zone is not kept.
+// AppendTime adds a field that sorts chronologically, with the zero time first. The zone is not kept.
 func AppendTime(record []byte, t time.Time) []byte {
 	if t.IsZero() {
 		return AppendBool(record, false)
@@ -55,7 +56,7 @@ func AppendTime(record []byte, t time.Time) []byte {
 	return AppendInt(AppendInt(AppendBool(record, true), t.Unix()), int64(t.Nanosecond()))
 }
 
-// Record gives back the fields of one item, in turn.
+// Record decodes the fields of one item, in the order that they were appended.
 type Record struct{ rest []byte }
 
 // Text reads what AppendText wrote.

@@ -14,11 +14,11 @@ import (
 	"sync"
 )
 
-// Codec turns items into records and back. Items come out in the byte order of their records,
-// so Append writes first the fields to sort by, with this package's Append functions.
+// Codec converts items to records and back. Items are sorted by the byte order of their records, so Append
+// must write the sort fields first, with this package's Append functions.
 type Codec[T any] struct {
 	Append func(record []byte, item T) []byte
-	// Read takes the fields in the order that Append wrote them.
+	// Read must read the fields in the order that Append wrote them.
 	Read func(record *Record) T
 }
 
@@ -27,7 +27,7 @@ const runSize = 16 << 20
 
 var errClosed = errors.New("spool is closed")
 
-// Spool is a sorted collection that keeps equal items. It is safe for concurrent use.
+// Spool is a sorted collection that keeps duplicates. It is safe for concurrent use.
 type Spool[T any] struct {
 	codec   Codec[T]
 	dir     string
@@ -38,29 +38,29 @@ type Spool[T any] struct {
 	index   []extent
 	count   int64
 	file    *os.File
-	// linked is set where the system can't remove a file that is open.
-	linked bool
-	runs   []run
-	sealed bool
-	err    error
+	// removeOnClose is set if the file could not be removed while open, as on Windows.
+	removeOnClose bool
+	runs          []run
+	sealed        bool
+	err           error
 }
 
-// extent is a record's place in memory, or a run's place in the file.
+// extent is the byte range of a record in memory, or of a run in the file.
 type extent struct{ start, end int64 }
 
 const (
 	extentSize = 16
-	// usualRecord is more bytes than most records have.
-	usualRecord = 2048
+	// recordHeadroom is the free capacity ensured before each append. Most records are smaller.
+	recordHeadroom = 2048
 )
 
-// New returns an empty spool. What outgrows memory goes to one file in dir, or in the system's
+// New returns an empty spool. Items that don't fit in memory spill to one file in dir, or in the system's
 // temporary directory if dir is empty.
 func New[T any](dir string, codec Codec[T]) *Spool[T] {
 	return &Spool[T]{codec: codec, dir: dir, runSize: runSize}
 }
 
-// Add takes an item. It fails once iteration has begun.
+// Add inserts an item. It fails once iteration has begun.
 func (s *Spool[T]) Add(item T) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -71,7 +71,7 @@ func (s *Spool[T]) Add(item T) error {
 		return errors.New("spool is already being read")
 	}
 	start := len(s.records)
-	s.records = s.codec.Append(withRoom(s.records, usualRecord), item)
+	s.records = s.codec.Append(withRoom(s.records, recordHeadroom), item)
 	s.index = append(withRoom(s.index, 1), extent{int64(start), int64(len(s.records))})
 	s.count++
 	if len(s.records)+extentSize*len(s.index) >= s.runSize {
@@ -80,7 +80,8 @@ func (s *Spool[T]) Add(item T) error {
 	return s.err
 }
 
-// withRoom doubles a slice that is nearly full. append grows a large one by less, and so copies more.
+// withRoom doubles the capacity of a slice that has fewer than room free elements. append grows a large slice
+// by a smaller factor, and so copies it more often.
 func withRoom[E any](slice []E, room int) []E {
 	if cap(slice)-len(slice) >= room {
 		return slice
@@ -95,8 +96,7 @@ func (s *Spool[T]) Len() int64 {
 	return s.count
 }
 
-// All yields the items in order, and stops after an error. It may be used any number of times,
-// also at once.
+// All yields the items in order, and stops after an error. It may be called any number of times, and concurrently.
 func (s *Spool[T]) All() iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		var record Record
@@ -124,13 +124,13 @@ func (s *Spool[T]) Close() error {
 		return nil
 	}
 	err := file.Close()
-	if s.linked {
+	if s.removeOnClose {
 		err = errors.Join(err, os.Remove(file.Name()))
 	}
 	return err
 }
 
-// seal ends the adding, and returns the sorted records.
+// seal prevents further adds, and returns the sorted records.
 func (s *Spool[T]) seal() iter.Seq2[[]byte, error] {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -173,7 +173,7 @@ func (s *Spool[T]) spill() error {
 		if err != nil {
 			return fmt.Errorf("create a temporary file for sorting: %w", err)
 		}
-		s.file, s.linked = file, os.Remove(file.Name()) != nil
+		s.file, s.removeOnClose = file, os.Remove(file.Name()) != nil
 	}
 	s.sort()
 	var start int64

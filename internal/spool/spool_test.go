@@ -38,18 +38,25 @@ func compareEntries(a, b entry) int {
 		cmp.Compare(fmt.Sprint(a.flag), fmt.Sprint(b.flag)), a.time.Compare(b.time))
 }
 
-// randomEntries are drawn from few values, at the edges of each encoding, so that every field breaks ties.
+// randomEntries draws from a few boundary values of each encoding, so that there are ties for every field to break.
 func randomEntries(count int) []entry {
 	random := rand.New(rand.NewPCG(1, 2))
 	numbers := []int64{math.MinInt64, -257, -256, -2, -1, 0, 1, 255, 256, math.MaxInt64}
-	times := []time.Time{{}, time.Unix(-1, 5).UTC(), time.Unix(0, 0).UTC(), time.Date(9999, 1, 1, 0, 0, 0, 999, time.UTC)}
+	times := []time.Time{
+		{}, time.Unix(-1, 5).UTC(), time.Unix(0, 0).UTC(), time.Date(9999, 1, 1, 0, 0, 0, 999, time.UTC),
+	}
 	entries := make([]entry, count)
 	for i := range entries {
 		text := make([]byte, random.IntN(4))
 		for j := range text {
 			text[j] = "\x00\x01\x02/\xff"[random.IntN(5)]
 		}
-		entries[i] = entry{string(text), numbers[random.IntN(len(numbers))], random.IntN(2) == 0, times[random.IntN(len(times))]}
+		entries[i] = entry{
+			text:   string(text),
+			number: numbers[random.IntN(len(numbers))],
+			flag:   random.IntN(2) == 0,
+			time:   times[random.IntN(len(times))],
+		}
 	}
 	return entries
 }
@@ -117,7 +124,7 @@ func TestNoFileIsLeft(t *testing.T) {
 		return files
 	}
 	if runtime.GOOS != "windows" {
-		assert.Empty(t, files(), "a crash would leave it")
+		assert.Empty(t, files(), "the file must be unlinked at once, or a crash would leave it behind")
 	}
 	require.NoError(t, s.Close())
 	require.NoError(t, s.Close())
@@ -125,7 +132,7 @@ func TestNoFileIsLeft(t *testing.T) {
 	assert.ErrorIs(t, firstError(s), errClosed)
 }
 
-func TestAFileThatWasCutShortIsAnError(t *testing.T) {
+func TestATruncatedFileIsAnError(t *testing.T) {
 	s := New(t.TempDir(), entryCodec())
 	defer s.Close()
 	s.runSize = 1
@@ -150,7 +157,8 @@ func BenchmarkAddAndIterate(b *testing.B) {
 			for b.Loop() {
 				s := New(b.TempDir(), entryCodec())
 				for i := range count {
-					if err := s.Add(entry{text: fmt.Sprintf("photos/2024/%016x.jpg", rand.Uint64()), number: int64(i)}); err != nil {
+					key := fmt.Sprintf("photos/2024/%016x.jpg", rand.Uint64())
+					if err := s.Add(entry{text: key, number: int64(i)}); err != nil {
 						b.Fatal(err)
 					}
 				}
