@@ -13,30 +13,31 @@ import (
 )
 
 var (
-	// Bytes are whole, so three digits after a mark are a group, never a fraction.
-	wholeBytes   = regexp.MustCompile(`^\+?(\d+|[1-9]\d{0,2}(?:[,.'’_\p{Zs}]\d{2,3})*[,.'’_\p{Zs}]\d{3})(?:[.,]00?)?\p{Zs}*(?:b|bytes?)?$`)
+	// A byte count is an integer, so a separator before three digits groups thousands and is never a decimal point.
+	wholeBytes = regexp.MustCompile(`^\+?(\d+|[1-9]\d{0,2}(?:[,.'’_\p{Zs}]\d{2,3})*[,.'’_\p{Zs}]\d{3})` +
+		`(?:[.,]00?)?\p{Zs}*(?:b|bytes?)?$`)
 	roundedBytes = regexp.MustCompile(`^\d[\d.,'\p{Zs}]*(?:e\+?\d+|[kmgtp](?:i?b)?)$`)
-	sheetNumber  = regexp.MustCompile(`^\d{5}(?:\.\d+)?$`)
+	serialDate   = regexp.MustCompile(`^\d{5}(?:\.\d+)?$`)
 	zoneName     = regexp.MustCompile(`(?i)(?:z|utc|gmt|:\d\d(?:[.,]\d+)? ?(?:utc|gmt)?[+-]\d\d?:?\d*)$`)
 )
 
-// describe fills in what the cells say about the object.
-func (r *reader) describe(row *Row, l *layout, cells []string) error {
+// setMetadata fills in the row's ETag, class, time, version flags and size from its cells.
+func (r *reader) setMetadata(row *Row, l *layout, cells []string) error {
 	row.ETag = strings.Trim(l.trimmed(cells, etagField), `"`)
-	row.Class = r.class(row.Line, l.trimmed(cells, classField), l.trimmed(cells, accessTierField))
-	row.Modified = r.modified(row.Line, l.trimmed(cells, modifiedField))
-	latest, err := r.truth(row.Line, l.trimmed(cells, latestField), true)
+	row.Class = r.storageClass(row.Line, l.trimmed(cells, classField), l.trimmed(cells, accessTierField))
+	row.Modified = r.parseModified(row.Line, l.trimmed(cells, modifiedField))
+	latest, err := r.parseBool(row.Line, l.trimmed(cells, latestField), true)
 	if err != nil {
 		return err
 	}
 	row.Noncurrent = !latest
-	if row.DeleteMarker, err = r.truth(row.Line, l.trimmed(cells, deleteMarkerField), false); err != nil {
+	if row.DeleteMarker, err = r.parseBool(row.Line, l.trimmed(cells, deleteMarkerField), false); err != nil {
 		return err
 	}
-	return r.size(row, l.trimmed(cells, sizeField))
+	return r.setSize(row, l.trimmed(cells, sizeField))
 }
 
-// isMissing knows the ways in which people and programs write that there is no value.
+// isMissing reports whether text is one of the usual placeholders for a missing value.
 func isMissing(text string) bool {
 	if len(text) > len("unknown") {
 		return false
@@ -48,9 +49,9 @@ func isMissing(text string) bool {
 	return false
 }
 
-func (r *reader) truth(line int64, text string, missing bool) (bool, error) {
+func (r *reader) parseBool(line int64, text string, ifMissing bool) (bool, error) {
 	if isMissing(text) {
-		return missing, nil
+		return ifMissing, nil
 	}
 	switch strings.ToLower(text) {
 	case "true", "t", "yes", "y", "1":
@@ -58,26 +59,27 @@ func (r *reader) truth(line int64, text string, missing bool) (bool, error) {
 	case "false", "f", "no", "n", "0":
 		return false, nil
 	}
-	return false, r.fault(line, "%s is neither true nor false; write one of those", excerpt(text))
+	return false, r.errorAt(line, "%s is neither true nor false; write one of those", excerpt(text))
 }
 
-func (r *reader) size(row *Row, text string) error {
+func (r *reader) setSize(row *Row, text string) error {
 	if isMissing(text) {
 		return nil
 	}
 	size, err := strconv.ParseInt(text, 10, 64)
 	if err != nil {
-		spelled := strings.TrimPrefix(strings.ToLower(width.Narrow.String(text)), "'")
-		if roundedBytes.MatchString(spelled) {
+		normalized := strings.TrimPrefix(strings.ToLower(width.Narrow.String(text)), "'")
+		if roundedBytes.MatchString(normalized) {
 			r.note("Rounded sizes, such as %s on line %d, were not used.", excerpt(text), row.Line)
 			return nil
 		}
-		if match := wholeBytes.FindStringSubmatch(spelled); match != nil {
+		if match := wholeBytes.FindStringSubmatch(normalized); match != nil {
 			size, err = strconv.ParseInt(strings.Map(keepDigit, match[1]), 10, 64)
 		}
 	}
 	if err != nil || size < 0 || size > maxSize {
-		return r.fault(row.Line, "%s is not a size; write a whole number of bytes up to %s, or leave it empty", excerpt(text), human.Bytes(int64(maxSize)))
+		return r.errorAt(row.Line, "%s is not a size; write a whole number of bytes up to %s, or leave it empty",
+			excerpt(text), human.Bytes(int64(maxSize)))
 	}
 	row.Size, row.HasSize = size, true
 	return nil
@@ -90,9 +92,9 @@ func keepDigit(r rune) rune {
 	return r
 }
 
-// modified gives the zero time for what it can't read for sure: the provider knows the time too,
-// and most restores don't need it.
-func (r *reader) modified(line int64, text string) time.Time {
+// parseModified returns the zero time for text that is unreadable or ambiguous. That is not an error, because
+// the provider knows the time too, and most restores don't need it.
+func (r *reader) parseModified(line int64, text string) time.Time {
 	if isMissing(text) {
 		return time.Time{}
 	}
@@ -102,7 +104,7 @@ func (r *reader) modified(line int64, text string) time.Time {
 	if count, err := strconv.ParseInt(text, 10, 64); err == nil && (len(text) == 10 || len(text) == 13) {
 		return epochTime(count)
 	}
-	at, err := time.ParseInLocation(time.DateTime, r.sheetTime(text), time.Local)
+	at, err := time.ParseInLocation(time.DateTime, r.expandSerialDate(text), time.Local)
 	local := err == nil
 	if !local {
 		if at, err = human.Date(text, time.Local); err != nil {
@@ -117,20 +119,22 @@ func (r *reader) modified(line int64, text string) time.Time {
 	return at.UTC()
 }
 
-// sheetTime spells out a workbook's count of days, and leaves other text alone.
-func (r *reader) sheetTime(text string) string {
-	if r.form != workbookForm || !sheetNumber.MatchString(text) {
+// expandSerialDate formats a workbook's serial date, a count of days, as a date and time. It returns any
+// other text unchanged.
+func (r *reader) expandSerialDate(text string) string {
+	if r.format != workbookFormat || !serialDate.MatchString(text) {
 		return text
 	}
 	days, _ := strconv.ParseFloat(text, 64)
-	at, err := excelize.ExcelDateToTime(days, r.from1904)
+	at, err := excelize.ExcelDateToTime(days, r.date1904)
 	if err != nil {
 		return text
 	}
 	return at.Round(time.Second).Format(time.DateTime)
 }
 
-// epochTime tells the unit by the size of the count, which is sure for any time since 1974.
+// epochTime converts a Unix time in seconds, milliseconds, microseconds or nanoseconds. It infers the unit
+// from the magnitude, which is unambiguous for any time since 1974.
 func epochTime(count int64) time.Time {
 	switch {
 	case count < 1e11:

@@ -5,7 +5,7 @@ import (
 	"unicode"
 )
 
-// field is something that a column can say about an object.
+// field is a property of an object that a column can hold.
 type field int
 
 const (
@@ -19,29 +19,31 @@ const (
 	accessTierField
 	latestField
 	deleteMarkerField
-	// The last two mark thaw's own report.
+	// The last two are used only to recognise thaw's own reports.
 	outcomeField
 	reportField
 	fieldCount
 )
 
-type meaning struct {
+// columnAlias is a recognised column name.
+type columnAlias struct {
 	field field
 	// rank decides between two columns for one field: the lower wins.
 	rank int
 }
 
-var meanings = func() map[string]meaning {
-	all := map[string]meaning{}
+var columnAliases = func() map[string]columnAlias {
+	all := map[string]columnAlias{}
 	for f, names := range [fieldCount]string{
 		keyField: "key objectkey s3key s3objectkey keyname keys objectkeys " +
 			"s3uri s3url s3path gsutiluri uri url objecturi objecturl " +
 			"objectname object objectpath fullpath filepath path filename file name " +
 			"键 对象键 对象名 对象名称 文件路径 路径 文件名 文件名称",
-		bucketField:       "bucket bucketname s3bucket sourcebucket 桶 桶名 桶名称 存储桶 存储空间 bucket名称",
-		versionField:      "versionid objectversion s3versionid generation version 版本id 版本号",
-		sizeField:         "size sizebytes sizeinbytes sizeb bytes contentlength objectsize filesize 大小 文件大小",
-		modifiedField:     "lastmodifieddate lastmodified lastmodifiedtime modified modifiedat datemodified modtime mtime updated 最后修改时间 修改时间",
+		bucketField:  "bucket bucketname s3bucket sourcebucket 桶 桶名 桶名称 存储桶 存储空间 bucket名称",
+		versionField: "versionid objectversion s3versionid generation version 版本id 版本号",
+		sizeField:    "size sizebytes sizeinbytes sizeb bytes contentlength objectsize filesize 大小 文件大小",
+		modifiedField: "lastmodifieddate lastmodified lastmodifiedtime modified modifiedat datemodified " +
+			"modtime mtime updated 最后修改时间 修改时间",
 		etagField:         "etag",
 		classField:        "storageclass class 存储类型 存储类别",
 		accessTierField:   "intelligenttieringaccesstier archivestatus",
@@ -51,18 +53,18 @@ var meanings = func() map[string]meaning {
 		reportField:       "restoredversion expiresat",
 	} {
 		for rank, name := range strings.Fields(names) {
-			all[name] = meaning{field(f), rank}
+			all[name] = columnAlias{field(f), rank}
 		}
 	}
 	return all
 }()
 
-// meaningOf looks a name up in any letter case and with any word separators.
-func meaningOf(name string) (meaning, bool) {
+// lookUpAlias looks a name up in any letter case and with any word separators.
+func lookUpAlias(name string) (columnAlias, bool) {
 	if len(name) > 64 {
-		return meaning{}, false
+		return columnAlias{}, false
 	}
-	m, known := meanings[strings.Map(func(r rune) rune {
+	m, known := columnAliases[strings.Map(func(r rune) rune {
 		if unicode.IsSpace(r) || strings.ContainsRune("_-()[]\"\ufeff\u200b", r) {
 			return -1
 		}
@@ -74,20 +76,23 @@ func meaningOf(name string) (meaning, bool) {
 // layout says which column holds each field.
 type layout struct {
 	names []string
-	// column counts from 1; 0 is none.
+	// column is each field's position, counted from 1, or 0 if it has no column.
 	column [fieldCount]int
-	known  int
-	// twice is a name that two columns share; rival is a column that could be the key too.
-	twice, rival string
-	// exact is set for JSON, where a report has no apostrophes against formulas.
-	exact bool
+	// known is the number of fields that have a column.
+	known int
+	// duplicateName is a name that two columns share, if any.
+	duplicateName string
+	// otherKeyColumn is a column that could also hold the key, if any.
+	otherKeyColumn string
+	// fromJSON is set for JSON Lines, in which a report does not escape formulas with an apostrophe.
+	fromJSON bool
 }
 
 func layoutOf(names []string) *layout {
 	l := &layout{names: names}
 	var ranks [fieldCount]int
 	for i, name := range names {
-		m, known := meaningOf(name)
+		m, known := lookUpAlias(name)
 		if !known {
 			continue
 		}
@@ -97,13 +102,13 @@ func layoutOf(names []string) *layout {
 			continue
 		}
 		if m.rank == ranks[m.field] {
-			l.twice = name
+			l.duplicateName = name
 		} else if m.rank < ranks[m.field] {
 			name = l.name(m.field)
 			l.column[m.field], ranks[m.field] = i+1, m.rank
 		}
 		if m.field == keyField {
-			l.rival = name
+			l.otherKeyColumn = name
 		}
 	}
 	return l
@@ -128,8 +133,8 @@ func (l *layout) isReport() bool {
 	return l.has(bucketField) && l.has(outcomeField) && l.has(reportField)
 }
 
-// namesKey reports whether the key's column is called just that, which leaves no doubt.
-func (l *layout) namesKey() bool {
-	m, _ := meaningOf(l.name(keyField))
+// hasExplicitKey reports whether the key column is called "key", and not by one of the vaguer aliases.
+func (l *layout) hasExplicitKey() bool {
+	m, _ := lookUpAlias(l.name(keyField))
 	return m.rank == 0
 }

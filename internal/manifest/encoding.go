@@ -19,9 +19,9 @@ import (
 
 const (
 	byteOrderMark = "\ufeff"
-	// reportStart begins the one kind of UTF-8 list that may hold NUL, inside a key.
+	// reportStart begins one of thaw's own reports, the only UTF-8 list that may contain NUL (inside a key).
 	reportStart  = "bucket,key,"
-	encodingMend = "save the list as UTF-8, or name its encoding with --encoding, such as windows-1252 or gb18030"
+	encodingHint = "save the list as UTF-8, or name its encoding with --encoding, such as windows-1252 or gb18030"
 )
 
 var (
@@ -29,7 +29,7 @@ var (
 	utf16BE = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 )
 
-// encodingNamed gives nil for no name.
+// encodingNamed returns nil if the name is empty or "auto".
 func encodingNamed(name string) (encoding.Encoding, error) {
 	label := strings.ToLower(strings.TrimSpace(name))
 	switch strings.NewReplacer("-", "", "_", "").Replace(label) {
@@ -51,45 +51,49 @@ func encodingNamed(name string) (encoding.Encoding, error) {
 	named, err := htmlindex.Get(label)
 	if err != nil {
 		return nil, restore.ErrInvalidRequest.Errorf("encoding",
-			"%s is not a known encoding; give --encoding a name such as utf-8, utf-16, windows-1252 or gb18030", excerpt(name))
+			"%s is not a known encoding; give --encoding a name such as utf-8, utf-16, windows-1252 or gb18030",
+			excerpt(name))
 	}
 	return named, nil
 }
 
-// decoder turns a list into UTF-8. ASCII reads alike in the encodings that have no mark, so the
-// choice among them waits for the first other byte, however far into the list that is.
+// decoder converts a list to UTF-8. Without a byte-order mark, all candidate encodings agree on ASCII, so the
+// choice is deferred until the first non-ASCII byte, however far into the list that is.
 type decoder struct {
 	list *reader
 	in   *bufio.Reader
 	// out is nil until the encoding is chosen.
 	out io.Reader
-	// converted says that U+FFFD in the output stands for bytes that made no character.
+	// converted is set when the input is transcoded. U+FFFD in the output then marks invalid input.
 	converted bool
-	// guess names the encoding that was assumed, until a note has shown its effect.
+	// guess names the encoding that was guessed. It is cleared once a note has shown the user a decoded line.
 	guess string
-	last  byte
-	err   error
+	// last is the byte before the first non-ASCII one, which guessEncoding needs as context.
+	last byte
+	err  error
 }
 
 func (r *reader) decode(in *bufio.Reader) (*decoder, error) {
 	d := &decoder{list: r, in: in}
 	head, _ := in.Peek(4096)
-	if marked, size := markedEncoding(head); marked != nil {
+	if marked, size := encodingFromBOM(head); marked != nil {
 		_, _ = in.Discard(size)
 		d.use(marked)
 		return d, nil
 	}
-	wide := unmarkedUTF16(head)
+	utf16 := detectUTF16(head)
+	// "--encoding utf-16" parses as little-endian, but the detected byte order takes precedence.
+	useDetectedOrder := r.encoding == utf16LE && utf16 != nil
 	switch {
-	case r.encoding != nil && (r.encoding != utf16LE || wide == nil):
+	case r.encoding != nil && !useDetectedOrder:
 		d.use(r.encoding)
-	case wide != nil:
-		d.use(wide)
+	case utf16 != nil:
+		d.use(utf16)
 		if r.encoding == nil {
 			r.note("The list has no byte-order mark and was read as UTF-16; --encoding names another encoding.")
 		}
 	case bytes.IndexByte(head, 0) >= 0 && !bytes.HasPrefix(head, []byte(reportStart)):
-		return nil, r.fault(0, "this is not text, or has NUL between its keys; write one key on each line")
+		return nil, r.errorAt(0, "this is not text, or has NUL between its keys; write one key on each line")
 	}
 	return d, nil
 }
@@ -112,7 +116,7 @@ func (d *decoder) Read(p []byte) (int, error) {
 	if len(head) == 0 {
 		return 0, err
 	}
-	if end := slices.IndexFunc(head, isHigh); end == 0 {
+	if end := slices.IndexFunc(head, isNonASCII); end == 0 {
 		d.choose()
 		return d.Read(p)
 	} else if end > 0 {
@@ -129,16 +133,17 @@ func (d *decoder) choose() {
 	}
 	chosen, name := guessEncoding(append([]byte{d.last}, window...))
 	if chosen == nil {
-		d.err = d.list.fault(0, "the text is not UTF-8, and its bytes do not show what it is; %s", encodingMend)
+		d.err = d.list.errorAt(0, "the text is not UTF-8, and its bytes do not show what it is; %s", encodingHint)
 		return
 	}
 	d.guess = name
 	d.use(chosen)
 }
 
-func isHigh(b byte) bool { return b >= utf8.RuneSelf }
+func isNonASCII(b byte) bool { return b >= utf8.RuneSelf }
 
-func markedEncoding(head []byte) (marked encoding.Encoding, markSize int) {
+// encodingFromBOM returns the encoding that a leading byte-order mark declares, or nil if there is none.
+func encodingFromBOM(head []byte) (marked encoding.Encoding, markSize int) {
 	for _, known := range []struct {
 		mark     string
 		encoding encoding.Encoding
@@ -157,27 +162,39 @@ func markedEncoding(head []byte) (marked encoding.Encoding, markSize int) {
 	return nil, 0
 }
 
-// unmarkedUTF16 looks for the zero halves of ASCII characters, line ends at the least.
-func unmarkedUTF16(head []byte) encoding.Encoding {
+// detectUTF16 recognises UTF-16 without a byte-order mark, or returns nil. It looks for the zero bytes of
+// ASCII characters: even a list in another script has ASCII line ends.
+func detectUTF16(head []byte) encoding.Encoding {
 	if bytes.HasPrefix(head, []byte(reportStart)) {
 		return nil
 	}
-	var zeros, lineEnds [2]int
-	allEnds := bytes.Count(head, []byte("\n")) + bytes.Count(head, []byte("\r"))
-	for i := 0; i+1 < len(head); i += 2 {
-		for side := range 2 {
-			if other := head[i+1-side]; head[i+side] == 0 && other != 0 {
-				zeros[side]++
-				if other == '\n' || other == '\r' {
-					lineEnds[side]++
-				}
-			}
-		}
-	}
-	for side, wide := range []encoding.Encoding{utf16BE, utf16LE} {
-		if zeros[side] > 2*zeros[1-side] && (2*lineEnds[side] > allEnds || zeros[side] > len(head)/4) {
-			return wide
+	zeros, lineEnds := countZeroBytes(head)
+	allLineEnds := bytes.Count(head, []byte("\n")) + bytes.Count(head, []byte("\r"))
+	for side, candidate := range []encoding.Encoding{utf16BE, utf16LE} {
+		mostlyOnThisSide := zeros[side] > 2*zeros[1-side]
+		mostLineEndsFit := 2*lineEnds[side] > allLineEnds
+		mostlyASCII := zeros[side] > len(head)/4
+		if mostlyOnThisSide && (mostLineEndsFit || mostlyASCII) {
+			return candidate
 		}
 	}
 	return nil
+}
+
+// countZeroBytes counts the 16-bit units in which only the first byte (index 0) or only the second (index 1)
+// is zero, and how many of those are line ends.
+func countZeroBytes(head []byte) (zeros, lineEnds [2]int) {
+	for i := 0; i+1 < len(head); i += 2 {
+		for side := range 2 {
+			other := head[i+1-side]
+			if head[i+side] != 0 || other == 0 {
+				continue
+			}
+			zeros[side]++
+			if other == '\n' || other == '\r' {
+				lineEnds[side]++
+			}
+		}
+	}
+	return zeros, lineEnds
 }

@@ -16,8 +16,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// requireSound holds any input to Read's contract: valid rows, or a refusal that is safe to print.
-func requireSound(t *testing.T, text string, opts Options) {
+// requireContract checks Read's contract for any input: valid rows, or an error that is safe to print.
+func requireContract(t *testing.T, text string, opts Options) {
 	rows, summary, err := collect(strings.NewReader(text), opts)
 	if err != nil {
 		require.ErrorIs(t, err, restore.ErrInvalidRequest)
@@ -34,7 +34,7 @@ func requireSound(t *testing.T, text string, opts Options) {
 }
 
 func FuzzRead(f *testing.F) {
-	for _, c := range forms {
+	for _, c := range formatCases {
 		f.Add(c.text)
 	}
 	for _, c := range malformed {
@@ -43,7 +43,7 @@ func FuzzRead(f *testing.F) {
 	f.Add("\xff\xfea\x00\n\x00")
 	f.Add("\xd5\xd5\xc6\xac\r")
 	dir := f.TempDir()
-	f.Fuzz(func(t *testing.T, text string) { requireSound(t, text, Options{TempDir: dir}) })
+	f.Fuzz(func(t *testing.T, text string) { requireContract(t, text, Options{TempDir: dir}) })
 }
 
 func FuzzInventory(f *testing.F) {
@@ -51,16 +51,18 @@ func FuzzInventory(f *testing.F) {
 	f.Add("Parquet", "", parquetFile(f, parquetRow{Bucket: "b", Key: "a", Class: new("GLACIER")}))
 	dir := f.TempDir()
 	f.Fuzz(func(t *testing.T, format, schema, data string) {
-		manifest, err := json.Marshal(map[string]any{"destinationBucket": "logs", "fileFormat": format, "fileSchema": schema, "files": []dataFile{{Key: "data"}}})
+		manifest, err := json.Marshal(map[string]any{
+			"destinationBucket": "logs", "fileFormat": format, "fileSchema": schema, "files": []dataFile{{Key: "data"}},
+		})
 		require.NoError(t, err)
-		requireSound(t, string(manifest), Options{Open: shelf{"logs/data": data}.open, TempDir: dir})
+		requireContract(t, string(manifest), Options{Open: memoryFiles{"logs/data": data}.open, TempDir: dir})
 	})
 }
 
 func FuzzMembersAgreeWithEncodingJSON(f *testing.F) {
 	f.Add(`{"a": "b\\\"", "c": [1, {"d": ":"}], "e": null, "f": 1e3}`)
 	f.Fuzz(func(t *testing.T, text string) {
-		names, values, err := members(text, nil, nil)
+		names, values, err := appendMembers(text, nil, nil)
 		if err != nil || !utf8.ValidString(text) {
 			t.Skip()
 		}
@@ -82,21 +84,22 @@ func FuzzMembersAgreeWithEncodingJSON(f *testing.F) {
 
 func BenchmarkMillionRows(b *testing.B) {
 	const rows = 1_000_000
-	for _, form := range []struct{ name, header, row string }{
+	for _, format := range []struct{ name, header, row string }{
 		{"csv", "bucket,key,size,storage_class\n", "archive,photos/2026/%09[1]d.jpg,%[1]d,GLACIER\n"},
 		{"plain", "", "photos/2026/%09[1]d.jpg\n"},
 		{"listing", "", "2026-03-01 14:00:00 %10[1]d photos/2026/%09[1]d.jpg\n"},
 		{"jsonl", "", `{"bucket":"archive","key":"photos/2026/%09[1]d.jpg","size":%[1]d,"class":"GLACIER"}` + "\n"},
 	} {
-		b.Run(form.name, func(b *testing.B) {
-			text := []byte(form.header)
+		b.Run(format.name, func(b *testing.B) {
+			text := []byte(format.header)
 			for i := range rows {
-				text = fmt.Appendf(text, form.row, i)
+				text = fmt.Appendf(text, format.row, i)
 			}
 			b.ReportAllocs()
 			for b.Loop() {
 				read := 0
-				_, err := Read(context.Background(), bytes.NewReader(text), Options{}, func(Row) error { read++; return nil })
+				count := func(Row) error { read++; return nil }
+				_, err := Read(context.Background(), bytes.NewReader(text), Options{}, count)
 				require.NoError(b, err)
 				require.EqualValues(b, rows, read)
 			}

@@ -21,7 +21,7 @@ import (
 
 const (
 	checksumFile = "manifest.checksum"
-	orcMend      = "thaw does not read ORC, so set the inventory's format to CSV or Parquet"
+	orcHint      = "thaw does not read ORC, so set the inventory's format to CSV or Parquet"
 )
 
 var (
@@ -44,12 +44,14 @@ type dataFile struct {
 }
 
 func isInventory(head []byte) bool {
-	return bytes.HasPrefix(bytes.TrimSpace(head), []byte("{")) && inventoryFiles.Match(head) && inventoryField.Match(head)
+	isJSONObject := bytes.HasPrefix(bytes.TrimSpace(head), []byte("{"))
+	return isJSONObject && inventoryFiles.Match(head) && inventoryField.Match(head)
 }
 
-// readInventory reads a manifest, whose stored bytes pass through digest, and then its data files.
+// readInventory reads a manifest and then its data files. Reading the manifest also writes its undecoded
+// bytes to digest.
 func (r *reader) readInventory(in io.Reader, digest hash.Hash) error {
-	r.form = inventoryForm
+	r.format = inventoryFormat
 	manifest, err := r.parseInventory(in)
 	if err != nil {
 		return err
@@ -59,13 +61,15 @@ func (r *reader) readInventory(in io.Reader, digest hash.Hash) error {
 		return err
 	}
 	if r.opts.Open == nil {
-		return r.fault(0, "an inventory's data files can't be found from here; give --files-from the path or URL of manifest.json")
+		return r.errorAt(0, "an inventory's data files can't be found from here; "+
+			"give --files-from the path or URL of manifest.json")
 	}
 	if err := r.checkManifest(digest); err != nil {
 		return err
 	}
 	if created, err := manifest.CreationTimestamp.Int64(); err == nil {
-		r.note("The inventory shows the bucket as of %s; objects added since are not selected.", epochTime(created).Format(time.RFC3339))
+		r.note("The inventory shows the bucket as of %s; objects added since are not selected.",
+			epochTime(created).Format(time.RFC3339))
 	}
 	bucket := manifest.DestinationBucket[strings.LastIndexByte(manifest.DestinationBucket, ':')+1:]
 	for _, file := range manifest.Files {
@@ -83,18 +87,18 @@ func (r *reader) parseInventory(in io.Reader) (inventory, error) {
 		return manifest, err
 	}
 	if len(text) > maxManifest {
-		return manifest, r.tooLarge(maxManifest)
+		return manifest, r.tooLargeError(maxManifest)
 	}
 	if err := json.Unmarshal(text, &manifest); err != nil {
 		var line int
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 			line = 1 + bytes.Count(text[:syntax.Offset], []byte("\n"))
 		}
-		return manifest, r.fault(int64(line), "the inventory's manifest is damaged (%v); copy it again", err)
+		return manifest, r.errorAt(int64(line), "the inventory's manifest is damaged (%v); copy it again", err)
 	}
 	for i, file := range manifest.Files {
 		if file.Key == "" || len(file.Key) > maxKey {
-			return manifest, r.fault(0, "file %d of the inventory has no valid key; copy the manifest again", i+1)
+			return manifest, r.errorAt(0, "file %d of the inventory has no valid key; copy the manifest again", i+1)
 		}
 	}
 	return manifest, nil
@@ -104,19 +108,20 @@ func (r *reader) parseInventory(in io.Reader) (inventory, error) {
 func (r *reader) dataReader(manifest inventory) (func(*bufio.Reader) error, error) {
 	switch strings.ToUpper(manifest.FileFormat) {
 	case "PARQUET":
-		r.keys = literalKeys
+		r.keyEncoding = literalKeys
 		return func(in *bufio.Reader) error { return r.readParquet(in) }, nil
 	case "ORC":
-		return nil, r.fault(0, "the inventory is in ORC format; %s", orcMend)
+		return nil, r.errorAt(0, "the inventory is in ORC format; %s", orcHint)
 	case "CSV":
-		r.keys = urlKeys
+		r.keyEncoding = urlKeys
 		l := layoutOf(strings.Split(manifest.FileSchema, ","))
 		if !l.has(bucketField) || !l.has(keyField) {
-			return nil, r.fault(0, "the inventory's fileSchema, %s, lacks Bucket or Key; copy the manifest again", excerpt(manifest.FileSchema))
+			return nil, r.errorAt(0, "the inventory's fileSchema, %s, lacks Bucket or Key; copy the manifest again",
+				excerpt(manifest.FileSchema))
 		}
 		return func(in *bufio.Reader) error { return r.readInventoryCSV(in, l) }, nil
 	}
-	return nil, r.fault(0, "the inventory's format is %s; set it to CSV or Parquet", excerpt(manifest.FileFormat))
+	return nil, r.errorAt(0, "the inventory's format is %s; set it to CSV or Parquet", excerpt(manifest.FileFormat))
 }
 
 func (r *reader) checkManifest(digest hash.Hash) error {
@@ -133,18 +138,21 @@ func (r *reader) checkManifest(digest hash.Hash) error {
 		return fmt.Errorf("read %s: %w", checksumFile, err)
 	}
 	if !bytes.Contains(bytes.ToLower(content), hex.AppendEncode(nil, digest.Sum(nil))) {
-		return r.fault(0, "the manifest does not match %s; copy both again, or remove that file if you edited the manifest", checksumFile)
+		return r.errorAt(0, "the manifest does not match %s; "+
+			"copy both again, or remove that file if you edited the manifest", checksumFile)
 	}
 	return nil
 }
 
 func (r *reader) readDataFile(bucket string, file dataFile, readData func(*bufio.Reader) error) error {
 	if !provider.ValidBucket(bucket) {
-		return r.fault(0, "the inventory's destinationBucket, %s, is not a bucket; copy the manifest again", excerpt(bucket))
+		return r.errorAt(0, "the inventory's destinationBucket, %s, is not a bucket; copy the manifest again",
+			excerpt(bucket))
 	}
 	content, err := r.opts.Open(r.ctx, bucket, file.Key)
 	if errors.Is(err, fs.ErrNotExist) {
-		return r.fault(0, "the data file %q is missing; copy the inventory's data folder too, or use a newer manifest", file.Key)
+		return r.errorAt(0, "the data file %q is missing; "+
+			"copy the inventory's data folder too, or use a newer manifest", file.Key)
 	} else if err != nil {
 		return fmt.Errorf("open inventory file %q: %w", file.Key, err)
 	}
@@ -153,33 +161,36 @@ func (r *reader) readDataFile(bucket string, file dataFile, readData func(*bufio
 	defer func() { r.file = "" }()
 	digest := md5.New()
 	stored := io.TeeReader(content, digest)
-	err = r.unpack(stored, readData)
+	err = r.decompress(stored, readData)
 	if err != nil && !errors.Is(err, restore.ErrInvalidRequest) {
 		return err
 	}
-	// A wrong checksum explains a malformed row, so it comes first.
+	// A checksum mismatch would explain a malformed row, so it is reported instead of that row's error.
 	if _, err := io.Copy(io.Discard, stored); err != nil {
 		return fmt.Errorf("read inventory file %q: %w", file.Key, err)
 	}
 	if sum := hex.EncodeToString(digest.Sum(nil)); file.MD5 == "" {
 		r.note("The manifest has no checksum for %s, which was not verified.", excerpt(file.Key))
 	} else if !strings.EqualFold(sum, file.MD5) {
-		return r.fault(0, "its MD5 checksum is %s and the manifest says %s; copy the file again, without unpacking it", sum, excerpt(file.MD5))
+		return r.errorAt(0, "its MD5 checksum is %s and the manifest says %s; "+
+			"copy the file again, without decompressing it", sum, excerpt(file.MD5))
 	}
 	return err
 }
 
 func (r *reader) readInventoryCSV(in io.Reader, l *layout) error {
-	return r.eachRecord(r.newLines(in, &decoder{}), splitter{delimiter: ","}, func(row record) error {
+	return r.eachRecord(r.newLineReader(in, &decoder{}), splitter{delimiter: ","}, func(row record) error {
 		if len(row.cells) != len(l.names) {
-			return r.fault(row.line, "the row has %d cells and the manifest's fileSchema has %d; use the manifest that came with this file",
+			return r.errorAt(row.line, "the row has %d cells and the manifest's fileSchema has %d; "+
+				"use the manifest that came with this file",
 				len(row.cells), len(l.names))
 		}
 		return r.emitCells(l, row)
 	})
 }
 
-// optionalHash digests a text until it is known not to be an inventory's manifest.
+// optionalHash hashes a list until it is known not to be an inventory's manifest, which saves the work for
+// all other formats.
 type optionalHash struct {
 	hash.Hash
 	off bool

@@ -17,12 +17,13 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-const schema = "Bucket, Key, VersionId, IsLatest, IsDeleteMarker, Size, LastModifiedDate, ETag, StorageClass, IntelligentTieringAccessTier"
+const schema = "Bucket, Key, VersionId, IsLatest, IsDeleteMarker, Size, LastModifiedDate, ETag, StorageClass, " +
+	"IntelligentTieringAccessTier"
 
-// shelf holds an inventory's files by "bucket/key".
-type shelf map[string]string
+// memoryFiles holds an inventory's files by "bucket/key".
+type memoryFiles map[string]string
 
-func (s shelf) open(_ context.Context, bucket, key string) (io.ReadCloser, error) {
+func (s memoryFiles) open(_ context.Context, bucket, key string) (io.ReadCloser, error) {
 	content, ok := s[bucket+"/"+key]
 	if !ok {
 		return nil, fs.ErrNotExist
@@ -30,16 +31,18 @@ func (s shelf) open(_ context.Context, bucket, key string) (io.ReadCloser, error
 	return io.NopCloser(strings.NewReader(content)), nil
 }
 
-func newInventory(t *testing.T, format string, data ...string) (manifest string, files shelf, opts Options) {
-	files = shelf{}
+func newInventory(t *testing.T, format string, data ...string) (manifest string, files memoryFiles, opts Options) {
+	files = memoryFiles{}
 	var entries []string
 	for i, content := range data {
 		key := fmt.Sprintf("data/%d", i)
 		files["logs/"+key] = content
-		entries = append(entries, fmt.Sprintf(`{"key": %q, "size": %d, "MD5checksum": "%x"}`, key, len(content), md5.Sum([]byte(content))))
+		entries = append(entries, fmt.Sprintf(`{"key": %q, "size": %d, "MD5checksum": "%x"}`,
+			key, len(content), md5.Sum([]byte(content))))
 	}
 	manifest = fmt.Sprintf(`{
-  "sourceBucket": "b", "destinationBucket": "arn:aws:s3:::logs", "version": "2016-11-30", "creationTimestamp": "1772373600000",
+  "sourceBucket": "b", "destinationBucket": "arn:aws:s3:::logs",
+  "version": "2016-11-30", "creationTimestamp": "1772373600000",
   "fileFormat": %q, "fileSchema": %q, "files": [%s]
 }`, format, schema, strings.Join(entries, ","))
 	files["/manifest.checksum"] = fmt.Sprintf("%x\n", md5.Sum([]byte(manifest)))
@@ -66,7 +69,8 @@ func parquetFile(t testing.TB, rows ...parquetRow) string {
 }
 
 const (
-	firstCSV = `"b","a+b%2Bc","","true","false","5000000000","2026-03-01T14:00:00.000Z","e1","INTELLIGENT_TIERING","DEEP_ARCHIVE"` + "\n" +
+	firstCSV = `"b","a+b%2Bc","","true","false","5000000000","2026-03-01T14:00:00.000Z","e1",` +
+		`"INTELLIGENT_TIERING","DEEP_ARCHIVE"` + "\n" +
 		`"b","d","v2","true","true","","2026-03-01T14:00:00.000Z","","",""` + "\n"
 	secondCSV = `"b","d","v1","false","false","0","2026-03-01T14:00:00.000Z","e2","GLACIER",""` + "\n"
 )
@@ -74,24 +78,31 @@ const (
 func TestInventory(t *testing.T) {
 	at := time.Date(2026, 3, 1, 14, 0, 0, 0, time.UTC)
 	want := []Row{
-		{File: "data/0", Line: 1, Bucket: "b", Key: "a b+c", Version: "null", FullKey: true, Size: 5e9, HasSize: true, Modified: at, ETag: "e1", Class: "DEEP_ARCHIVE_ACCESS"},
-		{File: "data/0", Line: 2, Bucket: "b", Key: "d", Version: "v2", FullKey: true, Modified: at, DeleteMarker: true},
-		{File: "data/1", Line: 1, Bucket: "b", Key: "d", Version: "v1", FullKey: true, HasSize: true, Modified: at, ETag: "e2", Class: "GLACIER", Noncurrent: true},
+		{File: "data/0", Line: 1, Bucket: "b", Key: "a b+c", Version: "null", FullKey: true, Size: 5e9, HasSize: true,
+			Modified: at, ETag: "e1", Class: "DEEP_ARCHIVE_ACCESS"},
+		{File: "data/0", Line: 2, Bucket: "b", Key: "d", Version: "v2", FullKey: true, Modified: at,
+			DeleteMarker: true},
+		{File: "data/1", Line: 1, Bucket: "b", Key: "d", Version: "v1", FullKey: true, HasSize: true, Modified: at,
+			ETag: "e2", Class: "GLACIER", Noncurrent: true},
 	}
 	for format, data := range map[string][]string{
 		"CSV": {gzipped(firstCSV), gzipped(secondCSV)},
 		"Parquet": {
 			parquetFile(t,
-				parquetRow{"b", "a b+c", nil, true, false, new(int64(5e9)), at, new("e1"), new("INTELLIGENT_TIERING"), new("DEEP_ARCHIVE")},
+				parquetRow{"b", "a b+c", nil, true, false, new(int64(5e9)), at, new("e1"),
+					new("INTELLIGENT_TIERING"), new("DEEP_ARCHIVE")},
 				parquetRow{"b", "d", new("v2"), true, true, nil, at, nil, nil, nil}),
-			parquetFile(t, parquetRow{"b", "d", new("v1"), false, false, new(int64(0)), at, new("e2"), new("GLACIER"), nil}),
+			parquetFile(t,
+				parquetRow{"b", "d", new("v1"), false, false, new(int64(0)), at, new("e2"), new("GLACIER"), nil}),
 		},
 	} {
 		t.Run(format, func(t *testing.T) {
 			manifest, files, opts := newInventory(t, format, data...)
 			rows, summary := mustRead(t, manifest, opts)
 			assert.Equal(t, want, rows)
-			assert.Equal(t, findings{inventoryForm, 3, list{"The inventory shows the bucket as of 2026-03-01T14:00:00Z; objects added since are not selected."}}, summary)
+			const note = "The inventory shows the bucket as of 2026-03-01T14:00:00Z; " +
+				"objects added since are not selected."
+			assert.Equal(t, readSummary{inventoryFormat, 3, list{note}}, summary)
 
 			requireRefused(t, manifest+"\n", opts, "manifest.checksum")
 			delete(files, "/manifest.checksum")
@@ -125,12 +136,13 @@ func TestAnInventoryThatCannotBeReadIsRefused(t *testing.T) {
 
 	manifest, _, opts = newInventory(t, "CSV", gzipped(firstCSV+`"b","e"`))
 	requireRefused(t, manifest, opts, "data/0, line 3", "fileSchema")
-	requireRefused(t, manifest[:len(manifest)-9], opts, "line 3", "damaged")
+	requireRefused(t, manifest[:len(manifest)-9], opts, "line 4", "damaged")
 	requireRefused(t, manifest, Options{}, "path or URL of manifest.json")
 
 	var bomb bytes.Buffer
 	rows := slices.Repeat([]parquetRow{{Bucket: "b", Key: "a", ETag: new(strings.Repeat("0", 1024))}}, ratioFloor/1000)
-	require.NoError(t, parquet.Write(&bomb, rows, parquet.Compression(&parquet.Zstd), parquet.PageBufferSize(ratioFloor/2)))
+	err := parquet.Write(&bomb, rows, parquet.Compression(&parquet.Zstd), parquet.PageBufferSize(ratioFloor/2))
+	require.NoError(t, err)
 	manifest, _, opts = newInventory(t, "Parquet", bomb.String())
 	requireRefused(t, manifest, opts, "500 times")
 }

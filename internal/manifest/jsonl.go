@@ -11,9 +11,10 @@ import (
 	"unicode/utf8"
 )
 
-const jsonMend = `write one object such as {"key": "a.txt"} on each line; jq -c '.Contents[]' makes that of a listing, and jq -c '.[]' of an array`
+const jsonHint = `write one object such as {"key": "a.txt"} on each line; ` +
+	`jq -c '.Contents[]' converts a listing to that, and jq -c '.[]' an array`
 
-// jsonOpening leaves out keys such as "{4F2A}/a.txt" and "[draft] b.txt".
+// jsonOpening matches the start of a JSON object or array, but not keys such as "{4F2A}/a.txt" and "[draft] b.txt".
 var jsonOpening = regexp.MustCompile(`^\s*(?:\{\s*(?:["']|\}?\s*$)|\[\s*(?:\{\s*"|\{?\s*$|".*",?\s*\]?\s*$|\]\s*$))`)
 
 // jsonStart finds the first line of JSON: at the top, or under a title if most lines are JSON.
@@ -25,31 +26,23 @@ func jsonStart(sample []line) (number int64, ok bool) {
 	start := opening[0].number
 	for _, l := range sample {
 		if l.number < start && strings.Contains(l.text, "{") {
-			start = l.number // A damaged row is no title.
+			start = l.number // A malformed row must be reported, not skipped as a title.
 		}
 	}
 	return start, opening[0] == sample[0] || 2*len(opening) > len(sample)
 }
 
-func (r *reader) readJSONLines(in *lines) error {
+func (r *reader) readJSONLines(in *lineReader) error {
 	var names, cells []string
 	var l *layout
-	for from := range in.filled {
+	for from := range in.nonBlank {
 		var err error
-		if names, cells, err = members(from.text, names[:0], cells[:0]); err != nil {
-			return r.fault(from.number, "%v; %s", err, jsonMend)
+		if names, cells, err = appendMembers(from.text, names[:0], cells[:0]); err != nil {
+			return r.errorAt(from.number, "%v; %s", err, jsonHint)
 		}
 		if l == nil || !slices.Equal(names, l.names) {
-			l = layoutOf(slices.Clone(names))
-			l.exact = true
-			if !l.has(keyField) {
-				return r.fault(from.number, "the object has no \"key\"; %s", jsonMend)
-			}
-			if l.twice != "" {
-				return r.fault(from.number, "the object has %s twice; remove one", excerpt(l.twice))
-			}
-			if l.rival != "" && !l.namesKey() {
-				r.note("Keys were taken from %s, not %s; a field called \"key\" comes before both.", excerpt(l.name(keyField)), excerpt(l.rival))
+			if l, err = r.jsonLayout(from.number, names); err != nil {
+				return err
 			}
 		}
 		if err := r.emitObject(*l, record{from.number, cells}); err != nil {
@@ -59,19 +52,36 @@ func (r *reader) readJSONLines(in *lines) error {
 	return in.err
 }
 
+// jsonLayout returns the validated layout of an object with the given member names.
+func (r *reader) jsonLayout(line int64, names []string) (*layout, error) {
+	l := layoutOf(slices.Clone(names))
+	l.fromJSON = true
+	if !l.has(keyField) {
+		return nil, r.errorAt(line, "the object has no \"key\"; %s", jsonHint)
+	}
+	if l.duplicateName != "" {
+		return nil, r.errorAt(line, "the object has %s twice; remove one", excerpt(l.duplicateName))
+	}
+	if l.otherKeyColumn != "" && !l.hasExplicitKey() {
+		r.note("Keys were taken from %s, not %s; a field called \"key\" comes before both.",
+			excerpt(l.name(keyField)), excerpt(l.otherKeyColumn))
+	}
+	return l, nil
+}
+
 func (r *reader) emitObject(l layout, row record) error {
 	if l.cell(row.cells, bucketField) == "" {
-		l.column[bucketField] = 0 // Each object stands alone, so null is the same as no field.
+		l.column[bucketField] = 0 // Objects share no header, so a null bucket is the same as none.
 	}
-	r.form = jsonLinesForm
+	r.format = jsonLinesFormat
 	if l.isReport() {
-		r.form = reportForm
+		r.format = reportFormat
 	}
 	return r.emitCells(&l, row)
 }
 
-// members appends the names and values of an object. A value that is not a scalar is empty.
-func members(text string, names, values []string) (allNames, allValues []string, err error) {
+// appendMembers appends the names and values of an object. A value that is not a scalar is empty.
+func appendMembers(text string, names, values []string) (allNames, allValues []string, err error) {
 	var compact bytes.Buffer
 	if err := json.Compact(&compact, []byte(text)); err != nil {
 		return nil, nil, fmt.Errorf("the line is not JSON (%w)", err)
@@ -82,14 +92,14 @@ func members(text string, names, values []string) (allNames, allValues []string,
 	}
 	for len(rest) > 1 {
 		if len(names) == maxColumns {
-			return nil, nil, errManyColumns
+			return nil, nil, errTooManyColumns
 		}
 		var name, value string
 		name, rest = cutValue(rest)
 		value, rest = cutValue(rest)
 		name, _ = scalar(name)
-		value, whole := scalar(value)
-		if !whole {
+		value, lossless := scalar(value)
+		if !lossless {
 			return nil, nil, fmt.Errorf("%s holds half of a surrogate pair", excerpt(name))
 		}
 		names, values = append(names, name), append(values, value)
@@ -97,7 +107,7 @@ func members(text string, names, values []string) (allNames, allValues []string,
 	return names, values, nil
 }
 
-// cutValue takes one value, and the mark after it, off valid and compact JSON.
+// cutValue splits valid, compact JSON after its first value, and drops the punctuation that follows the value.
 func cutValue(text string) (value, rest string) {
 	depth, quoted := 0, false
 	for i := 0; i < len(text); i++ {
@@ -118,8 +128,9 @@ func cutValue(text string) (value, rest string) {
 	return text, ""
 }
 
-// scalar gives the text of a valid JSON value, and reports false if decoding had to alter it.
-func scalar(value string) (text string, whole bool) {
+// scalar returns the text of a valid JSON value. It reports false if decoding had to substitute U+FFFD, as it
+// does for half of a surrogate pair.
+func scalar(value string) (text string, lossless bool) {
 	switch {
 	case value == "null" || value[0] == '{' || value[0] == '[':
 		return "", true

@@ -14,7 +14,7 @@ import (
 type keyEncoding int
 
 const (
-	unstated keyEncoding = iota
+	unspecifiedKeys keyEncoding = iota
 	literalKeys
 	urlKeys
 )
@@ -22,37 +22,48 @@ const (
 var (
 	percentEscape = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
 	s3ARN         = regexp.MustCompile(`^arn:aws[a-z-]*:s3:::`)
-	// roundedNumber is what a spreadsheet makes of a long number, such as a generation.
+	// roundedNumber matches a long number, such as a GCS generation, that a spreadsheet has rounded to
+	// scientific notation.
 	roundedNumber = regexp.MustCompile(`^\d[.,]\d+[Ee]\+\d+$`)
 )
 
 func keyEncodingNamed(name string) (keyEncoding, error) {
 	switch strings.ToLower(strings.TrimSpace(name)) {
 	case "":
-		return unstated, nil
+		return unspecifiedKeys, nil
 	case "literal":
 		return literalKeys, nil
 	case "url":
 		return urlKeys, nil
 	}
-	return 0, restore.ErrInvalidRequest.Errorf("key_encoding", "%s is not known; give --key-encoding url or literal", excerpt(name))
+	return 0, restore.ErrInvalidRequest.Errorf("key_encoding", "%s is not known; give --key-encoding url or literal",
+		excerpt(name))
 }
 
+// isAddress reports whether text is a URL or an S3 ARN. The substring tests skip the slower checks for ordinary keys.
 func isAddress(text string) bool {
-	return strings.Contains(text, "://") && provider.IsURL(text) || strings.HasPrefix(text, "arn:") && s3ARN.MatchString(text)
+	if strings.Contains(text, "://") && provider.IsURL(text) {
+		return true
+	}
+	return strings.HasPrefix(text, "arn:") && s3ARN.MatchString(text)
+}
+
+func isRoundedNumber(text string) bool {
+	return strings.Contains(text, "+") && roundedNumber.MatchString(text)
 }
 
 func (r *reader) emitKey(row Row, key string) error {
-	if err := r.name(&row, key); err != nil {
+	if err := r.setIdentity(&row, key); err != nil {
 		return err
 	}
 	return r.emit(row)
 }
 
-// name sets and checks what identifies the row's object, given the text in the key's place.
-func (r *reader) name(row *Row, text string) error {
+// setIdentity sets and validates the row's scheme, bucket, key and version, given the text of its key column.
+func (r *reader) setIdentity(row *Row, text string) error {
 	row.Key = text
-	if form := r.form; form != reportForm && form != inventoryForm && strings.TrimSpace(text) != text {
+	spacesAreIntended := r.format == reportFormat || r.format == inventoryFormat
+	if !spacesAreIntended && strings.TrimSpace(text) != text {
 		r.note("Spaces at the start or end of a key, as on line %d, were kept as part of it.", row.Line)
 	}
 	if err := r.splitAddress(row); err != nil {
@@ -61,7 +72,8 @@ func (r *reader) name(row *Row, text string) error {
 	if row.Bucket != "" {
 		row.FullKey = true
 		if !r.validBucket(row.Bucket) {
-			return r.fault(row.Line, "%s is not the name of a bucket; give the name alone, such as my-bucket", excerpt(row.Bucket))
+			return r.errorAt(row.Line, "%s is not the name of a bucket; give the name alone, such as my-bucket",
+				excerpt(row.Bucket))
 		}
 	}
 	if err := r.decodeKey(row); err != nil {
@@ -69,36 +81,38 @@ func (r *reader) name(row *Row, text string) error {
 	}
 	switch {
 	case row.Key == "":
-		return r.fault(row.Line, "the row has no key; add it or remove the row, and give a whole bucket as SOURCE")
+		return r.errorAt(row.Line, "the row has no key; add it or remove the row, and give a whole bucket as SOURCE")
 	case len(row.Key) > maxKey:
-		return r.fault(row.Line, "the key %s has %s bytes and the limit is %s; write one key on each line",
+		return r.errorAt(row.Line, "the key %s has %s bytes and the limit is %s; write one key on each line",
 			excerpt(row.Key), human.Count(len(row.Key)), human.Count(maxKey))
-	case strings.IndexByte(text, 0) >= 0 && r.form == plainForm:
-		return r.fault(row.Line, "the line holds a NUL character; write one key on each line, or name the encoding with --encoding")
-	case len(row.Version) > maxVersion || strings.Contains(row.Version, "+") && roundedNumber.MatchString(row.Version):
-		return r.fault(row.Line, "%s is not a version id; in a spreadsheet, format that column as text and fill it in again", excerpt(row.Version))
+	case strings.IndexByte(text, 0) >= 0 && r.format == plainFormat:
+		return r.errorAt(row.Line, "the line holds a NUL character; "+
+			"write one key on each line, or name the encoding with --encoding")
+	case len(row.Version) > maxVersion || isRoundedNumber(row.Version):
+		return r.errorAt(row.Line, "%s is not a version id; "+
+			"in a spreadsheet, format that column as text and fill it in again", excerpt(row.Version))
 	}
 	return nil
 }
 
-// validBucket remembers the last good name, which most rows repeat.
+// validBucket caches the last valid name, which most rows repeat.
 func (r *reader) validBucket(name string) bool {
-	if name != r.goodBucket && !provider.ValidBucket(name) {
+	if name != r.lastValidBucket && !provider.ValidBucket(name) {
 		return false
 	}
-	r.goodBucket = name
+	r.lastValidBucket = name
 	return true
 }
 
-// splitAddress takes apart a URL in the place of the bucket or the key. In forms that a program
-// wrote, and beside another bucket's name, a key that looks like a URL is just a key.
+// splitAddress parses a URL found in the bucket or key column. A key that looks like a URL stays a key if a
+// program wrote the list, or if the row names a different bucket.
 func (r *reader) splitAddress(row *Row) error {
 	if isAddress(row.Bucket) {
 		if scheme, bucket, key := cutAddress(row.Bucket); key == "" && bucket != "" {
 			row.Scheme, row.Bucket = scheme, bucket
 		}
 	}
-	if form := r.form; !isAddress(row.Key) || form == reportForm || form == inventoryForm || form == listingForm || form == batchForm {
+	if !isAddress(row.Key) || r.format.isMachineWritten() {
 		return nil
 	}
 	scheme, bucket, key := cutAddress(row.Key)
@@ -106,9 +120,10 @@ func (r *reader) splitAddress(row *Row) error {
 	case row.Bucket != "" && row.Bucket != bucket:
 		return nil
 	case scheme == "http" || scheme == "https":
-		return r.fault(row.Line, "the row is a web address; write it as s3://bucket/key or, if it is a key, in a table with a bucket column")
+		return r.errorAt(row.Line, "the row is a web address; "+
+			"write it as s3://bucket/key or, if it is a key, in a table with a bucket column")
 	case bucket == "":
-		return r.fault(row.Line, "%s names no bucket; write it as %s://bucket/key", excerpt(row.Key), scheme)
+		return r.errorAt(row.Line, "%s names no bucket; write it as %s://bucket/key", excerpt(row.Key), scheme)
 	}
 	row.Scheme, row.Bucket, row.Key = scheme, bucket, key
 	return nil
@@ -124,24 +139,28 @@ func cutAddress(text string) (scheme, bucket, key string) {
 }
 
 func (r *reader) decodeKey(row *Row) error {
-	if r.form == reportForm || r.keys == literalKeys {
+	if r.format == reportFormat || r.keyEncoding == literalKeys {
 		return nil
 	}
-	if r.keys == unstated && r.form != batchForm {
+	if r.keyEncoding == unspecifiedKeys && r.format != batchFormat {
 		if strings.Contains(row.Key, "%") && percentEscape.MatchString(row.Key) {
-			r.note("Keys were taken literally, such as %s on line %d; if they are URL-encoded, pass --key-encoding url.", excerpt(row.Key), row.Line)
+			r.note("Keys were taken literally, such as %s on line %d; "+
+				"if they are URL-encoded, pass --key-encoding url.", excerpt(row.Key), row.Line)
 		}
 		return nil
 	}
 	key, err := url.QueryUnescape(row.Key)
 	if err != nil || !utf8.ValidString(key) {
-		if r.form == inventoryForm {
-			return r.fault(row.Line, "the key %s is not URL-encoded UTF-8, as an inventory's are; use the files as they were delivered", excerpt(row.Key))
+		if r.format == inventoryFormat {
+			return r.errorAt(row.Line, "the key %s is not URL-encoded UTF-8, as an inventory's are; "+
+				"use the files as they were delivered", excerpt(row.Key))
 		}
-		return r.fault(row.Line, "the key %s is not URL-encoded UTF-8; if the keys are written as they are, pass --key-encoding literal", excerpt(row.Key))
+		return r.errorAt(row.Line, "the key %s is not URL-encoded UTF-8; "+
+			"if the keys are written as they are, pass --key-encoding literal", excerpt(row.Key))
 	}
-	if r.keys == unstated && key != row.Key {
-		r.note("Keys were URL-decoded, which makes %s on line %d %s; if they are written as they are, pass --key-encoding literal.",
+	if r.keyEncoding == unspecifiedKeys && key != row.Key {
+		r.note("Keys were URL-decoded, which makes %s on line %d %s; "+
+			"if they are written as they are, pass --key-encoding literal.",
 			excerpt(row.Key), row.Line, excerpt(key))
 	}
 	row.Key = key

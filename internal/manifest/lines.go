@@ -23,28 +23,29 @@ type line struct {
 // blank also covers the end-of-file mark that DOS tools write.
 func (l line) blank() bool { return strings.TrimSpace(l.text) == "" || l.text == "\x1a" }
 
-// lines splits a text, and can look ahead. After next has reported false, err says why.
-type lines struct {
+// lineReader splits a text into lines, and can look ahead. After next has returned false, err holds the
+// cause, or nil at the end of the text.
+type lineReader struct {
 	list    *reader
 	decoder *decoder
 	scanner *bufio.Scanner
 	// endsAtCR is set by a first line that ends in a lone CR. Otherwise a CR within a line is data.
 	endsAtCR bool
-	// fenced is set for a list that was pasted with the marks of a Markdown code block.
+	// fenced is set for a list that was pasted together with the fences of a Markdown code block.
 	fenced bool
 	count  int64
 	ahead  []line
 	err    error
 }
 
-func (r *reader) newLines(in io.Reader, from *decoder) *lines {
-	l := &lines{list: r, decoder: from, scanner: bufio.NewScanner(in)}
+func (r *reader) newLineReader(in io.Reader, from *decoder) *lineReader {
+	l := &lineReader{list: r, decoder: from, scanner: bufio.NewScanner(in)}
 	l.scanner.Buffer(make([]byte, 64<<10), maxLine+len("\r\n"))
 	l.scanner.Split(l.split)
 	return l
 }
 
-func (l *lines) split(data []byte, atEOF bool) (advance int, token []byte, err error) {
+func (l *lineReader) split(data []byte, atEOF bool) (advance int, token []byte, err error) {
 	var end int
 	if l.endsAtCR || l.count == 0 {
 		end = l.anyEnd(data, atEOF)
@@ -60,8 +61,8 @@ func (l *lines) split(data []byte, atEOF bool) (advance int, token []byte, err e
 	return end, data[:end], nil
 }
 
-// anyEnd finds the end of a line after LF, CRLF, a doubled CRLF or a lone CR, or gives 0.
-func (l *lines) anyEnd(data []byte, atEOF bool) int {
+// anyEnd returns the offset after the first line end (LF, CRLF, CRCRLF or a lone CR), or 0 if data has no complete one.
+func (l *lineReader) anyEnd(data []byte, atEOF bool) int {
 	at := bytes.IndexAny(data, "\r\n")
 	if at < 0 || data[at] == '\n' {
 		return at + 1
@@ -79,36 +80,42 @@ func (l *lines) anyEnd(data []byte, atEOF bool) int {
 	return at + 1
 }
 
-func (l *lines) scan() (line, bool) {
+func (l *lineReader) scan() (line, bool) {
 	if l.err != nil {
 		return line{}, false
 	}
 	if !l.scanner.Scan() {
 		if l.err = l.scanner.Err(); errors.Is(l.err, bufio.ErrTooLong) {
-			l.err = l.list.fault(l.count+1, "the line is longer than %s, which is the limit; write one object on each line", human.Bytes(maxLine))
+			l.err = l.list.errorAt(l.count+1, "the line is longer than %s, which is the limit; "+
+				"write one object on each line", human.Bytes(maxLine))
 		}
 		return line{}, false
 	}
 	l.count++
 	raw := l.scanner.Text()
-	if !utf8.ValidString(raw) || l.decoder.converted && strings.ContainsRune(raw, utf8.RuneError) {
-		l.err = l.list.fault(l.count, "%s has bytes that are not in the encoding of the rest; %s", excerpt(raw), encodingMend)
+	transcodingFailed := l.decoder.converted && strings.ContainsRune(raw, utf8.RuneError)
+	if !utf8.ValidString(raw) || transcodingFailed {
+		l.err = l.list.errorAt(l.count, "%s has bytes that are not in the encoding of the rest; %s",
+			excerpt(raw), encodingHint)
 		return line{}, false
 	}
-	// Files that were joined keep their marks.
+	// In concatenated files, a byte-order mark can start any line.
 	text := strings.TrimLeft(strings.TrimRight(raw, "\r\n"), byteOrderMark)
-	if l.count == 1 && fence.MatchString(text) || l.fenced && text == "```" {
+	opensFence := l.count == 1 && fence.MatchString(text)
+	closesFence := l.fenced && text == "```"
+	if opensFence || closesFence {
 		text, l.fenced = "", true
 	}
 	if l.decoder.guess != "" && len(text) != utf8.RuneCountInString(text) {
-		l.list.note("The list is not UTF-8 and was read as %s, which makes line %d %s; --encoding names another encoding.",
+		l.list.note("The list is not UTF-8 and was read as %s, which makes line %d %s; "+
+			"--encoding names another encoding.",
 			l.decoder.guess, l.count, excerpt(text))
 		l.decoder.guess = ""
 	}
 	return line{l.count, text, raw}, true
 }
 
-func (l *lines) next() (line, bool) {
+func (l *lineReader) next() (line, bool) {
 	if len(l.ahead) == 0 {
 		return l.scan()
 	}
@@ -117,18 +124,21 @@ func (l *lines) next() (line, bool) {
 	return first, true
 }
 
-// filled yields the lines that are not blank.
-func (l *lines) filled(yield func(line) bool) {
+// nonBlank yields the lines that are not blank.
+func (l *lineReader) nonBlank(yield func(line) bool) {
 	for {
 		next, ok := l.next()
-		if !ok || !next.blank() && !yield(next) {
+		if !ok {
+			return
+		}
+		if !next.blank() && !yield(next) {
 			return
 		}
 	}
 }
 
-// sample gives the first lines that are not blank, and leaves them to be read.
-func (l *lines) sample() []line {
+// sample returns the first lines that are not blank, without consuming them.
+func (l *lineReader) sample() []line {
 	var sample []line
 	for size := 0; len(sample) < sampleLines && size < sniffBytes; {
 		next, ok := l.scan()
@@ -147,7 +157,7 @@ func (l *lines) sample() []line {
 }
 
 // skipTo drops the sampled lines before the given one.
-func (l *lines) skipTo(number int64) {
+func (l *lineReader) skipTo(number int64) {
 	for len(l.ahead) > 0 && l.ahead[0].number < number {
 		l.ahead = l.ahead[1:]
 	}

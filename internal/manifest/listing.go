@@ -29,29 +29,41 @@ func isListing(sample []line) bool {
 	return listed > 0 && 2*listed >= len(sample)
 }
 
-// startsAsListing keeps a listed key that holds commas and columns' names from passing for a header.
+// startsAsListing reports whether the sample is "aws s3 ls" output that begins at or before the supposed
+// header. A listed key that contains commas and column names would otherwise be mistaken for a header.
 func startsAsListing(sample []line, header int64) bool {
-	return slices.ContainsFunc(sample, func(l line) bool { return l.number <= header && isListed(l) }) && isListing(sample)
+	startsEarly := slices.ContainsFunc(sample, func(l line) bool { return l.number <= header && isListed(l) })
+	return startsEarly && isListing(sample)
 }
 
-func (r *reader) readListing(in *lines, sample []line) error {
-	r.form = listingForm
-	start := slices.IndexFunc(sample, func(l line) bool { return isListed(l) || l.text[0] >= '0' && l.text[0] <= '9' })
+func (r *reader) readListing(in *lineReader, sample []line) error {
+	r.format = listingFormat
+	start := slices.IndexFunc(sample, func(l line) bool {
+		startsWithDigit := l.text[0] >= '0' && l.text[0] <= '9'
+		return startsWithDigit || isListed(l)
+	})
 	r.skipTitle(in, sample, sample[start].number)
-	// Units are on every line or none, so a key that starts with "Bytes " is safe.
-	units := !slices.ContainsFunc(sample, func(l line) bool { return listedObject.MatchString(l.text) && !listedUnit.MatchString(l.text) })
-	// A folder without subfolders is listed with no PRE row, and with no slash either.
-	shallow := !slices.ContainsFunc(sample, func(l line) bool { return listedObject.MatchString(l.text) && strings.Contains(l.text, "/") })
-	for l := range in.filled {
+	// Sizes have a unit on every line or on none, so a key that starts with "Bytes " is not mistaken for a unit.
+	units := !slices.ContainsFunc(sample, func(l line) bool {
+		return listedObject.MatchString(l.text) && !listedUnit.MatchString(l.text)
+	})
+	// A non-recursive listing of a folder without subfolders has no PRE row. It is recognised by having no
+	// slash in any key.
+	shallow := !slices.ContainsFunc(sample, func(l line) bool {
+		return listedObject.MatchString(l.text) && strings.Contains(l.text, "/")
+	})
+	for l := range in.nonBlank {
 		var err error
 		switch {
 		case listedObject.MatchString(l.text):
 			err = r.emitListed(l, units, shallow)
 		case listedFolder.MatchString(l.text):
 			shallow = true
-			r.note("The listing has folders (PRE) without their contents, which are not selected; list with --recursive to have them.")
+			r.note("The listing has folders (PRE) without their contents, which are not selected; " +
+				"list with --recursive to have them.")
 		case !listedTotal.MatchString(l.text):
-			err = r.fault(l.number, "%s is not a date, a time, a size and a key, as the other lines of this \"aws s3 ls\" output are; mend or remove it", excerpt(l.text))
+			err = r.errorAt(l.number, "%s is not a date, a time, a size and a key, "+
+				"as the other lines of this \"aws s3 ls\" output are; fix or remove it", excerpt(l.text))
 		}
 		if err != nil {
 			return err
@@ -60,11 +72,12 @@ func (r *reader) readListing(in *lines, sample []line) error {
 	return in.err
 }
 
-// emitListed reads one object's line. A shallow listing was not recursive, and gives last names only.
+// emitListed reads one object's line. A shallow listing was not recursive, and has base names instead of full keys.
 func (r *reader) emitListed(l line, units, shallow bool) error {
 	stamp, rest := l.text[:len(time.DateTime)], l.text[len(time.DateTime):]
 	size, key, _ := strings.Cut(strings.TrimLeft(rest, " "), " ")
-	if (units || strings.Contains(size, ".")) && listedUnit.MatchString(l.text) {
+	mayHaveUnit := units || strings.Contains(size, ".")
+	if mayHaveUnit && listedUnit.MatchString(l.text) {
 		var unit string
 		unit, key, _ = strings.Cut(key, " ")
 		size += " " + unit
@@ -72,8 +85,9 @@ func (r *reader) emitListed(l line, units, shallow bool) error {
 	if key == "" && strings.TrimSuffix(size, " Bytes") == "0" {
 		return nil // The marker of the folder that was listed.
 	}
-	row := Row{Line: l.number, FullKey: !shallow || strings.Contains(key, "/"), Modified: r.modified(l.number, stamp)}
-	if err := r.size(&row, size); err != nil {
+	fullKey := !shallow || strings.Contains(key, "/")
+	row := Row{Line: l.number, FullKey: fullKey, Modified: r.parseModified(l.number, stamp)}
+	if err := r.setSize(&row, size); err != nil {
 		return err
 	}
 	return r.emitKey(row, key)

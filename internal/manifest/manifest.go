@@ -1,5 +1,5 @@
-// Package manifest reads lists of objects in the forms that people have them in. It recognises the
-// form by content, streams the rows in flat memory, and never alters a key.
+// Package manifest reads lists of objects in the formats that people commonly have. It recognises the format
+// by content, streams the rows in constant memory, and never alters a key.
 package manifest
 
 import (
@@ -28,7 +28,7 @@ type Row struct {
 	// FullKey is false where Key is relative to SOURCE.
 	FullKey bool
 	Size    int64
-	// HasSize says that Size is given, and exact.
+	// HasSize is set if the list gives an exact size.
 	HasSize bool
 	// Modified is zero where the list gives no time, or one that could be read in two ways.
 	Modified time.Time
@@ -49,34 +49,34 @@ func (r Row) Where() string {
 	return fmt.Sprintf("line %d of %s", r.Line, human.Safe(r.File))
 }
 
-// Options says what the list's bytes can't.
+// Options supplies what can't be inferred from the list's content.
 type Options struct {
 	// Name is the list's path or URL, for messages.
 	Name string
-	// Bucket is the bucket of SOURCE, if one is given. It tells "bucket,key" from a key with a comma.
+	// Bucket is the bucket of SOURCE, if one is given. It helps to distinguish "bucket,key" from a key that
+	// contains a comma.
 	Bucket string
 	// Encoding and KeyEncoding are the request's fields of those names.
 	Encoding    string
 	KeyEncoding string
-	// Open opens the files that belong to an inventory, and gives their bytes as stored.
+	// Open opens the files that belong to an inventory, and returns their bytes as stored.
 	//
-	// For a data file, bucket is the manifest's destination bucket and key is the file's whole key;
-	// for a local manifest, look for the key's last name in ../data, in data and beside the manifest.
-	// With an empty bucket, key is a name in the manifest's own folder: "manifest.checksum".
-	// Both come from the list, so Open must keep to what the worker may read. The error for a file
-	// that does not exist must match fs.ErrNotExist. If Open is nil, inventories are refused.
+	// For a data file, bucket is the manifest's destination bucket and key is the file's full key; for a
+	// local manifest, look for the key's base name in ../data, in data and beside the manifest. With an empty
+	// bucket, key is a name in the manifest's own folder: "manifest.checksum". Both come from the list and
+	// are untrusted, so Open must enforce what the worker may read. The error for a file that does not exist
+	// must match fs.ErrNotExist. If Open is nil, inventories are rejected.
 	Open func(ctx context.Context, bucket, key string) (io.ReadCloser, error)
-	// TempDir holds a workbook or a Parquet file while it is read; the system's if empty.
+	// TempDir holds a workbook or a Parquet file while it is read. The default is the system's temporary directory.
 	TempDir string
 }
 
-// Read calls each for every row of the list, in order, duplicates included. The notes say what was
-// assumed, each in a sentence that is safe to print. A fault in the list is a
-// restore.ErrInvalidRequest that names the line; errors from r, Options.Open, each and ctx are
-// passed on, and match with errors.Is.
+// Read calls each for every row of the list, in order, duplicates included. The notes say what was assumed,
+// each in a sentence that is safe to print. A malformed list gives a restore.ErrInvalidRequest that names the
+// line; errors from r, Options.Open, each and ctx are propagated, and match with errors.Is.
 //
-// A fault or a wrong checksum can show after rows were passed on, so act on none until Read has
-// returned nil.
+// A malformed row or a checksum mismatch can be found after earlier rows were emitted, so act on no row until
+// Read has returned nil.
 func Read(ctx context.Context, r io.Reader, opts Options, each func(Row) error) (notes []string, err error) {
 	list, err := newReader(ctx, opts, each)
 	if err != nil {

@@ -10,8 +10,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// fault blames the list, at a line unless that is 0.
-func (r *reader) fault(line int64, format string, args ...any) error {
+// errorAt returns an invalid-request error that names the list, and the line unless it is 0.
+func (r *reader) errorAt(line int64, format string, args ...any) error {
 	place := human.Safe(cmp.Or(r.file, r.opts.Name, "the list"))
 	if place == "-" {
 		place = "standard input"
@@ -22,7 +22,7 @@ func (r *reader) fault(line int64, format string, args ...any) error {
 	return restore.ErrInvalidRequest.Errorf("files_from", "%s: %s", place, human.Safe(fmt.Sprintf(format, args...)))
 }
 
-// note records an assumption, the first time that one of its kind is made.
+// note records an assumption for the user, once for each format string.
 func (r *reader) note(format string, args ...any) {
 	if !r.noted[format] {
 		r.noted[format] = true
@@ -30,7 +30,7 @@ func (r *reader) note(format string, args ...any) {
 	}
 }
 
-// excerpt is text from the list, which a message shows quoted and cut short.
+// excerpt is text from the list, which a message shows quoted and truncated.
 type excerpt string
 
 func (e excerpt) String() string {

@@ -19,63 +19,70 @@ import (
 )
 
 func (r *reader) readParquet(in io.Reader) error {
-	return r.spool(in, maxParquet, func(spooled *os.File, size int64) error {
-		var file *parquet.File
-		var names []string
-		err := guarded(func() (err error) {
-			if file, err = parquet.OpenFile(spooled, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true)); err != nil {
-				return err
-			}
-			for _, path := range file.Schema().Columns() {
-				names = append(names, strings.Join(path, "."))
-			}
-			return nil
-		})
-		if err != nil {
-			return r.damagedParquet(err)
-		}
-		l := layoutOf(names)
-		if !l.has(keyField) {
-			return r.fault(0, "the Parquet file has no key column; call the column that holds the objects' names \"key\"")
-		}
-		if err := r.checkPages(file); err != nil {
+	return r.withTempFile(in, maxParquet, r.readParquetFile)
+}
+
+func (r *reader) readParquetFile(stored *os.File, size int64) error {
+	file, names, err := openParquet(stored, size)
+	if err != nil {
+		return r.damagedParquet(err)
+	}
+	l := layoutOf(names)
+	if !l.has(keyField) {
+		return r.errorAt(0, "the Parquet file has no key column; call the column that holds the objects' names \"key\"")
+	}
+	if err := r.checkPages(file); err != nil {
+		return err
+	}
+	table := parquetTable{list: r, layout: l, row: record{cells: make([]string, len(names))}}
+	for _, group := range file.RowGroups() {
+		if err := table.read(group); err != nil {
 			return err
 		}
-		table := parquetTable{list: r, layout: l, row: record{cells: make([]string, len(names))}}
-		for _, group := range file.RowGroups() {
-			if err := table.read(group); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
-func (r *reader) damagedParquet(err error) error {
-	return r.fault(0, "the Parquet file is damaged or cut short (%v); copy it again", err)
-}
-
-// checkPages holds the file to the limits by its page headers, which say how much the library
-// will allocate, before any page is unpacked.
-func (r *reader) checkPages(file *parquet.File) error {
-	var unpacked, rows int64
-	for _, group := range file.Metadata().RowGroups {
-		rows += min(max(group.NumRows, 0), maxRows)
-		for _, column := range group.Columns {
-			var size int64
-			if err := guarded(func() (err error) { size, err = unpackedSize(file, column.MetaData); return err }); err != nil {
-				return r.damagedParquet(err)
-			}
-			unpacked += size
-		}
-	}
-	if isBomb(file.Size(), max(unpacked, rows)) {
-		return r.bomb()
 	}
 	return nil
 }
 
-func unpackedSize(file io.ReaderAt, column format.ColumnMetaData) (size int64, err error) {
+func openParquet(stored io.ReaderAt, size int64) (file *parquet.File, columns []string, err error) {
+	err = recoverPanic(func() (err error) {
+		file, err = parquet.OpenFile(stored, size, parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+		if err != nil {
+			return err
+		}
+		for _, path := range file.Schema().Columns() {
+			columns = append(columns, strings.Join(path, "."))
+		}
+		return nil
+	})
+	return file, columns, err
+}
+
+func (r *reader) damagedParquet(err error) error {
+	return r.errorAt(0, "the Parquet file is damaged or cut short (%v); copy it again", err)
+}
+
+// checkPages enforces the size limits before any page is decompressed. It uses the page headers, which
+// determine how much the library will allocate.
+func (r *reader) checkPages(file *parquet.File) error {
+	var uncompressed, rows int64
+	for _, group := range file.Metadata().RowGroups {
+		rows += min(max(group.NumRows, 0), maxRows)
+		for _, column := range group.Columns {
+			var size int64
+			err := recoverPanic(func() (err error) { size, err = uncompressedSize(file, column.MetaData); return err })
+			if err != nil {
+				return r.damagedParquet(err)
+			}
+			uncompressed += size
+		}
+	}
+	if isDecompressionBomb(file.Size(), max(uncompressed, rows)) {
+		return r.bombError()
+	}
+	return nil
+}
+
+func uncompressedSize(file io.ReaderAt, column format.ColumnMetaData) (size int64, err error) {
 	start := column.DataPageOffset
 	if column.DictionaryPageOffset != 0 {
 		start = column.DictionaryPageOffset
@@ -90,7 +97,8 @@ func unpackedSize(file io.ReaderAt, column format.ColumnMetaData) (size int64, e
 		if err := headers.Decode(&page); err != nil {
 			return 0, err
 		}
-		values := max(page.DataPageHeader.V.NumValues, page.DataPageHeaderV2.V.NumValues, page.DictionaryPageHeader.V.NumValues)
+		values := max(page.DataPageHeader.V.NumValues, page.DataPageHeaderV2.V.NumValues,
+			page.DictionaryPageHeader.V.NumValues)
 		if page.UncompressedPageSize > maxParquetPage || values > maxParquetPage/8 {
 			return 0, fmt.Errorf("a page is larger than %s, which is the limit", human.Bytes(maxParquetPage))
 		}
@@ -101,7 +109,7 @@ func unpackedSize(file io.ReaderAt, column format.ColumnMetaData) (size int64, e
 	}
 }
 
-// parquetTable passes on the rows of one file.
+// parquetTable emits the rows of one file.
 type parquetTable struct {
 	list   *reader
 	layout *layout
@@ -110,14 +118,14 @@ type parquetTable struct {
 
 func (t *parquetTable) read(group parquet.RowGroup) error {
 	var rows parquet.Rows
-	if err := guarded(func() error { rows = group.Rows(); return nil }); err != nil {
+	if err := recoverPanic(func() error { rows = group.Rows(); return nil }); err != nil {
 		return t.list.damagedParquet(err)
 	}
 	defer rows.Close()
 	batch := make([]parquet.Row, 256)
 	for left := group.NumRows(); left > 0; {
 		var n int
-		err := guarded(func() (err error) { n, err = rows.ReadRows(batch); return err })
+		err := recoverPanic(func() (err error) { n, err = rows.ReadRows(batch); return err })
 		if left -= int64(n); err != nil && !errors.Is(err, io.EOF) {
 			return t.list.damagedParquet(err)
 		} else if n == 0 {
@@ -147,7 +155,7 @@ func (t *parquetTable) emit(values parquet.Row) error {
 		}
 	}
 	if key := t.layout.cell(t.row.cells, keyField); !utf8.ValidString(key) {
-		return t.list.fault(t.row.line, "the key %s is not UTF-8; copy the file again", excerpt(key))
+		return t.list.errorAt(t.row.line, "the key %s is not UTF-8; copy the file again", excerpt(key))
 	}
 	return t.list.emitCells(t.layout, t.row)
 }

@@ -13,37 +13,42 @@ import (
 	"github.com/thaw-restore/thaw/internal/human"
 )
 
-// listForm is a kind of list.
-type listForm string
+// listFormat is a kind of list.
+type listFormat string
 
 const (
-	plainForm     listForm = "plain list"
-	tableForm     listForm = "table with a header"
-	workbookForm  listForm = "xlsx workbook"
-	jsonLinesForm listForm = "JSON Lines"
-	batchForm     listForm = "S3 Batch Operations CSV"
-	listingForm   listForm = "aws s3 ls output"
-	reportForm    listForm = "thaw report"
-	inventoryForm listForm = "S3 Inventory"
+	plainFormat     listFormat = "plain list"
+	tableFormat     listFormat = "table with a header"
+	workbookFormat  listFormat = "xlsx workbook"
+	jsonLinesFormat listFormat = "JSON Lines"
+	batchFormat     listFormat = "S3 Batch Operations CSV"
+	listingFormat   listFormat = "aws s3 ls output"
+	reportFormat    listFormat = "thaw report"
+	inventoryFormat listFormat = "S3 Inventory"
 )
+
+// isMachineWritten reports whether a program wrote the format, so that a key is a key even if it looks like a URL.
+func (f listFormat) isMachineWritten() bool {
+	return f == reportFormat || f == inventoryFormat || f == listingFormat || f == batchFormat
+}
 
 // reader holds the state of one call of Read.
 type reader struct {
-	ctx      context.Context
-	opts     Options
-	each     func(Row) error
-	encoding encoding.Encoding
-	keys     keyEncoding
+	ctx         context.Context
+	opts        Options
+	each        func(Row) error
+	encoding    encoding.Encoding
+	keyEncoding keyEncoding
 	// file is the inventory data file that is being read.
-	file string
-	form listForm
-	// rows counts those that were passed on.
-	rows       int64
-	notes      []string
-	noted      map[string]bool
-	goodBucket string
-	// from1904 is set for a workbook that counts its days from that year.
-	from1904 bool
+	file   string
+	format listFormat
+	// rows is the number of rows emitted so far.
+	rows            int64
+	notes           []string
+	noted           map[string]bool
+	lastValidBucket string
+	// date1904 is set for a workbook whose serial dates count from 1904 instead of 1900.
+	date1904 bool
 }
 
 func newReader(ctx context.Context, opts Options, each func(Row) error) (*reader, error) {
@@ -55,22 +60,24 @@ func newReader(ctx context.Context, opts Options, each func(Row) error) (*reader
 	if err != nil {
 		return nil, err
 	}
-	return &reader{ctx: ctx, opts: opts, each: each, encoding: named, keys: keys, noted: map[string]bool{}}, nil
+	return &reader{
+		ctx: ctx, opts: opts, each: each, encoding: named, keyEncoding: keys, noted: map[string]bool{},
+	}, nil
 }
 
-func (r *reader) read(in io.Reader) error { return r.unpack(in, r.readUnpacked) }
+func (r *reader) read(in io.Reader) error { return r.decompress(in, r.readDecompressed) }
 
-func (r *reader) readUnpacked(in *bufio.Reader) error {
+func (r *reader) readDecompressed(in *bufio.Reader) error {
 	head, _ := in.Peek(sniffBytes)
 	switch {
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
 		return r.readWorkbook(in)
 	case bytes.HasPrefix(head, []byte("PAR1\x15")):
-		r.form = tableForm
+		r.format = tableFormat
 		return r.readParquet(in)
 	}
-	if what := unreadable(head); what != "" {
-		return r.fault(0, "this is %s", what)
+	if what := unsupportedFormat(head); what != "" {
+		return r.errorAt(0, "this is %s", what)
 	}
 	digest := &optionalHash{Hash: md5.New()}
 	decoded, err := r.decode(bufio.NewReaderSize(io.TeeReader(in, digest), sniffBytes))
@@ -82,12 +89,12 @@ func (r *reader) readUnpacked(in *bufio.Reader) error {
 		return cmp.Or(r.readInventory(text, digest), decoded.err)
 	}
 	digest.off = true
-	err = r.readText(r.newLines(text, decoded))
+	err = r.readText(r.newLineReader(text, decoded))
 	return cmp.Or(decoded.err, err)
 }
 
-// readText recognises the form of a text by its first lines.
-func (r *reader) readText(in *lines) error {
+// readText recognises the format of a text by its first lines.
+func (r *reader) readText(in *lineReader) error {
 	sample := in.sample()
 	start, isJSON := jsonStart(sample)
 	if isJSON && start == sample[0].number {
@@ -100,7 +107,8 @@ func (r *reader) readText(in *lines) error {
 			delimiters, sample = []string{declared}, sample[1:]
 		}
 	}
-	if header, delimiter, ok := findTextHeader(sample, delimiters); ok && !startsAsListing(sample, header.line) {
+	header, delimiter, hasHeader := findTextHeader(sample, delimiters)
+	if hasHeader && !startsAsListing(sample, header.line) {
 		r.skipTitle(in, sample, header.line)
 		return r.readTable(in, header, delimiter)
 	}
@@ -125,7 +133,7 @@ func (r *reader) readText(in *lines) error {
 }
 
 // skipTitle drops the lines above the one where the list starts.
-func (r *reader) skipTitle(in *lines, sample []line, start int64) {
+func (r *reader) skipTitle(in *lineReader, sample []line, start int64) {
 	r.noteTitle(sample[0].number, start, sample[0].text)
 	in.skipTo(start)
 }
@@ -136,9 +144,10 @@ func (r *reader) noteTitle(first, start int64, text string) {
 	}
 }
 
-// unreadable names a format that people may bring but that holds no list that Read knows.
-func unreadable(head []byte) string {
-	const unpack = "; unpack it, or pack it with gzip"
+// unsupportedFormat describes a recognised file format that Read does not support, and what to do about it.
+// It returns "" for any other content.
+func unsupportedFormat(head []byte) string {
+	const decompress = "; decompress it, or compress it with gzip"
 	const export = "; save the list as plain text, CSV or xlsx"
 	for _, format := range []struct{ magic, what string }{
 		{"\xd0\xcf\x11\xe0", "an old or password-protected Office file" + export},
@@ -146,29 +155,29 @@ func unreadable(head []byte) string {
 		{`{\rtf`, "an RTF document" + export},
 		{"<?xml ", "an XML document" + export},
 		{"<!DOCTYPE ", "a web page" + export},
-		{"\x28\xb5\x2f\xfd", "packed with zstd" + unpack},
-		{"\xfd7zXZ", "packed with xz" + unpack},
-		{"7z\xbc\xaf", "packed with 7-Zip" + unpack},
-		{"BZh91AY&SY", "packed with bzip2" + unpack},
-		{gzipMagic, "gzipped twice; unpack it once"},
+		{"\x28\xb5\x2f\xfd", "compressed with zstd" + decompress},
+		{"\xfd7zXZ", "compressed with xz" + decompress},
+		{"7z\xbc\xaf", "compressed with 7-Zip" + decompress},
+		{"BZh91AY&SY", "compressed with bzip2" + decompress},
+		{gzipMagic, "gzipped twice; decompress it once"},
 	} {
 		if bytes.HasPrefix(head, []byte(format.magic)) {
 			return format.what
 		}
 	}
 	if bytes.HasPrefix(head, []byte("ORC")) && bytes.IndexByte(head, 0) >= 0 {
-		return "an ORC file; " + orcMend
+		return "an ORC file; " + orcHint
 	}
 	return ""
 }
 
-// emit passes on a finished row.
+// emit passes a finished row to the caller of Read.
 func (r *reader) emit(row Row) error {
 	if r.rows%1024 == 0 && r.ctx.Err() != nil {
 		return r.ctx.Err()
 	}
 	if r.rows == maxRows {
-		return r.fault(row.Line, "the list has over %s rows, which is the limit; split it", human.Count(maxRows))
+		return r.errorAt(row.Line, "the list has over %s rows, which is the limit; split it", human.Count(maxRows))
 	}
 	row.File = r.file
 	r.rows++

@@ -17,27 +17,27 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// findings are what a reader made of a list.
-type findings struct {
-	Form  listForm
-	Rows  int64
-	Notes []string
+// readSummary is what a reader concluded about a list.
+type readSummary struct {
+	Format listFormat
+	Rows   int64
+	Notes  []string
 }
 
-func collect(in io.Reader, opts Options) ([]Row, findings, error) {
+func collect(in io.Reader, opts Options) ([]Row, readSummary, error) {
 	var rows []Row
 	r, err := newReader(context.Background(), opts, func(row Row) error {
 		rows = append(rows, row)
 		return nil
 	})
 	if err != nil {
-		return nil, findings{}, err
+		return nil, readSummary{}, err
 	}
 	err = r.read(in)
-	return rows, findings{r.form, r.rows, r.notes}, err
+	return rows, readSummary{r.format, r.rows, r.notes}, err
 }
 
-func mustRead(t *testing.T, text string, opts Options) ([]Row, findings) {
+func mustRead(t *testing.T, text string, opts Options) ([]Row, readSummary) {
 	t.Helper()
 	rows, summary, err := collect(strings.NewReader(text), opts)
 	require.NoError(t, err)
@@ -54,7 +54,7 @@ func requireRefused(t *testing.T, text string, opts Options, words ...string) {
 	}
 }
 
-// names writes each row as "bucket|key@version", less the parts that it lacks.
+// names writes each row as "bucket|key@version", without the parts that it lacks.
 func names(rows []Row) []string {
 	var all []string
 	for _, row := range rows {
@@ -70,7 +70,7 @@ func names(rows []Row) []string {
 	return all
 }
 
-func notes(summary findings) string { return strings.Join(summary.Notes, "\n") }
+func notes(summary readSummary) string { return strings.Join(summary.Notes, "\n") }
 
 func gzipped(text string) string {
 	var out bytes.Buffer
@@ -82,95 +82,130 @@ func gzipped(text string) string {
 
 type list = []string
 
-var forms = []struct {
+var formatCases = []struct {
 	name, text string
 	opts       Options
-	form       listForm
+	format     listFormat
 	want       list
 	note       string
 }{
-	{name: "empty", form: plainForm},
-	{name: "odd keys", text: "a#b\na?b\na b\na+b\na//b\n/a\n../a\ne\u0301\n{4F2A}/x\n", form: plainForm,
+	{name: "empty", format: plainFormat},
+	{name: "odd keys", text: "a#b\na?b\na b\na+b\na//b\n/a\n../a\ne\u0301\n{4F2A}/x\n", format: plainFormat,
 		want: list{"a#b", "a?b", "a b", "a+b", "a//b", "/a", "../a", "e\u0301", "{4F2A}/x"}},
-	{name: "spaces stay", text: " a\nb \n", form: plainForm, want: list{" a", "b "}, note: "Spaces"},
-	{name: "duplicates stay", text: "a\na", form: plainForm, want: list{"a", "a"}},
-	{name: "brackets", text: "[draft] a.txt\n", form: plainForm, want: list{"[draft] a.txt"}},
-	{name: "CR inside a key", text: "a\nb\rc\n", form: plainForm, want: list{"a", "b\rc"}},
-	{name: "plain is literal", text: "a+b%2Bc\n", form: plainForm, want: list{"a+b%2Bc"}, note: "--key-encoding url"},
-	{name: "plain encoded", text: "a+b%2Bc\n", opts: Options{KeyEncoding: "URL"}, form: plainForm, want: list{"a b+c"}},
-	{name: "addresses", text: "S3://b/a?b#c\noss://c//d\narn:aws:s3:::e/f\n", form: plainForm, want: list{"b|a?b#c", "c|/d", "e|f"}},
-	{name: "column names as keys", text: "a\nkey\nname\nsize\n", form: plainForm, want: list{"a", "key", "name", "size"}},
-	{name: "some commas", text: "abc,d.txt\ne.txt\nf.txt\n", form: plainForm, want: list{"abc,d.txt", "e.txt", "f.txt"}},
-	{name: "all commas", text: "Doe, Jo.pdf\nx/a,b\n", form: plainForm, want: list{"Doe, Jo.pdf", "x/a,b"}, note: "one key"},
-	{name: "commas under a source", text: "doe,jo.pdf\nroe,al.pdf\n", opts: Options{Bucket: "b"}, form: plainForm,
+	{name: "spaces are kept", text: " a\nb \n", format: plainFormat, want: list{" a", "b "}, note: "Spaces"},
+	{name: "duplicates are kept", text: "a\na", format: plainFormat, want: list{"a", "a"}},
+	{name: "brackets", text: "[draft] a.txt\n", format: plainFormat, want: list{"[draft] a.txt"}},
+	{name: "CR inside a key", text: "a\nb\rc\n", format: plainFormat, want: list{"a", "b\rc"}},
+	{name: "plain is literal", text: "a+b%2Bc\n",
+		format: plainFormat, want: list{"a+b%2Bc"}, note: "--key-encoding url"},
+	{name: "plain encoded", text: "a+b%2Bc\n", opts: Options{KeyEncoding: "URL"},
+		format: plainFormat, want: list{"a b+c"}},
+	{name: "addresses", text: "S3://b/a?b#c\noss://c//d\narn:aws:s3:::e/f\n",
+		format: plainFormat, want: list{"b|a?b#c", "c|/d", "e|f"}},
+	{name: "column names as keys", text: "a\nkey\nname\nsize\n",
+		format: plainFormat, want: list{"a", "key", "name", "size"}},
+	{name: "some commas", text: "abc,d.txt\ne.txt\nf.txt\n",
+		format: plainFormat, want: list{"abc,d.txt", "e.txt", "f.txt"}},
+	{name: "all commas", text: "Doe, Jo.pdf\nx/a,b\n",
+		format: plainFormat, want: list{"Doe, Jo.pdf", "x/a,b"}, note: "one key"},
+	{name: "commas under a source", text: "doe,jo.pdf\nroe,al.pdf\n", opts: Options{Bucket: "b"}, format: plainFormat,
 		want: list{"doe,jo.pdf", "roe,al.pdf"}, note: "one key"},
-	{name: "first key like a header", text: "name,with,commas\nb\nc\n", form: plainForm, want: list{"name,with,commas", "b", "c"}},
-	{name: "quoted by a spreadsheet", text: "a\n\"b,c\"\n\"d\"\n", form: plainForm, want: list{"a", "b,c", `"d"`}, note: "quotes"},
-	{name: "quotes kept", text: `"a"`, opts: Options{KeyEncoding: "literal"}, form: plainForm, want: list{`"a"`}},
+	{name: "first key like a header", text: "name,with,commas\nb\nc\n",
+		format: plainFormat, want: list{"name,with,commas", "b", "c"}},
+	{name: "quoted by a spreadsheet", text: "a\n\"b,c\"\n\"d\"\n",
+		format: plainFormat, want: list{"a", "b,c", `"d"`}, note: "quotes"},
+	{name: "quotes kept", text: `"a"`, opts: Options{KeyEncoding: "literal"}, format: plainFormat, want: list{`"a"`}},
 
-	{name: "one column", text: "Key\nabc,d\nkey\n\"e\nf\"\n", form: tableForm, want: list{"abc,d", "key", "e\nf"}},
-	{name: "one column with a title", text: "Restore list\n\nkey\na\n", form: tableForm, want: list{"a"}, note: "title"},
-	{name: "any order and case", text: "VERSION ID\tNote\tObject Key\tBucket_Name\nnull\tx\t a \tb\n", form: tableForm, want: list{"b| a @null"}, note: "Spaces"},
-	{name: "table is literal", text: "bucket,key\nb,a+b%2Bc\nb,'=1\n", form: tableForm, want: list{"b|a+b%2Bc", "b|'=1"}, note: "--key-encoding url"},
-	{name: "quoting", text: "key,size\n\"a,\"\"b\"\"\r\n\r\nc\",1\nd\"e,2\n", form: tableForm, want: list{"a,\"b\"\r\n\r\nc", `d"e`}},
-	{name: "padded", text: "bucket, key\nb, a\nb,  c\nb, \"d,e\"\n", form: tableForm, want: list{"b|a", "b| c", "b|d,e"}, note: "space"},
-	{name: "URL column", text: "S3 URI,size\ngs://b/a,1\n", form: tableForm, want: list{"b|a"}},
-	{name: "key like a URL", text: "bucket,key\nb,http://host/a\ns3://b/,c\n", form: tableForm, want: list{"b|http://host/a", "b|c"}},
-	{name: "rival columns", text: "name,path\na,x/a\n", form: tableForm, want: list{"x/a"}, note: `not "name"`},
-	{name: "Chinese header", text: "存储桶,对象名\nb,照片\n", form: tableForm, want: list{"b|照片"}},
-	{name: "joined files", text: "\ufeffkey,size\na,1\n\ufeffkey,size\nb,2\n", form: tableForm, want: list{"a", "b"}},
-	{name: "totals", text: "bucket,key,size\nb,a,1\nTotal,,1\n", form: tableForm, want: list{"b|a"}, note: "totals"},
-	{name: "PowerShell", text: "#TYPE Amazon.S3.Model.S3Object\r\n\"BucketName\",\"Key\"\r\n\"b\",\"a\"\r\n", form: tableForm, want: list{"b|a"}, note: "title"},
-	{name: "misspelt class", text: "key,class\na,GLACEIR\n", form: tableForm, want: list{"a"}, note: "not known"},
-	{name: "pasted from a chat", text: "```csv\nkey\na\n```\n", form: tableForm, want: list{"a"}},
+	{name: "one column", text: "Key\nabc,d\nkey\n\"e\nf\"\n", format: tableFormat, want: list{"abc,d", "key", "e\nf"}},
+	{name: "one column with a title", text: "Restore list\n\nkey\na\n",
+		format: tableFormat, want: list{"a"}, note: "title"},
+	{name: "any order and case", text: "VERSION ID\tNote\tObject Key\tBucket_Name\nnull\tx\t a \tb\n",
+		format: tableFormat, want: list{"b| a @null"}, note: "Spaces"},
+	{name: "table is literal", text: "bucket,key\nb,a+b%2Bc\nb,'=1\n",
+		format: tableFormat, want: list{"b|a+b%2Bc", "b|'=1"}, note: "--key-encoding url"},
+	{name: "quoting", text: "key,size\n\"a,\"\"b\"\"\r\n\r\nc\",1\nd\"e,2\n",
+		format: tableFormat, want: list{"a,\"b\"\r\n\r\nc", `d"e`}},
+	{name: "padded", text: "bucket, key\nb, a\nb,  c\nb, \"d,e\"\n",
+		format: tableFormat, want: list{"b|a", "b| c", "b|d,e"}, note: "space"},
+	{name: "URL column", text: "S3 URI,size\ngs://b/a,1\n", format: tableFormat, want: list{"b|a"}},
+	{name: "key like a URL", text: "bucket,key\nb,http://host/a\ns3://b/,c\n",
+		format: tableFormat, want: list{"b|http://host/a", "b|c"}},
+	{name: "two possible key columns", text: "name,path\na,x/a\n",
+		format: tableFormat, want: list{"x/a"}, note: `not "name"`},
+	{name: "Chinese header", text: "存储桶,对象名\nb,照片\n", format: tableFormat, want: list{"b|照片"}},
+	{name: "joined files", text: "\ufeffkey,size\na,1\n\ufeffkey,size\nb,2\n",
+		format: tableFormat, want: list{"a", "b"}},
+	{name: "totals", text: "bucket,key,size\nb,a,1\nTotal,,1\n",
+		format: tableFormat, want: list{"b|a"}, note: "totals"},
+	{name: "PowerShell", text: "#TYPE Amazon.S3.Model.S3Object\r\n\"BucketName\",\"Key\"\r\n\"b\",\"a\"\r\n",
+		format: tableFormat, want: list{"b|a"}, note: "title"},
+	{name: "misspelt class", text: "key,class\na,GLACEIR\n", format: tableFormat, want: list{"a"}, note: "not known"},
+	{name: "pasted from a chat", text: "```csv\nkey\na\n```\n", format: tableFormat, want: list{"a"}},
 
-	{name: "batch with a title", text: "Restore list,\nbkt,a\nbkt,b\n", opts: Options{Bucket: "bkt"}, form: batchForm, want: list{"bkt|a", "bkt|b"}, note: "title"},
-	{name: "batch", text: "b,a+b%2Bc\nb,d%2Ce\n", opts: Options{Bucket: "b"}, form: batchForm, want: list{"b|a b+c", "b|d,e"}, note: "--key-encoding literal"},
-	{name: "batch padded", text: "b, a+b, null\nb, \"c\", v2\n", opts: Options{Bucket: "b"}, form: batchForm, want: list{"b|a b@null", "b|c@v2"}, note: "space after"},
-	{name: "batch literal keeps spaces", text: "b, a\n", opts: Options{Bucket: "b", KeyEncoding: "literal"}, form: batchForm, want: list{"b| a"}, note: "Spaces"},
-	{name: "batch versions", text: "\"bkt\",\"a\",\"null\"\nother,b,v2\n", form: batchForm, want: list{"bkt|a@null", "other|b@v2"}, note: "Batch Operations"},
-	{name: "batch literal", text: "b,100%+\n", opts: Options{Bucket: "b", KeyEncoding: "literal"}, form: batchForm, want: list{"b|100%+"}},
-	{name: "batch with a key like a header", text: "bkt,name\nbkt,size\n", opts: Options{Bucket: "bkt"}, form: batchForm, want: list{"bkt|name", "bkt|size"}},
-	{name: "batch for a bucket called bucket", text: "bucket,a\nbucket,b\n", opts: Options{Bucket: "bucket"}, form: batchForm, want: list{"bucket|a", "bucket|b"}},
+	{name: "batch with a title", text: "Restore list,\nbkt,a\nbkt,b\n", opts: Options{Bucket: "bkt"},
+		format: batchFormat, want: list{"bkt|a", "bkt|b"}, note: "title"},
+	{name: "batch", text: "b,a+b%2Bc\nb,d%2Ce\n", opts: Options{Bucket: "b"},
+		format: batchFormat, want: list{"b|a b+c", "b|d,e"}, note: "--key-encoding literal"},
+	{name: "batch padded", text: "b, a+b, null\nb, \"c\", v2\n", opts: Options{Bucket: "b"},
+		format: batchFormat, want: list{"b|a b@null", "b|c@v2"}, note: "space after"},
+	{name: "batch literal keeps spaces", text: "b, a\n", opts: Options{Bucket: "b", KeyEncoding: "literal"},
+		format: batchFormat, want: list{"b| a"}, note: "Spaces"},
+	{name: "batch versions", text: "\"bkt\",\"a\",\"null\"\nother,b,v2\n",
+		format: batchFormat, want: list{"bkt|a@null", "other|b@v2"}, note: "Batch Operations"},
+	{name: "batch literal", text: "b,100%+\n", opts: Options{Bucket: "b", KeyEncoding: "literal"},
+		format: batchFormat, want: list{"b|100%+"}},
+	{name: "batch with a key like a header", text: "bkt,name\nbkt,size\n", opts: Options{Bucket: "bkt"},
+		format: batchFormat, want: list{"bkt|name", "bkt|size"}},
+	{name: "batch for a bucket called bucket", text: "bucket,a\nbucket,b\n", opts: Options{Bucket: "bucket"},
+		format: batchFormat, want: list{"bucket|a", "bucket|b"}},
 
-	{name: "listing", form: listingForm, want: list{"x/a  b.txt", " c", "Bytes d"}, note: "PRE",
-		text: "                           PRE y/\n2026-03-01 14:00:00       1024 x/a  b.txt\n2026-03-01 14:00:00          0 \n" +
-			"2026-03-01 14:00:00 12345678901  c\n2026-03-01 14:00:00          1 Bytes d\n\nTotal Objects: 3\n   Total Size: 12\n"},
-	{name: "listing with units", form: listingForm, want: list{"a b", "KiB c"}, note: "Rounded",
-		text: "$ aws s3 ls s3://b --recursive --human-readable\n2026-03-01 14:00:00    2.9 MiB a b\n2026-03-01 14:00:00     1 Byte KiB c\n   Total Size: 2.9 MiB\n"},
+	{name: "listing", format: listingFormat, want: list{"x/a  b.txt", " c", "Bytes d"}, note: "PRE",
+		text: "                           PRE y/\n" +
+			"2026-03-01 14:00:00       1024 x/a  b.txt\n" +
+			"2026-03-01 14:00:00          0 \n" +
+			"2026-03-01 14:00:00 12345678901  c\n" +
+			"2026-03-01 14:00:00          1 Bytes d\n\nTotal Objects: 3\n   Total Size: 12\n"},
+	{name: "listing with units", format: listingFormat, want: list{"a b", "KiB c"}, note: "Rounded",
+		text: "$ aws s3 ls s3://b --recursive --human-readable\n" +
+			"2026-03-01 14:00:00    2.9 MiB a b\n" +
+			"2026-03-01 14:00:00     1 Byte KiB c\n   Total Size: 2.9 MiB\n"},
 
-	{name: "listed key like a header", text: "2026-03-01 14:00:00          1 a,name,size\n", form: listingForm, want: list{"a,name,size"}, note: "local time"},
+	{name: "listed key like a header", text: "2026-03-01 14:00:00          1 a,name,size\n",
+		format: listingFormat, want: list{"a,name,size"}, note: "local time"},
 
-	{name: "JSON with a comment", text: "// exported\n{\"key\":\"a\"}\n{\"key\":\"b\"}", form: jsonLinesForm, want: list{"a", "b"}, note: "title"},
-	{name: "JSON Lines", form: jsonLinesForm, want: list{"b|a\n\"\U0001F600", "c@1700000000000001", "b|d"},
+	{name: "JSON with a comment", text: "// exported\n{\"key\":\"a\"}\n{\"key\":\"b\"}",
+		format: jsonLinesFormat, want: list{"a", "b"}, note: "title"},
+	{name: "JSON Lines", format: jsonLinesFormat, want: list{"b|a\n\"\U0001F600", "c@1700000000000001", "b|d"},
 		text: `{"Owner": {"key": "}", "n": [1]}, "Key": "a\n\"\ud83d\ude00", "Bucket": "b"}` + "\n\n" +
 			`{"name": "c", "generation": 1700000000000001, "bucket": null}` + "\n" + `{"url": "s3://b/d"}`},
 }
 
-func TestForms(t *testing.T) {
-	for _, c := range forms {
+func TestFormats(t *testing.T) {
+	for _, c := range formatCases {
 		t.Run(c.name, func(t *testing.T) {
 			rows, summary := mustRead(t, c.text, c.opts)
 			assert.Equal(t, c.want, names(rows))
-			assert.Equal(t, c.form, summary.Form)
+			assert.Equal(t, c.format, summary.Format)
 			if c.note == "" {
 				assert.Empty(t, summary.Notes)
 			} else {
 				assert.Contains(t, notes(summary), c.note)
 			}
-			trickled, _, err := collect(iotest.OneByteReader(strings.NewReader(gzipped(c.text))), c.opts)
+			byteByByte, _, err := collect(iotest.OneByteReader(strings.NewReader(gzipped(c.text))), c.opts)
 			require.NoError(t, err)
-			assert.Equal(t, rows, trickled)
+			assert.Equal(t, rows, byteByByte)
 		})
 	}
 }
 
-func TestRowsCarryWhatTheListSays(t *testing.T) {
+func TestRowsHaveTheListsMetadata(t *testing.T) {
 	modified := time.Date(2026, 3, 1, 14, 0, 0, 0, time.UTC)
 	rows, _ := mustRead(t, "\nurl,size,storage class,LastModified,ETag,IsLatest\n"+
-		"OSS://b/a,\"1,024\",ColdArchive,2026-03-01T22:00:00+08:00,\"\"\"ab-2\"\"\",FALSE\n\n\"c\nd\"\ne,0,Glacier Deep Archive\n", Options{})
+		"OSS://b/a,\"1,024\",ColdArchive,2026-03-01T22:00:00+08:00,\"\"\"ab-2\"\"\",FALSE\n\n"+
+		"\"c\nd\"\ne,0,Glacier Deep Archive\n", Options{})
 	assert.Equal(t, []Row{
-		{Line: 3, Scheme: "oss", Bucket: "b", Key: "a", FullKey: true, Size: 1024, HasSize: true, Modified: modified, ETag: "ab-2", Class: "COLDARCHIVE", Noncurrent: true},
+		{Line: 3, Scheme: "oss", Bucket: "b", Key: "a", FullKey: true, Size: 1024, HasSize: true, Modified: modified,
+			ETag: "ab-2", Class: "COLDARCHIVE", Noncurrent: true},
 		{Line: 5, Key: "c\nd"},
 		{Line: 7, Key: "e", HasSize: true, Class: "DEEP_ARCHIVE"},
 	}, rows)
@@ -184,8 +219,9 @@ func TestRowsCarryWhatTheListSays(t *testing.T) {
 
 func TestSizes(t *testing.T) {
 	for text, want := range map[string]int64{
-		"1234567": 1234567, "1,234,567": 1234567, "1.234.567": 1234567, "1 234 567": 1234567, "1\u202f234": 1234, "1'234": 1234,
-		"12,34,567": 1234567, "1234.0": 1234, "1,234.00": 1234, "1.234,00": 1234, " 12 bytes": 12, "１２": 12,
+		"1234567": 1234567, "1,234,567": 1234567, "1.234.567": 1234567, "1 234 567": 1234567,
+		"1\u202f234": 1234, "1'234": 1234, "12,34,567": 1234567,
+		"1234.0": 1234, "1,234.00": 1234, "1.234,00": 1234, " 12 bytes": 12, "１２": 12,
 		"": -1, "N/A": -1, "1.5 GB": -1, "1.23E+11": -1,
 	} {
 		rows, _ := mustRead(t, "key|size\na|"+text, Options{})
@@ -242,15 +278,17 @@ var malformed = []struct{ text, place, cause string }{
 func TestAMalformedListIsRefusedAtItsLine(t *testing.T) {
 	for _, c := range malformed {
 		t.Run(c.cause, func(t *testing.T) {
-			requireRefused(t, c.text, Options{Name: "in.csv", TempDir: t.TempDir()}, "files_from: in.csv", c.place, c.cause)
+			opts := Options{Name: "in.csv", TempDir: t.TempDir()}
+			requireRefused(t, c.text, opts, "files_from: in.csv", c.place, c.cause)
 		})
 	}
 	requireRefused(t, "a", Options{Encoding: "klingon"}, "--encoding")
 	requireRefused(t, "a", Options{KeyEncoding: "base64"}, "--key-encoding")
 }
 
-func TestMessagesHideSignedURLsAndControls(t *testing.T) {
-	_, _, err := collect(strings.NewReader("key,size\na,\x1b[2J https://h/a?Signature=secret\n"), Options{Name: "\x1b[2J"})
+func TestMessagesHideSignedURLsAndControlCharacters(t *testing.T) {
+	_, _, err := collect(strings.NewReader("key,size\na,\x1b[2J https://h/a?Signature=secret\n"),
+		Options{Name: "\x1b[2J"})
 	require.ErrorContains(t, err, "not a size")
 	assert.NotContains(t, err.Error(), "secret")
 	assert.NotContains(t, err.Error(), "\x1b")
@@ -270,7 +308,8 @@ func TestLimits(t *testing.T) {
 	mustRead(t, strings.Repeat("k", maxKey), Options{})
 	requireRefused(t, strings.Repeat("k", maxKey+1), Options{}, "line 1", "1,024")
 	requireRefused(t, "key,size\na"+strings.Repeat(",", maxColumns), Options{}, "line 2", "16,384 columns")
-	requireRefused(t, strings.Repeat(gzipped(strings.Repeat(strings.Repeat(" ", 1<<16)+"\n", 64)), 64), Options{}, "500 times")
+	blankLines := gzipped(strings.Repeat(strings.Repeat(" ", 1<<16)+"\n", 64))
+	requireRefused(t, strings.Repeat(blankLines, 64), Options{}, "500 times")
 
 	_, _, err := collect(endless('a'), Options{})
 	require.ErrorContains(t, err, "line 1: the line is longer than 1 MiB")
@@ -278,10 +317,12 @@ func TestLimits(t *testing.T) {
 	require.ErrorContains(t, err, "line 2: a quote is never closed")
 }
 
-func TestOthersErrorsAreNotBlamedOnTheList(t *testing.T) {
+func TestIOAndCallbackErrorsAreNotInvalidRequests(t *testing.T) {
 	broken := errors.New("connection reset")
-	for _, start := range []string{"", "key,size\n\"a", gzipped("a\nb\n")[:15], "PK\x03\x04", `{"files": [{"MD5checksum": `} {
-		_, _, err := collect(io.MultiReader(strings.NewReader(start), iotest.ErrReader(broken)), Options{TempDir: t.TempDir()})
+	starts := []string{"", "key,size\n\"a", gzipped("a\nb\n")[:15], "PK\x03\x04", `{"files": [{"MD5checksum": `}
+	for _, start := range starts {
+		in := io.MultiReader(strings.NewReader(start), iotest.ErrReader(broken))
+		_, _, err := collect(in, Options{TempDir: t.TempDir()})
 		require.ErrorIs(t, err, broken)
 		require.NotErrorIs(t, err, restore.ErrInvalidRequest)
 	}
@@ -289,7 +330,8 @@ func TestOthersErrorsAreNotBlamedOnTheList(t *testing.T) {
 	require.ErrorIs(t, err, broken)
 
 	ctx, cancel := context.WithCancel(t.Context())
-	_, err = Read(ctx, io.MultiReader(strings.NewReader(strings.Repeat("a\n", sampleLines)), endless('\n')), Options{}, func(Row) error {
+	in := io.MultiReader(strings.NewReader(strings.Repeat("a\n", sampleLines)), endless('\n'))
+	_, err = Read(ctx, in, Options{}, func(Row) error {
 		cancel()
 		return nil
 	})

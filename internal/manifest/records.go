@@ -9,15 +9,15 @@ import (
 	"github.com/thaw-restore/thaw/internal/human"
 )
 
-// record is a row of cells. encoding/csv can't read these: it turns CRLF in a quoted key into LF,
-// and has no limit on a record's length.
+// record is a row of cells. encoding/csv is not used because it turns CRLF in a quoted key into LF, and has
+// no limit on a record's length.
 type record struct {
 	line  int64
 	cells []string
 }
 
-// filled counts the cells that are not blank.
-func (r record) filled() int {
+// nonBlankCells counts the cells that are not blank.
+func (r record) nonBlankCells() int {
 	count := 0
 	for _, cell := range r.cells {
 		if strings.TrimSpace(cell) != "" {
@@ -38,8 +38,10 @@ func (r record) width() int {
 
 var (
 	errUnclosedQuote = errors.New(`a quote is never closed; close it, and write a quote inside a quoted cell as ""`)
-	errStrayQuote    = errors.New(`text follows a closing quote; put the whole cell in quotes, and write a quote inside it as ""`)
-	errManyColumns   = fmt.Errorf("the row has over %s columns, which is the limit; remove those that are not needed", human.Count(maxColumns))
+	errStrayQuote    = errors.New(`text follows a closing quote; ` +
+		`put the whole cell in quotes, and write a quote inside it as ""`)
+	errTooManyColumns = fmt.Errorf("the row has over %s columns, which is the limit; remove those that are not needed",
+		human.Count(maxColumns))
 
 	sepLine = regexp.MustCompile(`(?i)^"?sep=([^"])"?[,;\t]*$`)
 )
@@ -57,18 +59,18 @@ type splitter struct {
 	delimiter string
 	// padded says that a space after the delimiter belongs to it.
 	padded bool
-	// more gives the next line, for a quoted cell that goes on.
-	more func() (line, bool)
+	// nextLine returns the next line, for a quoted cell that spans several.
+	nextLine func() (line, bool)
 }
 
-// split appends the cells of the record that starts at first. On an error it gives those before it.
+// split appends the cells of the record that starts at first. On an error it returns the cells before the bad one.
 func (s splitter) split(cells []string, first line) ([]string, error) {
 	at := cursor{line: first, rest: first.text, size: len(first.raw)}
 	for len(cells) < maxColumns {
 		cell, found := at.rest, false
 		if strings.HasPrefix(at.rest, `"`) {
 			var err error
-			if cell, err = at.quoted(s.more); err != nil {
+			if cell, err = at.quoted(s.nextLine); err != nil {
 				return cells, err
 			}
 			if at.rest, found = s.cutDelimiter(at.rest); !found && at.rest != "" {
@@ -84,10 +86,10 @@ func (s splitter) split(cells []string, first line) ([]string, error) {
 			at.rest = strings.TrimPrefix(at.rest, " ")
 		}
 	}
-	return cells, errManyColumns
+	return cells, errTooManyColumns
 }
 
-// cutDelimiter passes what follows a closing quote. Spaces there are in no cell.
+// cutDelimiter skips the delimiter after a closing quote. Spaces between the two belong to no cell.
 func (s splitter) cutDelimiter(text string) (rest string, found bool) {
 	if s.delimiter != " " {
 		text = strings.TrimLeft(text, " ")
@@ -106,14 +108,14 @@ type cursor struct {
 }
 
 // quoted reads the cell that starts at the cursor's quote.
-func (c *cursor) quoted(more func() (line, bool)) (string, error) {
+func (c *cursor) quoted(nextLine func() (line, bool)) (string, error) {
 	var cell []byte
 	for c.rest = c.rest[1:]; ; {
 		part, rest, closed := strings.Cut(c.rest, `"`)
 		switch {
 		case !closed:
 			cell = append(append(cell, part...), c.line.raw[len(strings.TrimRight(c.line.raw, "\r\n")):]...)
-			next, ok := more()
+			next, ok := nextLine()
 			if c.size += len(next.raw); !ok || c.size > maxLine {
 				return "", errUnclosedQuote
 			}
@@ -130,13 +132,13 @@ func (c *cursor) quoted(more func() (line, bool)) (string, error) {
 	}
 }
 
-func noMore() (line, bool) { return line{}, false }
+func noNextLine() (line, bool) { return line{}, false }
 
-// splitSample splits each line on its own, as far as it goes, and leaves out rows without content.
+// splitSample splits each line on its own, up to the first syntax error, and omits rows without content.
 func splitSample(sample []line, delimiter string) []record {
 	var rows []record
 	for _, l := range sample {
-		cells, err := splitter{delimiter: delimiter, more: noMore}.split(nil, l)
+		cells, err := splitter{delimiter: delimiter, nextLine: noNextLine}.split(nil, l)
 		if row := (record{l.number, cells}); err != nil || row.width() > 0 {
 			rows = append(rows, row)
 		}
@@ -145,16 +147,16 @@ func splitSample(sample []line, delimiter string) []record {
 }
 
 // eachRecord calls use for each record with content. The cells are valid only during the call.
-func (r *reader) eachRecord(in *lines, s splitter, use func(record) error) error {
-	s.more = in.next
+func (r *reader) eachRecord(in *lineReader, s splitter, use func(record) error) error {
+	s.nextLine = in.next
 	var cells []string
-	for first := range in.filled {
+	for first := range in.nonBlank {
 		var err error
 		if cells, err = s.split(cells[:0], first); err != nil {
 			if errors.Is(err, errUnclosedQuote) && in.err != nil {
 				return in.err
 			}
-			return r.fault(first.number, "%v", err)
+			return r.errorAt(first.number, "%v", err)
 		}
 		if row := (record{first.number, cells}); row.width() > 0 {
 			if err := use(row); err != nil {

@@ -24,7 +24,7 @@ func requireRoundTrip(t *testing.T, items []restore.Item) {
 		}
 		require.NoError(t, w.Close())
 		rows, summary := mustRead(t, out.String(), Options{})
-		require.Equal(t, findings{Form: reportForm, Rows: int64(len(items))}, summary)
+		require.Equal(t, readSummary{Format: reportFormat, Rows: int64(len(items))}, summary)
 		for i, item := range items {
 			require.Equal(t, Row{
 				Line: rows[i].Line, Bucket: item.Bucket, Key: item.Key, Version: item.Version, FullKey: true,
@@ -36,8 +36,9 @@ func requireRoundTrip(t *testing.T, items []restore.Item) {
 
 func TestAReportReadsBackAsTheSameKeys(t *testing.T) {
 	pieces := []string{
-		"=", "+", "-", "@", "'", "'", `"`, ",", ";", "|", "\t", "\r", "\n", "\r\n", " ", "a", "key", "%20", `\`, "/", "\x00", "\x1a", "\x1b[2J",
-		"\u009b", "\u202e", "\ufeff", "\ufffd", "＝", "é", "照", "😀", "s3://b/", `"files":`, `"MD5checksum":`,
+		"=", "+", "-", "@", "'", "'", `"`, ",", ";", "|", "\t", "\r", "\n", "\r\n", " ", "a", "key", "%20", `\`, "/",
+		"\x00", "\x1a", "\x1b[2J", "\u009b", "\u202e", "\ufeff", "\ufffd", "＝", "é", "照", "😀",
+		"s3://b/", `"files":`, `"MD5checksum":`,
 	}
 	random := rand.New(rand.NewPCG(1, 2))
 	text := func() (s string) {
@@ -50,8 +51,9 @@ func TestAReportReadsBackAsTheSameKeys(t *testing.T) {
 		items := make([]restore.Item, 1+random.IntN(30))
 		for i := range items {
 			items[i] = restore.Item{
-				Bucket: "b", Key: text(), Version: []string{"", "null", "-x.Y", "+1"}[random.IntN(4)], Size: random.Int64N(1 << 40),
-				Class: "GLACIER", Outcome: restore.OutcomeFailed, Reason: text(), Path: text(),
+				Bucket: "b", Key: text(), Version: []string{"", "null", "-x.Y", "+1"}[random.IntN(4)],
+				Size: random.Int64N(1 << 40), Class: "GLACIER",
+				Outcome: restore.OutcomeFailed, Reason: text(), Path: text(),
 			}
 		}
 		requireRoundTrip(t, items)

@@ -15,18 +15,21 @@ import (
 // sheetInMemory is the size from which excelize keeps a sheet or the shared strings on disk.
 const sheetInMemory = 8 << 20
 
-var errEnough = errors.New("enough rows")
+var errSampleComplete = errors.New("enough rows")
 
 func (r *reader) readWorkbook(in io.Reader) error {
-	r.form = workbookForm
-	return r.spool(in, maxWorkbook, func(file *os.File, size int64) error {
+	r.format = workbookFormat
+	return r.withTempFile(in, maxWorkbook, func(file *os.File, size int64) error {
 		if err := r.checkArchive(file, size); err != nil {
 			return err
 		}
 		var book *excelize.File
-		err := guarded(func() (err error) {
+		err := recoverPanic(func() (err error) {
 			book, err = excelize.OpenFile(file.Name(), excelize.Options{
-				RawCellValue: true, UnzipSizeLimit: maxWorkbookUnpacked, UnzipXMLSizeLimit: sheetInMemory, TmpDir: r.opts.TempDir,
+				RawCellValue:      true,
+				UnzipSizeLimit:    maxWorkbookUncompressed,
+				UnzipXMLSizeLimit: sheetInMemory,
+				TmpDir:            r.opts.TempDir,
 			})
 			return err
 		})
@@ -41,35 +44,36 @@ func (r *reader) readWorkbook(in io.Reader) error {
 }
 
 func (r *reader) damagedWorkbook(err error) error {
-	return r.fault(0, "the workbook is damaged or cut short (%v); save it again, as xlsx or CSV", err)
+	return r.errorAt(0, "the workbook is damaged or cut short (%v); save it again, as xlsx or CSV", err)
 }
 
-// checkArchive refuses a bomb by the sizes that it declares, which archive/zip holds it to.
+// checkArchive rejects a decompression bomb by its declared sizes, which archive/zip enforces when reading.
 func (r *reader) checkArchive(file *os.File, size int64) error {
 	archive, err := zip.NewReader(file, size)
 	if err != nil {
 		return r.damagedWorkbook(err)
 	}
-	var unpacked, inMemory int64
+	var uncompressed, inMemory int64
 	var sheets []*zip.File
 	for _, part := range archive.File {
-		partSize := int64(min(part.UncompressedSize64, maxWorkbookUnpacked+1))
+		partSize := int64(min(part.UncompressedSize64, maxWorkbookUncompressed+1))
 		name := strings.ToLower(strings.ReplaceAll(part.Name, `\`, "/"))
 		streamed := strings.HasPrefix(name, "xl/worksheets/sheet") || name == "xl/sharedstrings.xml"
 		if streamed && strings.HasSuffix(name, ".xml") {
 			sheets = append(sheets, part)
 		}
-		if unpacked += partSize; !streamed || partSize <= sheetInMemory {
+		if uncompressed += partSize; !streamed || partSize <= sheetInMemory {
 			inMemory += partSize
 		}
 	}
 	switch {
-	case isBomb(size, unpacked):
-		return r.bomb()
-	case unpacked > maxWorkbookUnpacked || inMemory > maxWorkbookInMemory:
-		return r.fault(0, "the workbook unpacks to more than the limit; save the list as CSV")
+	case isDecompressionBomb(size, uncompressed):
+		return r.bombError()
+	case uncompressed > maxWorkbookUncompressed || inMemory > maxWorkbookInMemory:
+		return r.errorAt(0, "the workbook decompresses to more than the limit; save the list as CSV")
 	case len(sheets) == 0:
-		return r.fault(0, "this is a zip archive, but no xlsx workbook; unpack it, or save the list as xlsx or CSV")
+		return r.errorAt(0, "this is a zip archive, but not an xlsx workbook; "+
+			"extract it, or save the list as xlsx or CSV")
 	}
 	for _, sheet := range sheets {
 		if err := r.checkXML(sheet); r.ctx.Err() != nil {
@@ -81,7 +85,7 @@ func (r *reader) checkArchive(file *os.File, size int64) error {
 	return nil
 }
 
-// checkXML is needed because excelize takes broken XML for the end of a sheet, and would drop rows.
+// checkXML validates a part's XML. excelize treats malformed XML as the end of a sheet, and would silently drop rows.
 func (r *reader) checkXML(part *zip.File) error {
 	content, err := part.Open()
 	if err != nil {
@@ -89,7 +93,7 @@ func (r *reader) checkXML(part *zip.File) error {
 	}
 	defer content.Close()
 	var tokenStart int64
-	decoder := xml.NewDecoder(&meter{in: content, check: func(count int64) error {
+	decoder := xml.NewDecoder(&checkedReader{in: content, check: func(count int64) error {
 		if count-tokenStart > maxLine {
 			return errors.New("a cell is longer than a line may be")
 		}
@@ -132,7 +136,7 @@ func (r *reader) readSheets(book *excelize.File) error {
 		if row.line < best.header.line {
 			return nil
 		}
-		// A cell beside the table is a remark: no key can spill into it, as it can in CSV.
+		// Cells to the right of the table are comments. Unlike in CSV, they can't be the overflow of a key.
 		if row.cells = row.cells[:min(len(row.cells), columns)]; row.width() == 0 {
 			return nil
 		}
@@ -142,9 +146,9 @@ func (r *reader) readSheets(book *excelize.File) error {
 
 func (r *reader) sampleSheets(book *excelize.File) ([]sheet, error) {
 	var names []string
-	err := guarded(func() error {
+	err := recoverPanic(func() error {
 		properties, err := book.GetWorkbookProps()
-		r.from1904 = properties.Date1904 != nil && *properties.Date1904
+		r.date1904 = properties.Date1904 != nil && *properties.Date1904
 		names = slices.DeleteFunc(book.GetSheetList(), func(name string) bool {
 			visible, _ := book.GetSheetVisible(name)
 			return !visible
@@ -159,22 +163,22 @@ func (r *reader) sampleSheets(book *excelize.File) ([]sheet, error) {
 		s := sheet{name: name}
 		err := r.eachSheetRow(book, name, func(row record) error {
 			if s.sample = append(s.sample, row); len(s.sample) > 2*maxTitles {
-				return errEnough
+				return errSampleComplete
 			}
 			return nil
 		})
-		if err != nil && !errors.Is(err, errEnough) {
+		if err != nil && !errors.Is(err, errSampleComplete) {
 			return nil, err
 		}
-		if s.header, s.score = findHeader(padded(s.sample)); len(s.sample) > 0 {
+		if s.header, s.score = findHeader(padRows(s.sample)); len(s.sample) > 0 {
 			sheets = append(sheets, s)
 		}
 	}
 	return sheets, nil
 }
 
-// padded gives all rows the same number of cells, as they would have in CSV.
-func padded(rows []record) []record {
+// padRows gives all rows the same number of cells, as they would have in CSV.
+func padRows(rows []record) []record {
 	width := 0
 	for _, row := range rows {
 		width = max(width, len(row.cells))
@@ -188,8 +192,9 @@ func padded(rows []record) []record {
 func (r *reader) readHeaderlessSheet(book *excelize.File, s sheet) error {
 	column := s.sample[0].width()
 	return r.eachSheetRow(book, s.name, func(row record) error {
-		if row.filled() > 1 || row.width() != column {
-			return r.fault(row.line, "sheet %s has several columns, and none is called \"key\"; add a header that names them", excerpt(s.name))
+		if row.nonBlankCells() > 1 || row.width() != column {
+			return r.errorAt(row.line, "sheet %s has several columns, and none is called \"key\"; "+
+				"add a header that names them", excerpt(s.name))
 		}
 		return r.emitKey(Row{Line: row.line}, row.cells[column-1])
 	})
@@ -197,12 +202,12 @@ func (r *reader) readHeaderlessSheet(book *excelize.File, s sheet) error {
 
 func (r *reader) eachSheetRow(book *excelize.File, name string, use func(record) error) error {
 	var rows *excelize.Rows
-	if err := guarded(func() (err error) { rows, err = book.Rows(name); return err }); err != nil {
+	if err := recoverPanic(func() (err error) { rows, err = book.Rows(name); return err }); err != nil {
 		return r.damagedWorkbook(err)
 	}
 	defer rows.Close()
 	for row, more := (record{}), true; more; {
-		err := guarded(func() (err error) {
+		err := recoverPanic(func() (err error) {
 			if more = rows.Next(); !more {
 				return rows.Error()
 			}

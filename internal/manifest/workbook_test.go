@@ -33,7 +33,7 @@ func workbook(t testing.TB, sheets ...grid) string {
 	return out.String()
 }
 
-// withSheet gives a workbook whose first sheet's XML has been edited.
+// withSheet returns a workbook whose first sheet's XML has been edited.
 func withSheet(t *testing.T, book string, edit func(string) string) string {
 	t.Helper()
 	archive, err := zip.NewReader(strings.NewReader(book), int64(len(book)))
@@ -64,15 +64,16 @@ func TestWorkbook(t *testing.T) {
 		{"Restore list"},
 		{},
 		{nil, "Size", "Key", "Last modified"},
-		{nil, 123456789012, " a,b ", time.Date(2026, 3, 1, 14, 0, 0, 0, time.UTC), "a remark"},
+		{nil, 123456789012, " a,b ", time.Date(2026, 3, 1, 14, 0, 0, 0, time.UTC), "a comment"},
 		{},
 		{nil, nil, "007"},
 	}), Options{TempDir: dir})
+	modified := time.Date(2026, 3, 1, 14, 0, 0, 0, time.Local).UTC()
 	assert.Equal(t, []Row{
-		{Line: 4, Key: " a,b ", Size: 123456789012, HasSize: true, Modified: time.Date(2026, 3, 1, 14, 0, 0, 0, time.Local).UTC()},
+		{Line: 4, Key: " a,b ", Size: 123456789012, HasSize: true, Modified: modified},
 		{Line: 6, Key: "007"},
 	}, rows)
-	assert.Equal(t, workbookForm, summary.Form)
+	assert.Equal(t, workbookFormat, summary.Format)
 	assert.Contains(t, notes(summary), `only "Sheet2"`)
 	left, err := os.ReadDir(dir)
 	require.NoError(t, err)
@@ -86,10 +87,14 @@ func TestWorkbookWithoutAHeader(t *testing.T) {
 	requireRefused(t, workbook(t, grid{{"b", "a"}}), opts, "add a header")
 }
 
-func TestAHarmfulWorkbookIsRefused(t *testing.T) {
+func TestATruncatedOrOversizedWorkbookIsRefused(t *testing.T) {
 	opts, book := Options{TempDir: t.TempDir()}, workbook(t, grid{{"key"}, {"a"}, {"b"}})
-	requireRefused(t, withSheet(t, book, func(xml string) string { return strings.Split(xml, `<row r="3"`)[0] }), opts, "cut short")
-	requireRefused(t, withSheet(t, book, func(xml string) string { return xml + strings.Repeat(" ", ratioFloor) }), opts, "500 times")
+	requireRefused(t, withSheet(t, book, func(xml string) string {
+		return strings.Split(xml, `<row r="3"`)[0]
+	}), opts, "cut short")
+	requireRefused(t, withSheet(t, book, func(xml string) string {
+		return xml + strings.Repeat(" ", ratioFloor)
+	}), opts, "500 times")
 	requireRefused(t, withSheet(t, book, func(xml string) string {
 		return strings.Replace(xml, "<v>", "<v>"+strings.Repeat("0", 2*maxLine), 1)
 	}), opts, "longer than")

@@ -24,15 +24,15 @@ type kind int
 
 const (
 	unknown kind = iota
-	// free is text that may come from anyone.
-	free
-	// formatted is a time or an amount: a string in JSON, and harmless in CSV.
+	// untrusted is free text, such as a key, which must be escaped.
+	untrusted
+	// formatted is a time or an amount: a string in JSON, which needs no escaping in CSV.
 	formatted
-	// literal is a number or a truth value.
+	// literal is a number or a boolean.
 	literal
 )
 
-func text[S ~string](s S) value { return value{free, string(s)} }
+func text[S ~string](s S) value { return value{untrusted, string(s)} }
 
 func amount(d *decimal.Decimal) value {
 	if d == nil {

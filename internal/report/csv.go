@@ -7,9 +7,8 @@ import (
 	"github.com/thaw-restore/thaw/internal/human"
 )
 
-// Cell keeps text from running as a formula in a spreadsheet, by putting an apostrophe before it.
-// Text that only has apostrophes before such a start gets one more, so that Uncell is exact.
-// Quoting is left to the CSV writer.
+// Cell prefixes text with an apostrophe if a spreadsheet would run it as a formula. A formula that already
+// has leading apostrophes gets one more, so that UnescapeCell is an exact inverse. Quoting is left to the CSV writer.
 func Cell(text string) string {
 	if startsFormula(strings.TrimLeft(text, "'")) {
 		return "'" + text
@@ -17,8 +16,8 @@ func Cell(text string) string {
 	return text
 }
 
-// Uncell undoes Cell.
-func Uncell(cell string) string {
+// UnescapeCell undoes Cell.
+func UnescapeCell(cell string) string {
 	if strings.HasPrefix(cell, "'") && startsFormula(strings.TrimLeft(cell, "'")) {
 		return cell[1:]
 	}
@@ -30,7 +29,7 @@ func startsFormula(text string) bool {
 		if strings.ContainsRune("=+-@\t\r\n＝＋－＠", r) {
 			return true
 		}
-		// Spreadsheets can be set to drop what is blank before they look.
+		// Leading blanks are skipped, because a spreadsheet can be set to trim them before it checks for a formula.
 		if !unicode.IsSpace(r) && r != 0 {
 			break
 		}
@@ -44,20 +43,21 @@ func (w *Writer[T]) appendRecord(line []byte, row T) []byte {
 			line = append(line, ',')
 		}
 		v := c.value(row)
-		if v.kind != free {
+		if v.kind != untrusted {
 			line = append(line, v.text...)
 			continue
 		}
 		if w.terminal {
 			v.text = human.Safe(v.text)
 		}
-		// One stray byte, in a provider's message say, would put the whole file's encoding in doubt.
+		// Invalid UTF-8 is replaced: one bad byte, in a provider's message for example, would make readers
+		// misdetect the encoding of the whole file.
 		line = appendField(line, Cell(strings.ToValidUTF8(v.text, "\ufffd")))
 	}
 	return append(line, '\n')
 }
 
-// appendField also quotes semicolons and tabs, which spreadsheets in many locales split at.
+// appendField also quotes semicolons and tabs, which spreadsheets in many locales treat as delimiters.
 func appendField(line []byte, field string) []byte {
 	if !strings.ContainsAny(field, ",\";\t\r\n") && strings.TrimSpace(field) == field {
 		return append(line, field...)

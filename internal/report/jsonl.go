@@ -17,7 +17,7 @@ func (w *Writer[T]) appendObject(line []byte, row T) []byte {
 			line = append(line, "null"...)
 		case literal:
 			line = append(line, v.text...)
-		case free, formatted:
+		case untrusted, formatted:
 			line = appendString(line, v.text)
 		}
 	}

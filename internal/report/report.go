@@ -10,7 +10,7 @@ import (
 	"strings"
 )
 
-// Format is a way to write rows.
+// Format is a report's file format.
 type Format string
 
 // The formats.
@@ -43,9 +43,9 @@ type Option func(*settings)
 
 type settings struct{ terminal bool }
 
-// Terminal says whether the output is a terminal. If so, CSV shows control characters as escapes,
-// and keys that hold them no longer read back. JSON Lines always escapes them.
-func Terminal(is bool) Option { return func(s *settings) { s.terminal = is } }
+// Terminal says whether the output is a terminal. If so, CSV shows control characters as escapes, and keys
+// that contain them can't be read back as a list. JSON Lines always escapes them.
+func Terminal(isTerminal bool) Option { return func(s *settings) { s.terminal = isTerminal } }
 
 // Writer streams rows of one kind. It buffers, so call Close at the end.
 type Writer[T any] struct {
@@ -66,7 +66,7 @@ func newWriter[T any](out io.Writer, format Format, columns []column[T], options
 		for i, c := range columns {
 			names[i] = c.name
 		}
-		_, _ = w.out.WriteString(strings.Join(names, ",") + "\n") // It fits in the empty buffer.
+		_, _ = w.out.WriteString(strings.Join(names, ",") + "\n") // This can't fail: it fits in the empty buffer.
 	}
 	return w
 }

@@ -19,7 +19,9 @@ const itemHeader = "bucket,key,version,size,class,tier,outcome,reason,expires_at
 
 var noon = time.Date(2026, 3, 1, 20, 0, 0, 0, time.FixedZone("", 8*3600))
 
-func written[T any](t *testing.T, open func(io.Writer, Format, ...Option) *Writer[T], format Format, terminal bool, rows ...T) string {
+func written[T any](
+	t *testing.T, open func(io.Writer, Format, ...Option) *Writer[T], format Format, terminal bool, rows ...T,
+) string {
 	t.Helper()
 	var out strings.Builder
 	w := open(&out, format, Terminal(terminal))
@@ -31,11 +33,16 @@ func written[T any](t *testing.T, open func(io.Writer, Format, ...Option) *Write
 }
 
 func TestItems(t *testing.T) {
-	ready := restore.Item{Bucket: "b", Key: `=A1,"x"`, Size: 5, Class: "GLACIER", Tier: restore.Bulk, Outcome: restore.OutcomeReady, ExpiresAt: &noon}
+	ready := restore.Item{
+		Bucket: "b", Key: `=A1,"x"`, Size: 5, Class: "GLACIER", Tier: restore.Bulk,
+		Outcome: restore.OutcomeReady, ExpiresAt: &noon,
+	}
 	failed := restore.Item{Bucket: "b", Key: "a;=1", Outcome: restore.OutcomeFailed, Reason: "@gone"}
 	assert.Equal(t, itemHeader, written(t, NewItems, CSV, false))
 	assert.Empty(t, written(t, NewItems, JSONL, false))
-	assert.Equal(t, itemHeader+`b,"'=A1,""x""",,5,GLACIER,bulk,ready,,2026-03-01T12:00:00Z,,,`+"\n"+`b,"a;=1",,0,,,failed,'@gone,,,,`+"\n",
+	assert.Equal(t, itemHeader+
+		`b,"'=A1,""x""",,5,GLACIER,bulk,ready,,2026-03-01T12:00:00Z,,,`+"\n"+
+		`b,"a;=1",,0,,,failed,'@gone,,,,`+"\n",
 		written(t, NewItems, CSV, false, ready, failed))
 
 	want, err := json.Marshal(failed)
@@ -44,8 +51,13 @@ func TestItems(t *testing.T) {
 }
 
 func TestFees(t *testing.T) {
-	unpriced := restore.FeeEvent{ID: "f", Time: noon.UTC(), Restore: "r", Kind: restore.FeeEgress, Quantity: decimal.New(1, -20), Unit: "GB", Inferred: true}
-	priced := restore.FeeEvent{Time: noon, UnitPrice: new(decimal.New(-25, -4)), Amount: new(decimal.Zero), Currency: "USD"}
+	unpriced := restore.FeeEvent{
+		ID: "f", Time: noon.UTC(), Restore: "r", Kind: restore.FeeEgress,
+		Quantity: decimal.New(1, -20), Unit: "GB", Inferred: true,
+	}
+	priced := restore.FeeEvent{
+		Time: noon, UnitPrice: new(decimal.New(-25, -4)), Amount: new(decimal.Zero), Currency: "USD",
+	}
 	assert.Equal(t, "id,time,restore,bucket,key,version,kind,tier,quantity,unit,unit_price,amount,currency,inferred\n"+
 		"f,2026-03-01T12:00:00Z,r,,,,egress,,0.00000000000000000001,GB,,,,true\n"+
 		",2026-03-01T12:00:00Z,,,,,,,0,,-0.0025,0,USD,false\n", written(t, NewFees, CSV, false, unpriced, priced))
@@ -55,7 +67,7 @@ func TestFees(t *testing.T) {
 	assert.Equal(t, string(want)+"\n", written(t, NewFees, JSONL, false, unpriced))
 }
 
-func TestControlsCannotReachATerminal(t *testing.T) {
+func TestControlCharactersCannotReachATerminal(t *testing.T) {
 	item := restore.Item{Key: "\x1b[2J\r\x7f\u009b\u202e", Reason: "\a\xff"}
 	for _, out := range []string{written(t, NewItems, CSV, true, item), written(t, NewItems, JSONL, false, item)} {
 		out = strings.ReplaceAll(out, "\n", "")
@@ -70,7 +82,7 @@ func TestCell(t *testing.T) {
 		"'=1": "''=1", "'a": "'a", "'": "'", "a=1": "a=1", "": "",
 	} {
 		assert.Equal(t, want, Cell(text))
-		assert.Equal(t, text, Uncell(want))
+		assert.Equal(t, text, UnescapeCell(want))
 	}
 }
 

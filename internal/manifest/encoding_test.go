@@ -26,60 +26,63 @@ func withoutLines(rows []Row) []Row {
 	return rows
 }
 
-func TestAListAsSavedReadsAsTheCleanOne(t *testing.T) {
-	for form, clean := range map[listForm]string{
-		plainForm:     "photos/café.jpg\nb c.txt\n",
-		tableForm:     "bucket,key,size\nb,photos/café.jpg,1\nb,b c.txt,2\n",
-		batchForm:     "bkt,photos/café.jpg\nbkt,b+c.txt\n",
-		listingForm:   "2026-03-01 14:00:00          1 photos/café.jpg\n2026-03-01 14:00:00          2 b c.txt\n",
-		jsonLinesForm: "{\"key\":\"photos/café.jpg\"}\n{\"key\":\"b c.txt\"}\n",
+func TestEncodingsAndLineEndsDoNotChangeTheRows(t *testing.T) {
+	for format, clean := range map[listFormat]string{
+		plainFormat:     "photos/café.jpg\nb c.txt\n",
+		tableFormat:     "bucket,key,size\nb,photos/café.jpg,1\nb,b c.txt,2\n",
+		batchFormat:     "bkt,photos/café.jpg\nbkt,b+c.txt\n",
+		listingFormat:   "2026-03-01 14:00:00          1 photos/café.jpg\n2026-03-01 14:00:00          2 b c.txt\n",
+		jsonLinesFormat: "{\"key\":\"photos/café.jpg\"}\n{\"key\":\"b c.txt\"}\n",
 	} {
 		crlf := strings.ReplaceAll(clean, "\n", "\r\n")
 		saved := map[string]string{
-			"BOM":             byteOrderMark + clean,
-			"CRLF":            crlf,
-			"doubled CR":      strings.ReplaceAll(clean, "\n", "\r\r\n"),
-			"lone CR":         strings.ReplaceAll(clean, "\n", "\r"),
-			"no last end":     strings.TrimSuffix(clean, "\n"),
-			"blank rows":      "\n" + strings.ReplaceAll(clean, "\n", "\n \n\n"),
-			"DOS end":         crlf + "\x1a",
-			"UTF-16LE":        encoded(t, utf16LE, byteOrderMark+crlf),
-			"UTF-16BE":        encoded(t, utf16BE, byteOrderMark+crlf),
-			"UTF-16LE no BOM": encoded(t, utf16LE, crlf),
-			"UTF-16BE no BOM": encoded(t, utf16BE, crlf),
-			"Windows-1252":    encoded(t, charmap.Windows1252, crlf),
-			"gzipped UTF-16":  gzipped(encoded(t, utf16LE, byteOrderMark+crlf)),
+			"BOM":              byteOrderMark + clean,
+			"CRLF":             crlf,
+			"doubled CR":       strings.ReplaceAll(clean, "\n", "\r\r\n"),
+			"lone CR":          strings.ReplaceAll(clean, "\n", "\r"),
+			"no final newline": strings.TrimSuffix(clean, "\n"),
+			"blank rows":       "\n" + strings.ReplaceAll(clean, "\n", "\n \n\n"),
+			"DOS EOF mark":     crlf + "\x1a",
+			"UTF-16LE":         encoded(t, utf16LE, byteOrderMark+crlf),
+			"UTF-16BE":         encoded(t, utf16BE, byteOrderMark+crlf),
+			"UTF-16LE no BOM":  encoded(t, utf16LE, crlf),
+			"UTF-16BE no BOM":  encoded(t, utf16BE, crlf),
+			"Windows-1252":     encoded(t, charmap.Windows1252, crlf),
+			"gzipped UTF-16":   gzipped(encoded(t, utf16LE, byteOrderMark+crlf)),
 		}
-		if form == tableForm || form == batchForm {
+		if format == tableFormat || format == batchFormat {
 			saved["semicolons"] = strings.ReplaceAll(clean, ",", ";")
 			saved["tabs"] = strings.ReplaceAll(clean, ",", "\t")
 			saved["sep line"] = "sep=^\r\n" + strings.ReplaceAll(clean, ",", "^")
 			saved["empty cells"] = strings.ReplaceAll(clean, "\n", ",,\n,,,,\n")
-			saved["all quoted"] = strings.TrimSuffix(`"`+strings.NewReplacer(",", `","`, "\n", "\"\n\"").Replace(clean), `"`)
+			quoter := strings.NewReplacer(",", `","`, "\n", "\"\n\"")
+			saved["all quoted"] = strings.TrimSuffix(`"`+quoter.Replace(clean), `"`)
 		}
-		if form == tableForm {
+		if format == tableFormat {
 			saved["title"] = "Files for the 5\" disk; March,,\nName,Quarterly list,\n,,\n" + clean
 		}
 		want, _ := mustRead(t, clean, Options{})
 		require.Len(t, want, 2)
 		for how, text := range saved {
-			t.Run(string(form)+"/"+how, func(t *testing.T) {
+			t.Run(string(format)+"/"+how, func(t *testing.T) {
 				got, summary := mustRead(t, text, Options{})
 				assert.Equal(t, withoutLines(want), withoutLines(got))
-				assert.Equal(t, form, summary.Form)
+				assert.Equal(t, format, summary.Format)
 			})
 		}
 	}
 }
 
-func TestALegacyEncodingIsGuessedAndSaid(t *testing.T) {
+func TestALegacyEncodingIsGuessedWithANote(t *testing.T) {
 	late := strings.Repeat("ascii/only/for/a/long/way.txt\n", 2*sniffBytes/30)
 	for name, c := range map[string]struct {
 		as   encoding.Encoding
 		keys list
 	}{
-		"Windows-1252": {charmap.Windows1252, list{"Müller.pdf", "Größe.txt", "informação", "café", "a – b €5", late + "Ärger"}},
-		"GB18030":      {simplifiedchinese.GB18030, list{"照片/春节.jpg", "2026年.txt", "IMG照片.jpg", "合同/𠀀.pdf", late + "备份"}},
+		"Windows-1252": {charmap.Windows1252,
+			list{"Müller.pdf", "Größe.txt", "informação", "café", "a – b €5", late + "Ärger"}},
+		"GB18030": {simplifiedchinese.GB18030,
+			list{"照片/春节.jpg", "2026年.txt", "IMG照片.jpg", "合同/𠀀.pdf", late + "备份"}},
 	} {
 		for _, key := range c.keys {
 			rows, summary := mustRead(t, encoded(t, c.as, key+"\n"), Options{})

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// guessEncoding gives nil where the text does not clearly favour one encoding. The name is empty
-// for UTF-8, which is no guess.
+// guessEncoding returns nil if the text does not clearly favour one encoding. The name is empty for UTF-8,
+// which is the default and needs no note.
 func guessEncoding(text []byte) (guess encoding.Encoding, name string) {
 	switch {
 	case mostlyUTF8(text):
@@ -25,14 +25,14 @@ func guessEncoding(text []byte) (guess encoding.Encoding, name string) {
 	return nil, ""
 }
 
-// mostlyUTF8 lets a UTF-8 list with a bad line be refused at that line, and not be read as
-// another encoding throughout.
+// mostlyUTF8 tolerates some invalid lines, so that a UTF-8 list with a bad line is rejected at that line
+// instead of being read in another encoding throughout.
 func mostlyUTF8(text []byte) bool {
 	var valid, invalid int
 	for line := range bytes.FieldsFuncSeq(text, func(r rune) bool { return r == '\n' || r == '\r' }) {
 		if !utf8.Valid(line) {
 			invalid++
-		} else if slices.ContainsFunc(line, isHigh) {
+		} else if slices.ContainsFunc(line, isNonASCII) {
 			valid++
 		}
 	}
@@ -44,10 +44,10 @@ func decodes(candidate encoding.Encoding, text []byte) bool {
 	return err == nil && !bytes.ContainsRune(decoded, utf8.RuneError)
 }
 
-// looksChinese reports whether most of the characters of valid GB18030 are everyday ones. Western
-// text is often valid too, but gives rare characters, or single ones in the middle of a word.
+// looksChinese reports whether most characters of a valid GB18030 text are common ones. Western text is often
+// valid GB18030 too, but decodes to rare characters, or to single ones in the middle of a word.
 func looksChinese(text []byte) bool {
-	var everyday, rare int
+	var common, rare int
 	for i := 1; i+1 < len(text); i++ {
 		if text[i] <= 0x80 {
 			continue
@@ -57,26 +57,28 @@ func looksChinese(text []byte) bool {
 		if i+2 < len(text) {
 			next = text[i+2]
 		}
-		alone := !isHigh(text[i-1]) && !isHigh(next)
+		isolated := !isNonASCII(text[i-1]) && !isNonASCII(next)
+		insideLatinWord := isolated && (isLetter(text[i-1]) || isLetter(next))
+		outsideGB2312 := lead < 0xa1 || lead > 0xf7 || trail < 0xa1
 		switch {
 		case trail >= '0' && trail <= '9': // Four bytes, which other encodings hardly ever form.
-			everyday++
+			common++
 			i += 2
-		case lead < 0xa1 || lead > 0xf7 || trail < 0xa1, alone && (isLetter(text[i-1]) || isLetter(next)):
+		case outsideGB2312 || insideLatinWord:
 			rare++
 		default:
-			everyday++
+			common++
 		}
 		i++
 	}
-	return everyday > rare
+	return common > rare
 }
 
 // looksWestern reports whether accented letters come singly or in pairs, and not as whole words.
 func looksWestern(text []byte) bool {
 	var short, long, run int
 	for _, b := range append(text, 0) {
-		if isHigh(b) {
+		if isNonASCII(b) {
 			run++
 			continue
 		}
