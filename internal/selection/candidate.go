@@ -9,49 +9,54 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// candidate is an item on its way through the selection.
+// candidate is an item with the bookkeeping that the selection needs while it runs.
 type candidate struct {
 	Item
-	// origin is the place of its source in the request, or of its file in the inventory.
+	// origin is the index of its source in the request, or of its data file in the inventory.
 	origin int
-	// line is its row's line in the list, or 0.
-	line    int
-	learned learned
+	// line is its line in the list, or 0 if it did not come from a list.
+	line         int
+	metadataFrom metadataSource
 	// current is set on a version that is known to be its key's current one.
 	current bool
 }
 
-// learned says where a candidate's facts come from, the best first.
-type learned uint8
+// metadataSource says where a candidate's size, class and state come from, the most reliable first.
+type metadataSource uint8
 
 const (
-	fromStat learned = iota
+	fromStat metadataSource = iota
 	fromListing
 	fromRow
-	// notYet is a row that gives too little, and has to be looked up.
-	notYet
+	// needsLookup marks a row that has too little metadata, so the store must be asked.
+	needsLookup
 )
 
-// candidates are in the order of a spool, and can be gone through again.
+// candidates is a sequence sorted by bucket, key and version. It can be iterated more than once.
 type candidates = iter.Seq2[candidate, error]
 
 func (c *candidate) pending() bool { return c.Outcome == restore.OutcomePending }
 
-// hidesTier reports whether only a HEAD can tell if the object is in Intelligent-Tiering's archives.
-func (c *candidate) hidesTier() bool {
-	return c.Class == provider.IntelligentTiering && c.learned != fromStat
+func (c *candidate) sameKey(other *candidate) bool {
+	return c.Key == other.Key && c.Bucket == other.Bucket
+}
+
+// tierUnknown reports whether only a HEAD can tell if the object is in Intelligent-Tiering's archives.
+func (c *candidate) tierUnknown() bool {
+	return c.Class == provider.IntelligentTiering && c.metadataFrom != fromStat
 }
 
 func (c *candidate) skip(reason string) { c.Outcome, c.Reason = restore.OutcomeSkipped, reason }
 
 func (c *candidate) fail(reason string) { c.Outcome, c.Reason = restore.OutcomeFailed, reason }
 
-// outcomes are those that a candidate can have. Among duplicates the first wins.
+// outcomes returns the outcomes that a candidate can have. Among duplicates, the earliest in this list is kept.
 func outcomes() [3]restore.Outcome {
 	return [...]restore.Outcome{restore.OutcomePending, restore.OutcomeFailed, restore.OutcomeSkipped}
 }
 
-// appendCandidate writes first what a set is sorted by, and then what decides among duplicates.
+// appendCandidate encodes a candidate for a spool: first the sort key, then the fields that decide which of
+// several duplicates is kept, then the rest.
 func appendCandidate(r []byte, c candidate) []byte {
 	r = spool.AppendText(r, c.Bucket)
 	r = spool.AppendText(r, c.Key)
@@ -61,13 +66,13 @@ func appendCandidate(r []byte, c candidate) []byte {
 	r = spool.AppendInt(r, int64(c.origin))
 	r = spool.AppendInt(r, int64(c.line))
 
-	// A name is nearly always the end of the key, which need not be stored twice.
+	// A name is nearly always a suffix of the key, and is then stored as an offset.
 	if start := len(c.Key) - len(c.Name); start >= 0 && c.Key[start:] == c.Name {
 		r = spool.AppendInt(r, int64(start))
 	} else {
 		r = spool.AppendText(spool.AppendInt(r, -1), c.Name)
 	}
-	r = spool.AppendInt(r, int64(c.learned))
+	r = spool.AppendInt(r, int64(c.metadataFrom))
 	r = spool.AppendBool(r, c.current)
 	r = spool.AppendTime(r, c.Observed)
 	r = spool.AppendText(r, c.Reason)
@@ -99,7 +104,7 @@ func readCandidate(r *spool.Record) (c candidate) {
 	} else {
 		c.Name = r.Text()
 	}
-	c.learned = learned(r.Int())
+	c.metadataFrom = metadataSource(r.Int())
 	c.current = r.Bool()
 	c.Observed = r.Time()
 	c.Reason = r.Text()
@@ -119,8 +124,8 @@ func readCandidate(r *spool.Record) (c candidate) {
 	return c
 }
 
-// byKey yields the candidates of each key together, in a slice that it reuses.
-func byKey(all candidates) iter.Seq2[[]candidate, error] {
+// groupByKey yields the candidates of each key together, in a slice that it reuses.
+func groupByKey(all candidates) iter.Seq2[[]candidate, error] {
 	return func(yield func([]candidate, error) bool) {
 		var group []candidate
 		for c, err := range all {
@@ -128,7 +133,7 @@ func byKey(all candidates) iter.Seq2[[]candidate, error] {
 				yield(nil, err)
 				return
 			}
-			if len(group) > 0 && (c.Key != group[0].Key || c.Bucket != group[0].Bucket) {
+			if len(group) > 0 && !c.sameKey(&group[0]) {
 				if !yield(group, nil) {
 					return
 				}
@@ -142,10 +147,10 @@ func byKey(all candidates) iter.Seq2[[]candidate, error] {
 	}
 }
 
-// perKey replaces the candidates of each key by what change makes of them.
-func perKey(all candidates, change func([]candidate) []candidate) candidates {
+// mapByKey replaces each key's group of candidates with the result of change.
+func mapByKey(all candidates, change func([]candidate) []candidate) candidates {
 	return func(yield func(candidate, error) bool) {
-		for group, err := range byKey(all) {
+		for group, err := range groupByKey(all) {
 			if err != nil {
 				yield(candidate{}, err)
 				return

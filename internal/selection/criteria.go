@@ -10,7 +10,7 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Check finds, without any call, what is wrong with a request's selection.
+// Check validates a request's selection fields, without calling the store.
 func Check(request restore.Request, now time.Time) error {
 	_, err := parseCriteria(request, now)
 	return err
@@ -31,7 +31,7 @@ type period struct{ from, to time.Time }
 
 func (p period) isSet() bool { return !p.from.IsZero() || !p.to.IsZero() }
 
-func (p period) holds(t time.Time) bool {
+func (p period) contains(t time.Time) bool {
 	return !t.Before(p.from) && (p.to.IsZero() || t.Before(p.to))
 }
 
@@ -62,7 +62,8 @@ func parseCriteria(r restore.Request, now time.Time) (c criteria, err error) {
 
 func parseSources(r restore.Request) ([]provider.URL, error) {
 	if len(r.Sources) == 0 && r.FilesFrom == "" {
-		return nil, invalid("sources", "nothing is named; give a source such as s3://bucket/folder/, or a list in files_from")
+		return nil, invalid("sources", "nothing is named; "+
+			"give a source such as s3://bucket/folder/, or a list in files_from")
 	}
 	sources := make([]provider.URL, len(r.Sources))
 	for i, text := range r.Sources {
@@ -71,7 +72,8 @@ func parseSources(r restore.Request) ([]provider.URL, error) {
 			return nil, invalid("sources", "%v", err)
 		}
 		if sources[i] = source; source.Scheme != sources[0].Scheme {
-			return nil, invalid("sources", "%q and %q are on different remotes; start one restore for each", r.Sources[0], text)
+			return nil, invalid("sources", "%q and %q are on different remotes; start one restore for each",
+				r.Sources[0], text)
 		}
 	}
 	return sources, nil
@@ -80,7 +82,11 @@ func parseSources(r restore.Request) ([]provider.URL, error) {
 func checkList(r restore.Request) error {
 	switch {
 	case r.FilesFrom == "":
-		if field := firstGiven(given{"encoding", r.Encoding != ""}, given{"key_encoding", r.KeyEncoding != ""}); field != "" {
+		field := firstSetField(
+			requestField{"encoding", r.Encoding != ""},
+			requestField{"key_encoding", r.KeyEncoding != ""},
+		)
+		if field != "" {
 			return invalid(field, "it describes a list; name one in files_from, or leave it out")
 		}
 	case r.FilesFrom == "-":
@@ -93,33 +99,42 @@ func checkList(r restore.Request) error {
 			return invalid("files_from", "%v", err)
 		}
 		if list.IsFolder() {
-			return invalid("files_from", "%q is a folder; name the list itself, or an inventory's manifest.json", r.FilesFrom)
+			return invalid("files_from", "%q is a folder; name the list itself, or an inventory's manifest.json",
+				r.FilesFrom)
 		}
 	}
 	return nil
 }
 
 func checkVersions(r restore.Request, sources []provider.URL) error {
-	one := firstGiven(given{"version_id", r.VersionID != ""}, given{"generation", r.Generation != 0},
-		given{"restore_token", r.RestoreToken != ""})
-	many := firstGiven(given{"at", r.At != ""}, given{"all_versions", r.AllVersions})
-	deleted := firstGiven(given{"deleted_after", r.DeletedAfter != ""}, given{"deleted_before", r.DeletedBefore != ""})
+	singleVersion := firstSetField(
+		requestField{"version_id", r.VersionID != ""},
+		requestField{"generation", r.Generation != 0},
+		requestField{"restore_token", r.RestoreToken != ""},
+	)
+	history := firstSetField(requestField{"at", r.At != ""}, requestField{"all_versions", r.AllVersions})
+	deleted := firstSetField(
+		requestField{"deleted_after", r.DeletedAfter != ""},
+		requestField{"deleted_before", r.DeletedBefore != ""},
+	)
 	const conflict = "it can't be combined with %s; leave one of them out"
 	switch {
 	case r.Generation < 0:
-		return invalid("generation", "%d is no generation; give the positive number that a listing shows", r.Generation)
+		return invalid("generation", "%d is not a generation; give the positive number that a listing shows",
+			r.Generation)
 	case r.VersionID != "" && r.Generation != 0:
 		return invalid("version_id", conflict, "generation")
 	case r.At != "" && r.AllVersions:
 		return invalid("at", conflict, "all_versions")
 	case r.At != "" && deleted != "":
 		return invalid("at", conflict, deleted)
-	case one == "":
+	case singleVersion == "":
 		return nil
-	case many != "" || deleted != "":
-		return invalid(one, conflict, cmp.Or(many, deleted))
+	case history != "" || deleted != "":
+		return invalid(singleVersion, conflict, cmp.Or(history, deleted))
 	case r.FilesFrom != "" || len(sources) != 1 || sources[0].Key == "":
-		return invalid(one, "it names one version of one object; give that object as the only source, or put versions in a list")
+		return invalid(singleVersion, "it names one version of one object; "+
+			"give that object as the only source, or put versions in a list")
 	}
 	return nil
 }
@@ -136,35 +151,35 @@ func checkSample(r restore.Request) error {
 
 // softDeleteField returns a field of the request that only Google Cloud Storage has, or "".
 func softDeleteField(r restore.Request) string {
-	return cmp.Or(replaceField(r), firstGiven(
-		given{"generation", r.Generation != 0},
-		given{"restore_token", r.RestoreToken != ""},
-		given{"deleted_after", r.DeletedAfter != ""},
-		given{"deleted_before", r.DeletedBefore != ""},
-		given{"copy_source_acl", r.CopySourceACL},
-		given{"projection", r.Projection != ""},
-		given{"billing_project", r.BillingProject != ""},
+	return cmp.Or(replaceField(r), firstSetField(
+		requestField{"generation", r.Generation != 0},
+		requestField{"restore_token", r.RestoreToken != ""},
+		requestField{"deleted_after", r.DeletedAfter != ""},
+		requestField{"deleted_before", r.DeletedBefore != ""},
+		requestField{"copy_source_acl", r.CopySourceACL},
+		requestField{"projection", r.Projection != ""},
+		requestField{"billing_project", r.BillingProject != ""},
 	))
 }
 
 // replaceField returns a field of the request that lets a live object be replaced, or "".
 func replaceField(r restore.Request) string {
-	return firstGiven(
-		given{"replace_live", r.ReplaceLive},
-		given{"if_generation_match", r.IfGenerationMatch != nil},
-		given{"if_generation_not_match", r.IfGenerationNotMatch != nil},
-		given{"if_metageneration_match", r.IfMetagenerationMatch != nil},
-		given{"if_metageneration_not_match", r.IfMetagenerationNotMatch != nil},
+	return firstSetField(
+		requestField{"replace_live", r.ReplaceLive},
+		requestField{"if_generation_match", r.IfGenerationMatch != nil},
+		requestField{"if_generation_not_match", r.IfGenerationNotMatch != nil},
+		requestField{"if_metageneration_match", r.IfMetagenerationMatch != nil},
+		requestField{"if_metageneration_not_match", r.IfMetagenerationNotMatch != nil},
 	)
 }
 
-// given says whether a request sets a field.
-type given struct {
+// requestField is the name of a request field, and whether the request sets it.
+type requestField struct {
 	field string
 	set   bool
 }
 
-func firstGiven(fields ...given) string {
+func firstSetField(fields ...requestField) string {
 	for _, f := range fields {
 		if f.set {
 			return f.field
@@ -190,7 +205,8 @@ func parsePeriod(name string, after, before restore.Moment, now time.Time) (p pe
 		return p, err
 	}
 	if !p.to.IsZero() && !p.from.Before(p.to) {
-		return p, invalid(name+"_after", "%s is not earlier than %s_before, %s, so nothing can match; swap them or move one",
+		return p, invalid(name+"_after", "%s is not earlier than %s_before, %s, so nothing can match; "+
+			"swap them or change one",
 			p.from.Format(time.RFC3339), name, p.to.Format(time.RFC3339))
 	}
 	return p, nil

@@ -12,14 +12,15 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Explain turns a store's failure at an address into the *restore.Error that stops a restore,
-// about the request field that named the address. Any other error is only wrapped.
+// Explain converts a store's error at an address into the *restore.Error that stops a restore, attributed to
+// the request field that named the address. Any other error is only wrapped.
 func Explain(err error, field string, at provider.URL) error {
 	if _, explained := errors.AsType[*restore.Error](err); explained || err == nil {
 		return err
 	}
-	// A store that knows the mend has put it after a semicolon, and is more exact than we can be.
-	mend := func(general string) string {
+	// An adapter that knows the fix has appended it after a semicolon. Its advice is more specific than the
+	// general hint, so it is kept instead.
+	withHint := func(general string) string {
 		if strings.Contains(err.Error(), "; ") {
 			return err.Error()
 		}
@@ -27,17 +28,23 @@ func Explain(err error, field string, at provider.URL) error {
 	}
 	switch provider.KindOf(err) {
 	case provider.BadCredentials:
-		return restore.ErrAccess.Errorf("", "can't sign in to %s: %s", at, mend(fmt.Sprintf("check the credentials of the remote %q", at.Scheme)))
+		hint := fmt.Sprintf("check the credentials of the remote %q", at.Scheme)
+		return restore.ErrAccess.Errorf("", "can't sign in to %s: %s", at, withHint(hint))
 	case provider.ExpiredCredentials:
-		return restore.ErrAccess.Errorf("", "can't sign in to %s: %s", at, mend(fmt.Sprintf("renew the credentials of the remote %q", at.Scheme)))
+		hint := fmt.Sprintf("renew the credentials of the remote %q", at.Scheme)
+		return restore.ErrAccess.Errorf("", "can't sign in to %s: %s", at, withHint(hint))
 	case provider.Denied:
-		return restore.ErrAccess.Errorf(field, "%s: %s", at, mend("check that the credentials are right and may list and read it, and whether the bucket is Requester Pays"))
+		const hint = "check that the credentials are right and may list and read it, " +
+			"and whether the bucket is Requester Pays"
+		return restore.ErrAccess.Errorf(field, "%s: %s", at, withHint(hint))
 	case provider.NoBucket:
-		return restore.ErrNoMatch.Errorf(field, "the bucket %s://%s does not exist; check its name, the region and the endpoint", at.Scheme, at.Bucket)
+		return restore.ErrNoMatch.Errorf(field, "the bucket %s://%s does not exist; "+
+			"check its name, the region and the endpoint", at.Scheme, at.Bucket)
 	case provider.NotFound:
 		return restore.ErrNoMatch.Errorf(field, "%s: %v; check its spelling and letter case", at, err)
 	case provider.Unreachable:
-		return restore.ErrUnavailable.Errorf("", "%s: %s", at, mend("check the endpoint, the region and the network"))
+		const hint = "check the endpoint, the region and the network"
+		return restore.ErrUnavailable.Errorf("", "%s: %s", at, withHint(hint))
 	case provider.Throttled, provider.Transient, provider.NoCapacity:
 		return restore.ErrUnavailable.Errorf("", "%s: %v; try again later", at, err)
 	case provider.NotReadable:
@@ -64,13 +71,13 @@ func (s *selector) field() string {
 func (s *selector) nothingSelected() error {
 	if count := s.filteredOut.Load(); count > 0 {
 		return restore.ErrNoMatch.Errorf("", "the filters leave out all that was found (%s); loosen them, "+
-			"and mind that a glob with a slash must match the whole path", human.Plural(count, "object"))
+			"and note that a glob with a slash must match the whole path", human.Plural(count, "object"))
 	}
 	where := cmp.Or(s.Request.FilesFrom, "the sources")
 	return restore.ErrNoMatch.Errorf(s.field(), "nothing is selected by %s%s", human.Safe(where), s.conditions())
 }
 
-// conditions says, for a message, what else than a name had to match.
+// conditions describes, for a "not found" message, what had to match besides the name.
 func (s *selector) conditions() string {
 	text := ""
 	switch {

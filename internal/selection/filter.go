@@ -13,12 +13,12 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// filter decides by an object's name and facts.
+// filter keeps or drops an object by its name and metadata.
 type filter struct {
 	include, exclude []glob
 	minSize, maxSize int64
 	modified         period
-	// classes are folded, and once the remote is known they hold its own names for aliases.
+	// classes are normalised by foldClass. Once the remote is known, they also include its own name for each alias.
 	classes []string
 }
 
@@ -34,11 +34,12 @@ func parseFilter(r restore.Request, now time.Time) (f filter, err error) {
 		f.maxSize = int64(*r.MaxSize)
 	}
 	if f.minSize > f.maxSize {
-		return f, invalid("min_size", "%d bytes is above max_size, %d, so nothing can match; swap them or move one", f.minSize, f.maxSize)
+		return f, invalid("min_size", "%d bytes is above max_size, %d, so nothing can match; swap them or change one",
+			f.minSize, f.maxSize)
 	}
 	for _, class := range r.Classes {
 		if foldClass(class) == "" {
-			return f, invalid("class", "%q is no storage class; give a name such as GLACIER", class)
+			return f, invalid("class", "%q is not a storage class; give a name such as GLACIER", class)
 		}
 		f.classes = append(f.classes, foldClass(class))
 	}
@@ -46,22 +47,26 @@ func parseFilter(r restore.Request, now time.Time) (f filter, err error) {
 	return f, err
 }
 
-// needsFacts reports whether a name alone can't be judged.
-func (f *filter) needsFacts() bool {
+// needsMetadata reports whether the filter depends on size, time or class, and not only on the name.
+func (f *filter) needsMetadata() bool {
 	return f.minSize > 0 || f.maxSize < math.MaxInt64 || f.modified.isSet() || len(f.classes) > 0
 }
 
 func (f *filter) keepsName(name string) bool {
 	matches := func(g glob) bool { return g.matches(name) }
-	return (len(f.include) == 0 || slices.ContainsFunc(f.include, matches)) && !slices.ContainsFunc(f.exclude, matches)
+	included := len(f.include) == 0 || slices.ContainsFunc(f.include, matches)
+	return included && !slices.ContainsFunc(f.exclude, matches)
 }
 
-func (f *filter) keepsFacts(c *candidate) bool {
-	if c.Size < f.minSize || c.Size > f.maxSize || !f.modified.holds(c.Modified) {
+func (f *filter) keepsMetadata(c *candidate) bool {
+	if c.Size < f.minSize || c.Size > f.maxSize || !f.modified.contains(c.Modified) {
 		return false
 	}
-	return len(f.classes) == 0 || slices.Contains(f.classes, foldClass(c.Class)) ||
-		(c.hidesTier() && f.wantsTieringArchive())
+	if len(f.classes) == 0 || slices.Contains(f.classes, foldClass(c.Class)) {
+		return true
+	}
+	// The object is kept until a HEAD shows which tier it is in.
+	return c.tierUnknown() && f.wantsTieringArchive()
 }
 
 // tieringArchives are the classes that a listing shows as Intelligent-Tiering.
@@ -75,13 +80,15 @@ func (f *filter) wantsTiering() bool {
 	return slices.Contains(f.classes, foldClass(provider.IntelligentTiering))
 }
 
-// needsTier reports whether an Intelligent-Tiering object can be judged only after a HEAD.
+// needsTier reports whether an Intelligent-Tiering object can be filtered only after a HEAD.
 func (f *filter) needsTier() bool { return f.wantsTieringArchive() && !f.wantsTiering() }
 
-// widen adds the classes that the wanted ones stand for on a remote.
-func (f *filter) widen(catalog provider.Catalog) {
+// expandClasses adds the classes that the requested ones imply on a remote: the class behind each alias, and
+// Intelligent-Tiering's archive tiers.
+func (f *filter) expandClasses(catalog provider.Catalog) {
 	for name, class := range catalog.Classes {
-		if slices.ContainsFunc(class.Aliases, func(alias string) bool { return slices.Contains(f.classes, foldClass(alias)) }) {
+		requested := func(alias string) bool { return slices.Contains(f.classes, foldClass(alias)) }
+		if slices.ContainsFunc(class.Aliases, requested) {
 			f.classes = append(f.classes, foldClass(name))
 		}
 	}
@@ -110,7 +117,8 @@ func parseGlobs(field string, patterns []string) ([]glob, error) {
 	var globs []glob
 	for _, pattern := range patterns {
 		if pattern == "" || !doublestar.ValidatePattern(pattern) {
-			return nil, invalid(field, `%q is not a glob; write it as *.jpg or 2024/**, with \ before a [ or { that is meant literally`, pattern)
+			return nil, invalid(field, `%q is not a glob; `+
+				`write it as *.jpg or 2024/**, with \ before a [ or { that is meant literally`, pattern)
 		}
 		if strings.HasSuffix(pattern, "/") {
 			pattern += "**"
@@ -126,10 +134,10 @@ func parseGlobs(field string, patterns []string) ([]glob, error) {
 
 func (g glob) matches(name string) bool {
 	if !g.wholeName {
-		name = lastName(strings.TrimSuffix(name, "/"))
+		name = baseName(strings.TrimSuffix(name, "/"))
 	}
 	return doublestar.MatchUnvalidated(g.pattern, name)
 }
 
-// lastName returns what follows the last slash.
-func lastName(key string) string { return key[strings.LastIndexByte(key, '/')+1:] }
+// baseName returns what follows the last slash.
+func baseName(key string) string { return key[strings.LastIndexByte(key, '/')+1:] }

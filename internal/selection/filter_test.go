@@ -17,64 +17,67 @@ import (
 )
 
 func TestFilters(t *testing.T) {
-	w := newWorld(t, sim.Options{Provider: sim.OBS, Quirks: sim.Quirks{OBSColdName: true}})
+	f := newFixture(t, sim.Options{Provider: sim.OBS, Quirks: sim.Quirks{OBSColdName: true}})
 	a, b, c := "a.jpg", "raw/b.jpg", "raw/deep/c.txt"
-	w.Put(bucket, sim.Object{Key: "d/" + a, Size: 0, Modified: hoursAgo(72)})
-	w.Put(bucket, sim.Object{Key: "d/" + b, Size: 20, Modified: hoursAgo(48), Class: sim.Glacier})
-	w.Put(bucket, sim.Object{Key: "d/" + c, Size: 30, Modified: hoursAgo(2), Class: sim.DeepArchive})
+	f.Put(bucket, sim.Object{Key: "d/" + a, Size: 0, Modified: hoursAgo(72)})
+	f.Put(bucket, sim.Object{Key: "d/" + b, Size: 20, Modified: hoursAgo(48), Class: sim.Glacier})
+	f.Put(bucket, sim.Object{Key: "d/" + c, Size: 30, Modified: hoursAgo(2), Class: sim.DeepArchive})
 	for name, test := range map[string]struct {
 		request restore.Request
 		want    []string
 	}{
-		"no slash is any depth": {restore.Request{Include: []string{"*.jpg"}}, []string{a, b}},
-		"a star stays":          {restore.Request{Include: []string{"raw/*"}}, []string{b}},
-		"two stars cross":       {restore.Request{Include: []string{"raw/**"}}, []string{b, c}},
-		"a folder":              {restore.Request{Exclude: []string{"raw/"}}, []string{a}},
-		"anchored":              {restore.Request{Include: []string{"/*.jpg"}}, []string{a}},
-		"exclude wins":          {restore.Request{Include: []string{"*.{jpg,txt}"}, Exclude: []string{"b.*"}}, []string{a, c}},
-		"sizes are inclusive":   {restore.Request{MinSize: 20, MaxSize: new(restore.Size(20))}, []string{b}},
-		"empty objects":         {restore.Request{MaxSize: new(restore.Size(0))}, []string{a}},
-		"after a duration":      {restore.Request{ModifiedAfter: "1d"}, []string{c}},
-		"a period":              {restore.Request{ModifiedAfter: moment(48), ModifiedBefore: moment(2)}, []string{b}},
-		"class by its alias":    {restore.Request{Classes: []string{"cold"}}, []string{b}},
-		"classes as typed":      {restore.Request{Classes: []string{"Deep Archive", "standard"}}, []string{a, c}},
+		"no slash: any depth": {restore.Request{Include: []string{"*.jpg"}}, []string{a, b}},
+		"* stops at a slash":  {restore.Request{Include: []string{"raw/*"}}, []string{b}},
+		"** crosses slashes":  {restore.Request{Include: []string{"raw/**"}}, []string{b, c}},
+		"a folder":            {restore.Request{Exclude: []string{"raw/"}}, []string{a}},
+		"anchored":            {restore.Request{Include: []string{"/*.jpg"}}, []string{a}},
+		"exclude wins": {restore.Request{Include: []string{"*.{jpg,txt}"}, Exclude: []string{"b.*"}},
+			[]string{a, c}},
+		"sizes are inclusive": {restore.Request{MinSize: 20, MaxSize: new(restore.Size(20))}, []string{b}},
+		"empty objects":       {restore.Request{MaxSize: new(restore.Size(0))}, []string{a}},
+		"after a duration":    {restore.Request{ModifiedAfter: "1d"}, []string{c}},
+		"a period":            {restore.Request{ModifiedAfter: moment(48), ModifiedBefore: moment(2)}, []string{b}},
+		"class by its alias":  {restore.Request{Classes: []string{"cold"}}, []string{b}},
+		"classes as typed":    {restore.Request{Classes: []string{"Deep Archive", "standard"}}, []string{a, c}},
 	} {
-		test.request.Sources = w.urls("d/")
-		assert.Equal(t, test.want, w.must(test.request).names(), name)
+		test.request.Sources = f.urls("d/")
+		assert.Equal(t, test.want, f.mustSelect(test.request).names(), name)
 	}
-	w.refuses(restore.Request{Sources: w.urls("d/"), Include: []string{"*.png"}}, restore.ErrNoMatch, "filters leave out all")
+	f.requireError(restore.Request{Sources: f.urls("d/"), Include: []string{"*.png"}}, restore.ErrNoMatch,
+		"filters leave out all")
 }
 
 func TestASeedRepeatsASampleHoweverObjectsAreFound(t *testing.T) {
-	w := newWorld(t, sim.Options{})
+	f := newFixture(t, sim.Options{})
 	keys := numbered("%03d", 300)
-	w.put(keys...)
-	first := w.must(restore.Request{Sources: w.urls(""), Sample: 10})
+	f.put(keys...)
+	first := f.mustSelect(restore.Request{Sources: f.urls(""), Sample: 10})
 	require.Len(t, first.items, 10)
-	said := regexp.MustCompile(`Sampled 10 of 300 objects; --seed (\d+)`).FindStringSubmatch(first.notes[0])
-	require.NotNil(t, said, first.notes)
-	seed, err := strconv.ParseInt(said[1], 10, 64)
+	match := regexp.MustCompile(`Sampled 10 of 300 objects; --seed (\d+)`).FindStringSubmatch(first.notes[0])
+	require.NotNil(t, match, first.notes)
+	seed, err := strconv.ParseInt(match[1], 10, 64)
 	require.NoError(t, err)
 
-	w.SetQuirks(sim.Quirks{PageSize: 9})
-	assert.Equal(t, first.keys(), w.must(restore.Request{Sources: w.urls(""), Sample: 10, Seed: &seed}).keys())
-	list := w.file(lines(w.urls(append(keys, keys...)...)))
-	assert.Equal(t, first.keys(), w.must(restore.Request{FilesFrom: list, Sample: 10, Seed: &seed}).keys())
-	assert.NotEqual(t, first.keys(), w.must(restore.Request{Sources: w.urls(""), Sample: 10, Seed: new(seed + 1)}).keys())
-	assert.Len(t, w.must(restore.Request{Sources: w.urls(""), Sample: 1 << 62}).items, 300)
+	f.SetQuirks(sim.Quirks{PageSize: 9})
+	assert.Equal(t, first.keys(), f.mustSelect(restore.Request{Sources: f.urls(""), Sample: 10, Seed: &seed}).keys())
+	list := f.file(lines(f.urls(append(keys, keys...)...)))
+	assert.Equal(t, first.keys(), f.mustSelect(restore.Request{FilesFrom: list, Sample: 10, Seed: &seed}).keys())
+	otherSeed := restore.Request{Sources: f.urls(""), Sample: 10, Seed: new(seed + 1)}
+	assert.NotEqual(t, first.keys(), f.mustSelect(otherSeed).keys())
+	assert.Len(t, f.mustSelect(restore.Request{Sources: f.urls(""), Sample: 1 << 62}).items, 300)
 }
 
 func TestASampleIsUniform(t *testing.T) {
-	w := newWorld(t, sim.Options{})
-	store, catalog, err := w.options.Connect(w.scheme)
+	f := newFixture(t, sim.Options{})
+	store, catalog, err := f.options.Connect(f.scheme)
 	require.NoError(t, err)
-	w.options.Connect = func(string) (provider.Store, provider.Catalog, error) { return store, catalog, nil }
+	f.options.Connect = func(string) (provider.Store, provider.Catalog, error) { return store, catalog, nil }
 	for _, key := range numbered("%d", 10) {
-		w.Put(bucket, sim.Object{Key: key})
+		f.Put(bucket, sim.Object{Key: key})
 	}
 	chosen := map[string]int{}
 	for seed := range int64(200) {
-		for _, key := range w.must(restore.Request{Sources: w.urls(""), Sample: 3, Seed: &seed}).keys() {
+		for _, key := range f.mustSelect(restore.Request{Sources: f.urls(""), Sample: 3, Seed: &seed}).keys() {
 			chosen[key]++
 		}
 	}
@@ -84,9 +87,10 @@ func TestASampleIsUniform(t *testing.T) {
 	}
 }
 
-func TestCheckNamesTheFieldAtFault(t *testing.T) {
+func TestCheckNamesTheInvalidField(t *testing.T) {
 	one := []string{"s3://b/k"}
-	require.NoError(t, selection.Check(restore.Request{Sources: one, At: "2d", Include: []string{"**/*.jpg"}}, time.Now()))
+	valid := restore.Request{Sources: one, At: "2d", Include: []string{"**/*.jpg"}}
+	require.NoError(t, selection.Check(valid, time.Now()))
 	for _, test := range []struct {
 		field   string
 		request restore.Request

@@ -11,10 +11,10 @@ import (
 // wantsVersions reports whether the request chooses among the versions of each key.
 func (s *selector) wantsVersions() bool { return s.Request.AllVersions || !s.at.IsZero() }
 
-// byHistory reports whether a key's current object is not enough to say what is selected.
-func (s *selector) byHistory() bool { return s.wantsVersions() || s.remote.softDelete }
+// needsHistory reports whether the selection depends on more than each key's current object.
+func (s *selector) needsHistory() bool { return s.wantsVersions() || s.remote.softDelete }
 
-// scopes are the listings that together give a key's history. versioned says that a version is named.
+// scopes returns the listings that together give a key's history. versioned is set if a specific version is wanted.
 func (s *selector) scopes(versioned bool) []provider.Scope {
 	scopes := []provider.Scope{provider.Current}
 	if versioned || s.wantsVersions() {
@@ -26,15 +26,17 @@ func (s *selector) scopes(versioned bool) []provider.Scope {
 	return scopes
 }
 
-// choose returns what the request means of one key, given its versions from the newest.
-// A version that is named outranks the request's rule.
+// choose returns the versions of one key that the request selects, given its history from newest to oldest.
+// An explicit version takes precedence over the request's --at.
 func (s *selector) choose(history []candidate, version string) []candidate {
 	if s.remote.softDelete {
 		return s.chooseGeneration(history, version)
 	}
 	var chosen []candidate
 	for _, c := range history {
-		if (version != "" && c.Version != version) || (version == "" && !s.at.IsZero() && c.Modified.After(s.at)) {
+		otherVersion := version != "" && c.Version != version
+		tooNew := version == "" && !s.at.IsZero() && c.Modified.After(s.at)
+		if otherVersion || tooNew {
 			continue
 		}
 		if !c.DeleteMarker {
@@ -47,7 +49,7 @@ func (s *selector) choose(history []candidate, version string) []candidate {
 	return chosen
 }
 
-// lookUp returns what the request means of one key, in as few calls as can be.
+// lookUp returns the versions of one key that the request selects, in as few calls as possible.
 func (s *selector) lookUp(ctx context.Context, ref provider.Ref) ([]candidate, error) {
 	var history []candidate
 	var err error
@@ -76,20 +78,20 @@ func (s *selector) listKey(ctx context.Context, ref provider.Ref, scopes ...prov
 		query := provider.Query{Bucket: ref.Bucket, Prefix: ref.Key, Scope: scope}
 		for more := true; more; {
 			page, err := s.remote.list(ctx, query)
-			if err := s.tolerate(err, query); err != nil {
+			if err := s.ignoreNoSoftDelete(err, query); err != nil {
 				return nil, err
 			}
 			listed := len(page.entries)
-			own := slices.DeleteFunc(page.entries, func(c candidate) bool { return c.Key != ref.Key })
-			history = append(history, own...)
-			query.Token, more = page.next, page.next != "" && len(own) == listed
+			matching := slices.DeleteFunc(page.entries, func(c candidate) bool { return c.Key != ref.Key })
+			history = append(history, matching...)
+			query.Token, more = page.next, page.next != "" && len(matching) == listed
 		}
 	}
 	return history, nil
 }
 
-// statIfThere adds an object to a history, unless it is missing.
-func (s *selector) statIfThere(ctx context.Context, ref provider.Ref, history []candidate) ([]candidate, error) {
+// appendIfExists appends an object to a history, unless it is missing.
+func (s *selector) appendIfExists(ctx context.Context, ref provider.Ref, history []candidate) ([]candidate, error) {
 	c, err := s.remote.stat(ctx, ref)
 	if errors.Is(err, provider.NotFound) {
 		return history, nil

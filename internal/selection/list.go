@@ -14,11 +14,11 @@ import (
 )
 
 const (
-	// defaultScheme is that of rows that name only their bucket.
+	// defaultScheme applies to rows that name a bucket but no scheme.
 	defaultScheme = "s3"
-	// shortList is the most rows that are looked up even if they give their own size and class.
-	shortList = 1000
-	// rowsPerProgress is how often the reading of a list is reported.
+	// maxShortList is the length up to which every row of a list is looked up, even if it gives a size and a class.
+	maxShortList = 1000
+	// rowsPerProgress is the number of rows read between progress reports.
 	rowsPerProgress = 1000
 )
 
@@ -34,17 +34,18 @@ func (s *selector) findListed(ctx context.Context, found *spool.Spool[candidate]
 	if reader.rows.Len() == 0 {
 		return s.nothingSelected()
 	}
-	rows, count := perKey(reader.rows.All(), distinct), reader.rows.Len()
-	// Where a row is enough to tell that it is selected, only the sample needs looking up.
-	undecided := s.byHistory() || s.filter.needsTier() || (reader.lacksFacts && s.filter.needsFacts())
-	if s.Request.Sample > 0 && !undecided {
+	rows, count := mapByKey(reader.rows.All(), distinct), reader.rows.Len()
+	// If the rows alone decide what is selected, the sample is drawn first, so that only it is looked up.
+	filtersNeedLookup := s.filter.needsTier() || (reader.lacksMetadata && s.filter.needsMetadata())
+	rowsDecide := !s.needsHistory() && !filtersNeedLookup
+	if s.Request.Sample > 0 && rowsDecide {
 		var err error
 		if rows, err = s.sample(rows); err != nil {
 			return err
 		}
 		count = min(count, int64(s.Request.Sample))
 	}
-	return s.resolve(ctx, rows, count <= shortList, found)
+	return s.resolve(ctx, rows, count <= maxShortList, found)
 }
 
 // listReader turns a list's rows into candidates.
@@ -55,8 +56,8 @@ type listReader struct {
 	allowed map[string]bool
 
 	seen, markers, noncurrent int64
-	// lacksFacts is set once a row has to be looked up.
-	lacksFacts bool
+	// lacksMetadata is set once a row has to be looked up.
+	lacksMetadata bool
 }
 
 func (r *listReader) read(ctx context.Context) error {
@@ -67,7 +68,7 @@ func (r *listReader) read(ctx context.Context) error {
 	defer list.Close()
 	options := manifest.Options{
 		Name: r.Request.FilesFrom, Encoding: r.Request.Encoding, KeyEncoding: r.Request.KeyEncoding,
-		Open: r.files.openPart, TempDir: r.TempDir,
+		Open: r.files.openInventoryFile, TempDir: r.TempDir,
 	}
 	if len(r.sources) > 0 {
 		options.Bucket = r.sources[0].Bucket
@@ -82,7 +83,8 @@ func (r *listReader) read(ctx context.Context) error {
 		r.note("Left out %s in the list.", human.Plural(r.markers, "delete marker"))
 	}
 	if r.noncurrent > 0 {
-		r.note("Left out %s in the inventory; --all-versions selects them.", human.Plural(r.noncurrent, "noncurrent version"))
+		r.note("Left out %s in the inventory; --all-versions selects them.",
+			human.Plural(r.noncurrent, "noncurrent version"))
 	}
 	return nil
 }
@@ -100,7 +102,7 @@ func (r *listReader) add(row manifest.Row) error {
 		r.noncurrent++
 		return nil
 	case inventory && !r.Request.AllVersions:
-		// What is current now, or was at the time asked for, is the store's to say.
+		// The inventory may be stale, so the store decides which version is current, or was at the requested time.
 		row.Version = ""
 	}
 	at, inside, err := r.locate(row)
@@ -108,7 +110,8 @@ func (r *listReader) add(row manifest.Row) error {
 		return err
 	}
 	c := r.candidate(row, at)
-	if !r.filter.keepsName(c.Name) || (c.learned == fromRow && !r.filter.keepsFacts(&c)) {
+	hasMetadata := c.metadataFrom == fromRow
+	if !r.filter.keepsName(c.Name) || (hasMetadata && !r.filter.keepsMetadata(&c)) {
 		r.filteredOut.Add(1)
 		return nil
 	}
@@ -122,11 +125,12 @@ func (r *listReader) add(row manifest.Row) error {
 		}
 		r.allowed[at.Bucket] = true
 	}
-	r.lacksFacts = r.lacksFacts || c.learned == notYet
+	r.lacksMetadata = r.lacksMetadata || c.metadataFrom == needsLookup
 	return r.rows.Add(c)
 }
 
-// locate returns a row's address, and whether it is inside the source. It connects at the first row.
+// locate returns a row's address, and whether it is inside the source. The first row also determines the
+// remote, so locate connects to it then.
 func (r *listReader) locate(row manifest.Row) (at provider.URL, inside bool, err error) {
 	var source provider.URL
 	if len(r.sources) > 0 {
@@ -136,9 +140,14 @@ func (r *listReader) locate(row manifest.Row) (at provider.URL, inside bool, err
 		// An inventory says "s3" whichever remote wrote it.
 		row.Scheme = cmp.Or(source.Scheme, r.files.url.Scheme)
 	}
-	at = provider.URL{Scheme: cmp.Or(row.Scheme, source.Scheme), Bucket: cmp.Or(row.Bucket, source.Bucket), Key: row.Key}
+	at = provider.URL{
+		Scheme: cmp.Or(row.Scheme, source.Scheme),
+		Bucket: cmp.Or(row.Bucket, source.Bucket),
+		Key:    row.Key,
+	}
 	if at.Bucket == "" {
-		return at, false, invalid("files_from", "%s of %s names no bucket; give the source that its keys are in, such as s3://bucket/",
+		return at, false, invalid("files_from", "%s of %s names no bucket; "+
+			"give the source that its keys are in, such as s3://bucket/",
 			row.Where(), human.Safe(r.Request.FilesFrom))
 	}
 	if r.remote == nil {
@@ -148,7 +157,8 @@ func (r *listReader) locate(row manifest.Row) (at provider.URL, inside bool, err
 	}
 	switch {
 	case source.Bucket == "" && at.Scheme != "" && at.Scheme != r.remote.scheme:
-		return at, false, invalid("files_from", "%s of %s is on %s://, and the rows before it are on %s://; start one restore for each remote",
+		return at, false, invalid("files_from", "%s of %s is on %s://, and the rows before it are on %s://; "+
+			"start one restore for each remote",
 			row.Where(), human.Safe(r.Request.FilesFrom), at.Scheme, r.remote.scheme)
 	case source.Bucket == "":
 		return at, true, nil
@@ -157,7 +167,8 @@ func (r *listReader) locate(row manifest.Row) (at provider.URL, inside bool, err
 		return at, true, nil
 	}
 	sameBucket := at.Scheme == source.Scheme && at.Bucket == source.Bucket
-	return at, sameBucket && (at.Key == source.Key || strings.HasPrefix(at.Key, source.Folder())), nil
+	underSource := at.Key == source.Key || strings.HasPrefix(at.Key, source.Folder())
+	return at, sameBucket && underSource, nil
 }
 
 func (r *listReader) candidate(row manifest.Row, at provider.URL) candidate {
@@ -165,11 +176,11 @@ func (r *listReader) candidate(row manifest.Row, at provider.URL) candidate {
 		r.dataFiles = append(r.dataFiles, row.File)
 	}
 	c := candidate{
-		Item:    Item{Name: at.Key, Outcome: restore.OutcomePending},
-		line:    int(row.Line),
-		origin:  len(r.dataFiles) - 1,
-		learned: notYet,
-		current: row.File != "" && !row.Noncurrent,
+		Item:         Item{Name: at.Key, Outcome: restore.OutcomePending},
+		line:         int(row.Line),
+		origin:       len(r.dataFiles) - 1,
+		metadataFrom: needsLookup,
+		current:      row.File != "" && !row.Noncurrent,
 	}
 	c.Object = provider.Object{
 		Ref:  provider.Ref{Bucket: at.Bucket, Key: at.Key, Version: row.Version},
@@ -181,13 +192,13 @@ func (r *listReader) candidate(row manifest.Row, at provider.URL) candidate {
 	needsHistory := r.remote.softDelete || (r.wantsVersions() && row.Version == "")
 	needsTime := r.filter.modified.isSet() && row.Modified.IsZero()
 	if row.HasSize && row.Class != "" && !needsHistory && !needsTime {
-		c.learned = fromRow
+		c.metadataFrom = fromRow
 	}
 	return c
 }
 
-// failFor fails a candidate for a reason, which names its row if it has one.
-func (s *selector) failFor(c *candidate, reason string) {
+// failWithLine marks a candidate as failed. The reason starts with its line in the list, if it has one.
+func (s *selector) failWithLine(c *candidate, reason string) {
 	if c.line > 0 {
 		reason = manifest.Row{File: s.dataFiles[c.origin], Line: int64(c.line)}.Where() + ": " + reason
 	}

@@ -19,7 +19,8 @@ import (
 // listFiles opens a list, and the files of an inventory.
 type listFiles struct {
 	*selector
-	// url is the list's address. Of a local list it has only the scheme, for data files left in their bucket.
+	// url is the list's address. For a local list only the scheme is set, which is used to fetch an
+	// inventory's data files from their bucket.
 	url   provider.URL
 	store provider.Store
 }
@@ -48,38 +49,41 @@ func (f *listFiles) openList(ctx context.Context) (list io.ReadCloser, err error
 	return list, err
 }
 
-// openPart is manifest.Options.Open.
-func (f *listFiles) openPart(ctx context.Context, bucket, key string) (io.ReadCloser, error) {
+// openInventoryFile implements manifest.Options.Open.
+func (f *listFiles) openInventoryFile(ctx context.Context, bucket, key string) (io.ReadCloser, error) {
 	if !f.isLocal() {
 		if bucket == "" {
-			bucket, key = f.url.Bucket, strings.TrimSuffix(f.url.Key, lastName(f.url.Key))+key
+			bucket, key = f.url.Bucket, strings.TrimSuffix(f.url.Key, baseName(f.url.Key))+key
 			return f.openOptional(ctx, provider.Ref{Bucket: bucket, Key: key})
 		}
 		return f.openObject(ctx, provider.Ref{Bucket: bucket, Key: key})
 	}
-	folder, name := filepath.Dir(f.Request.FilesFrom), lastName(key)
+	folder, name := filepath.Dir(f.Request.FilesFrom), baseName(key)
 	if !filepath.IsLocal(name) || filepath.Base(name) != name {
-		return nil, invalid("files_from", "the inventory names the file %q, which is no file name; fetch the manifest again", key)
+		return nil, invalid("files_from", "the inventory names the file %q, which is not a file name; "+
+			"fetch the manifest again", key)
 	}
 	if bucket == "" {
 		return f.openLocal(filepath.Join(folder, name))
 	}
-	var refusal error
+	var localErr error
 	for _, place := range []string{filepath.Join("..", "data"), "data", "."} {
 		file, err := f.openLocal(filepath.Join(folder, place, name))
 		if err == nil {
 			return file, nil
 		}
 		if !errors.Is(err, fs.ErrNotExist) {
-			refusal = cmp.Or(refusal, err)
+			localErr = cmp.Or(localErr, err)
 		}
 	}
 	file, err := f.openObject(ctx, provider.Ref{Bucket: bucket, Key: key})
-	if stop, ok := errors.AsType[*restore.Error](err); ok {
-		err = stop.Kind.Errorf("files_from", "the inventory's file %q is not in a folder \"data\" beside the manifest, nor could it be fetched: %s", name, stop.Message)
+	if fetchErr, ok := errors.AsType[*restore.Error](err); ok {
+		err = fetchErr.Kind.Errorf("files_from",
+			"the inventory's file %q is not in a folder \"data\" beside the manifest, nor could it be fetched: %s",
+			name, fetchErr.Message)
 	}
 	if err != nil {
-		return nil, cmp.Or(refusal, err)
+		return nil, cmp.Or(localErr, err)
 	}
 	return file, nil
 }
@@ -91,27 +95,30 @@ func (f *listFiles) openLocal(path string) (file io.ReadCloser, err error) {
 		file, err = os.Open(path)
 	}
 	if err != nil {
-		return nil, unreadable(err)
+		return nil, explainLocalError(err)
 	}
 	return localFile{file}, nil
 }
 
-// localFile tells a list that can't be read, such as a directory, from a fault in the temporary directory.
+// localFile reports read errors, such as from reading a directory, as invalid requests. That distinguishes
+// them from errors in the temporary directory, which are not the request's fault.
 type localFile struct{ io.ReadCloser }
 
 func (f localFile) Read(p []byte) (int, error) {
 	n, err := f.ReadCloser.Read(p)
-	return n, unreadable(err)
+	return n, explainLocalError(err)
 }
 
-func unreadable(err error) error {
+func explainLocalError(err error) error {
 	if failed, ok := errors.AsType[*fs.PathError](err); ok && !errors.Is(err, fs.ErrNotExist) {
-		return invalid("files_from", "can't read %s: %v; name a file that the worker may read", human.Safe(failed.Path), failed.Err)
+		return invalid("files_from", "can't read %s: %v; name a file that the worker may read",
+			human.Safe(failed.Path), failed.Err)
 	}
 	return err
 }
 
-// openOptional takes a denial for absence, which is how S3 reports it to those who may not list.
+// openOptional treats "access denied" as "not found", because that is how S3 reports a missing object to a
+// caller without permission to list.
 func (f *listFiles) openOptional(ctx context.Context, ref provider.Ref) (io.ReadCloser, error) {
 	file, err := f.openObject(ctx, ref)
 	if errors.Is(err, restore.ErrAccess) {
@@ -123,7 +130,8 @@ func (f *listFiles) openOptional(ctx context.Context, ref provider.Ref) (io.Read
 func (f *listFiles) openObject(ctx context.Context, ref provider.Ref) (io.ReadCloser, error) {
 	at := provider.URL{Scheme: f.url.Scheme, Bucket: ref.Bucket, Key: ref.Key}
 	if !provider.ValidBucket(ref.Bucket) {
-		return nil, invalid("files_from", "the inventory names the bucket %q, which is no bucket name; fetch the manifest again", ref.Bucket)
+		return nil, invalid("files_from", "the inventory names the bucket %q, which is not a bucket name; "+
+			"fetch the manifest again", ref.Bucket)
 	}
 	err := f.allow(at)
 	if err == nil && f.store == nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// remote is a store with a bound on its calls, which answers in candidates.
+// remote wraps a store: it limits concurrent calls, and returns candidates.
 type remote struct {
 	scheme  string
 	store   provider.Store
@@ -20,15 +20,15 @@ type remote struct {
 	softDelete bool
 	slots      chan struct{}
 	progress   *progress
-	// showedState is set once a listing has told the state of an archived object.
-	showedState atomic.Bool
+	// listingShowedState is set once a listing has included the restore state of an archived object.
+	listingShowedState atomic.Bool
 
 	mu sync.Mutex
 	// bucketChecks run at most once for each bucket.
 	bucketChecks map[string]func() error
 }
 
-// connect makes a scheme the remote of the selection.
+// connect opens the remote that a scheme names, and uses it for the selection.
 func (s *selector) connect(scheme string) error {
 	store, catalog, err := s.Connect(scheme)
 	if err != nil {
@@ -39,7 +39,7 @@ func (s *selector) connect(scheme string) error {
 		return invalid(field, "it applies to Google Cloud Storage only, and %s:// is %s; leave it out",
 			scheme, cmp.Or(catalog.Title, "another store"))
 	}
-	s.filter.widen(catalog)
+	s.filter.expandClasses(catalog)
 	s.remote = &remote{
 		scheme: scheme, store: store, catalog: catalog, softDelete: softDelete,
 		slots: make(chan struct{}, s.Jobs), progress: &s.progress, bucketChecks: map[string]func() error{},
@@ -68,7 +68,7 @@ func (r *remote) acquire(ctx context.Context) error {
 
 func (r *remote) release() {
 	<-r.slots
-	r.progress.add(0)
+	r.progress.add(0) // The count is unchanged, but the caller learns that work continues.
 }
 
 // page is a provider.Page whose objects are candidates.
@@ -88,11 +88,11 @@ func (r *remote) list(ctx context.Context, query provider.Query) (page, error) {
 	if err != nil {
 		return page{}, err
 	}
-	r.trust(query.Bucket)
+	r.markBucketChecked(query.Bucket)
 	entries := make([]candidate, len(listed.Objects))
 	for i, object := range listed.Objects {
 		if object.State == provider.Thawing || object.State == provider.Frozen || !object.Expires.IsZero() {
-			r.showedState.Store(true)
+			r.listingShowedState.Store(true)
 		}
 		entries[i] = observed(object, asked, fromListing)
 		entries[i].current = !object.Noncurrent && object.Class != provider.SoftDeleted
@@ -115,19 +115,19 @@ func (r *remote) stat(ctx context.Context, ref provider.Ref) (candidate, error) 
 	return c, nil
 }
 
-func observed(object provider.Object, at time.Time, how learned) candidate {
-	return candidate{Item: Item{Object: object, Observed: at, Outcome: restore.OutcomePending}, learned: how}
+func observed(object provider.Object, at time.Time, from metadataSource) candidate {
+	return candidate{Item: Item{Object: object, Observed: at, Outcome: restore.OutcomePending}, metadataFrom: from}
 }
 
-// checkBucket tells a missing bucket or wrong credentials from a missing or denied object, which
-// the answer to a HEAD, having no body, does not. It passes where listing is denied.
+// checkBucket lists one key to detect a missing bucket or bad credentials. A HEAD response has no body, so it
+// does not distinguish those from a missing or forbidden object. The check passes if listing is denied.
 func (r *remote) checkBucket(ctx context.Context, ref provider.Ref) error {
 	r.mu.Lock()
 	check, ok := r.bucketChecks[ref.Bucket]
 	if !ok {
 		check = sync.OnceValue(func() error {
 			_, err := r.list(ctx, provider.Query{Bucket: ref.Bucket, Prefix: ref.Key, Limit: 1})
-			return ofRemote(err)
+			return unlessObjectLevel(err)
 		})
 		r.bucketChecks[ref.Bucket] = check
 	}
@@ -135,27 +135,27 @@ func (r *remote) checkBucket(ctx context.Context, ref provider.Ref) error {
 	return check()
 }
 
-// trust spares a bucket that has answered a listing its check.
-func (r *remote) trust(bucket string) {
+// markBucketChecked records that a bucket has answered a listing, so that checkBucket need not call it.
+func (r *remote) markBucketChecked(bucket string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.bucketChecks[bucket] = func() error { return nil }
 }
 
-// ofRemote returns a failure unless it is one object's own.
-func ofRemote(err error) error {
+// unlessObjectLevel returns nil for an error that concerns only one object, and any other error unchanged.
+func unlessObjectLevel(err error) error {
 	if provider.KindOf(err).ObjectLevel() {
 		return nil
 	}
 	return err
 }
 
-// needsStat reports whether a listed object costs a HEAD, whatever the other objects show.
+// needsStat reports whether a listed object needs a HEAD, whatever the listing showed for other objects.
 func (r *remote) needsStat(c *candidate) bool {
-	if c.hidesTier() {
+	if c.tierUnknown() {
 		return true
 	}
-	if c.learned != fromListing || c.State != provider.Unknown {
+	if c.metadataFrom != fromListing || c.State != provider.Unknown {
 		return false
 	}
 	_, archived := r.catalog.Classes[c.Class]

@@ -17,15 +17,17 @@ import (
 )
 
 const (
-	// Rows are looked up in batches of neighbours, each of which wastes at most one page.
-	batchSize   = 6000
-	mostBatches = 8
+	// batchSize is the number of adjacent rows that are looked up together. Each batch wastes at most one page.
+	batchSize = 6000
+	// maxBatches is the most batches that are looked up concurrently.
+	maxBatches = 8
 	// headsPerListing is how many HEADs cost as much as one page of a listing, rounded up.
 	headsPerListing = 13
-	// firstLeap rows are looked up singly after a page that did not pay, and four times as many after the next.
-	firstLeap = 64
-	// longestKey is the most bytes that stores take in a key, and so in a listing's start.
-	longestKey = 1024
+	// initialSingles is how many rows are looked up one by one after a page that saved less than it cost. The
+	// number quadruples with each further such page in a row.
+	initialSingles = 64
+	// maxKeyBytes is the longest key that stores accept, which also limits a listing's start-after parameter.
+	maxKeyBytes = 1024
 )
 
 // resolver asks the store about the rows of a list.
@@ -36,108 +38,114 @@ type resolver struct {
 	singles *errgroup.Group
 }
 
-// resolve adds what the rows stand for to found. It takes a row's own facts on trust unless all is set.
-func (s *selector) resolve(ctx context.Context, rows candidates, all bool, found *spool.Spool[candidate]) error {
+// resolve adds the objects that the rows name to found. It trusts a row's own metadata unless lookUpAll is set.
+func (s *selector) resolve(ctx context.Context, rows candidates, lookUpAll bool, found *spool.Spool[candidate]) error {
 	singles, ctx := errgroup.WithContext(ctx)
 	singles.SetLimit(s.Jobs)
 	r := &resolver{selector: s, found: found, singles: singles, batches: &errgroup.Group{}}
-	r.batches.SetLimit(mostBatches)
-	r.report(r.distribute(ctx, rows, all))
-	r.report(r.batches.Wait())
+	r.batches.SetLimit(maxBatches)
+	r.abortOn(r.dispatch(ctx, rows, lookUpAll))
+	r.abortOn(r.batches.Wait())
 	return singles.Wait()
 }
 
-// report makes a failure stop all the work, and the first one its result.
-func (r *resolver) report(err error) {
+// abortOn cancels all the work if err is not nil. The first such error is resolve's result.
+func (r *resolver) abortOn(err error) {
 	if err != nil {
 		r.singles.Go(func() error { return err })
 	}
 }
 
-// distribute forms the batches. Rows with and without a version need different listings, and so do buckets.
-func (r *resolver) distribute(ctx context.Context, rows candidates, all bool) error {
+// dispatch groups the rows that need a lookup into batches, and starts each batch. Rows with and without a
+// version need different listings, as do different buckets, so they never share a batch.
+func (r *resolver) dispatch(ctx context.Context, rows candidates, lookUpAll bool) error {
 	var current, versioned []candidate
-	send := func(batch *[]candidate) {
-		if rows := *batch; len(rows) > 0 {
-			r.batches.Go(func() error { r.report(r.sweep(ctx, rows)); return nil })
-		}
-		*batch = nil
-	}
 	for row, err := range rows {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
-		batch := &current
 		switch {
 		case !row.pending():
-			if err := r.found.Add(row); err != nil {
-				return err
-			}
-			continue
-		case row.learned == fromRow && !all:
-			if err := r.trust(ctx, row); err != nil {
-				return err
-			}
-			continue
+			err = r.found.Add(row)
+		case row.metadataFrom == fromRow && !lookUpAll:
+			err = r.addWithoutLookup(ctx, row)
 		case row.Version != "":
-			batch = &versioned
+			versioned = r.addToBatch(ctx, versioned, row)
+		default:
+			current = r.addToBatch(ctx, current, row)
 		}
-		if isFull(*batch, row) {
-			send(batch)
+		if err != nil {
+			return err
 		}
-		*batch = append(*batch, row)
 	}
-	send(&current)
-	send(&versioned)
+	r.startBatch(ctx, current)
+	r.startBatch(ctx, versioned)
 	return nil
 }
 
-func isFull(batch []candidate, next candidate) bool {
-	return len(batch) == batchSize || (len(batch) > 0 && batch[0].Bucket != next.Bucket)
+// addToBatch appends a row to a batch. If the batch can't take the row, it starts that batch and returns a new one.
+func (r *resolver) addToBatch(ctx context.Context, batch []candidate, row candidate) []candidate {
+	otherBucket := len(batch) > 0 && batch[0].Bucket != row.Bucket
+	if otherBucket || len(batch) == batchSize {
+		r.startBatch(ctx, batch)
+		batch = nil
+	}
+	return append(batch, row)
 }
 
-// trust takes a row as it is, once its bucket is known to answer.
-func (r *resolver) trust(ctx context.Context, row candidate) error {
+func (r *resolver) startBatch(ctx context.Context, batch []candidate) {
+	if len(batch) == 0 {
+		return
+	}
+	r.batches.Go(func() error {
+		r.abortOn(r.lookUpBatch(ctx, batch))
+		return nil
+	})
+}
+
+// addWithoutLookup accepts a row's own metadata, after checking that its bucket is accessible.
+func (r *resolver) addWithoutLookup(ctx context.Context, row candidate) error {
 	if err := r.remote.checkBucket(ctx, row.Ref); err != nil {
 		return r.explain(err, provider.Ref{Bucket: row.Bucket})
 	}
 	return r.found.Add(row)
 }
 
-// sweep looks a batch up by listing for as long as each page saves its price in HEADs, and else singly.
-func (r *resolver) sweep(ctx context.Context, rows []candidate) error {
-	price := headsPerListing
-	if r.remote.softDelete || (r.wantsVersions() && rows[0].Version == "") {
-		price = 2 // Alone, each of these rows takes a listing too.
+// lookUpBatch lists for as long as each page saves at least its cost in HEADs, and otherwise looks rows up one by one.
+func (r *resolver) lookUpBatch(ctx context.Context, rows []candidate) error {
+	pageCost := headsPerListing
+	needsHistory := r.remote.softDelete || (r.wantsVersions() && rows[0].Version == "")
+	if needsHistory {
+		pageCost = 2 // Looking up one such row takes a listing too, so a page pays off from two rows.
 	}
-	for leap := firstLeap; len(rows) >= price; {
+	for singleRows := initialSingles; len(rows) >= pageCost; {
 		covered, saved, err := r.listAhead(ctx, rows)
-		if ofRemote(err) != nil {
+		if unlessObjectLevel(err) != nil {
 			return r.explain(err, provider.Ref{Bucket: rows[0].Bucket})
 		}
 		if err != nil {
 			break
 		}
-		if rows = rows[covered:]; saved >= price {
-			leap = firstLeap
+		if rows = rows[covered:]; saved >= pageCost {
+			singleRows = initialSingles
 			continue
 		}
-		leapt := min(leap, len(rows))
-		r.lookUpEach(ctx, rows[:leapt])
-		rows, leap = rows[leapt:], 4*leap
+		count := min(singleRows, len(rows))
+		r.lookUpEach(ctx, rows[:count])
+		rows, singleRows = rows[count:], 4*singleRows
 	}
 	r.lookUpEach(ctx, rows)
 	return nil
 }
 
-// listAhead lists one page in each scope from the first row, and settles the rows that they cover.
-// saved is how many of those need no further call.
+// listAhead lists one page in each scope, starting at the first row, and records the rows that those pages
+// cover. saved is how many of them need no further call.
 func (r *resolver) listAhead(ctx context.Context, rows []candidate) (covered, saved int, err error) {
 	query, covered := queryFrom(rows), len(rows)
 	var entries []candidate
 	for _, query.Scope = range r.scopes(rows[0].Version != "") {
 		page, err := r.remote.list(ctx, query)
-		if err := r.tolerate(err, query); err != nil {
+		if err := r.ignoreNoSoftDelete(err, query); err != nil {
 			return 0, 0, err
 		}
 		covered = min(covered, page.covers(rows, query.Scope))
@@ -153,7 +161,7 @@ func (r *resolver) listAhead(ctx context.Context, rows []candidate) (covered, sa
 		if len(chosen) == 0 || !r.remote.needsStat(&chosen[0]) {
 			saved++
 		}
-		if err := r.settle(row, chosen, nil); err != nil {
+		if err := r.recordLookup(row, chosen, nil); err != nil {
 			return 0, 0, err
 		}
 	}
@@ -174,11 +182,12 @@ func queryFrom(rows []candidate) provider.Query {
 	return query
 }
 
-// justBefore returns printable text that sorts before a key, and after nearly all keys that do.
+// justBefore returns a start-after value for a listing that should begin at key: printable text that sorts
+// before key, and after nearly all smaller keys.
 func justBefore(key string) string {
 	last, size := utf8.DecodeLastRuneInString(key)
 	stem := key[:len(key)-size]
-	if last <= ' ' || last == utf8.RuneError || !utf8.ValidRune(last-1) || len(key) >= longestKey {
+	if last <= ' ' || last == utf8.RuneError || !utf8.ValidRune(last-1) || len(key) >= maxKeyBytes {
 		return stem
 	}
 	return stem + string(last-1) + "~"
@@ -194,53 +203,60 @@ func (p page) covers(rows []candidate, scope provider.Scope) int {
 	}
 	last := p.entries[len(p.entries)-1].Key
 	return sort.Search(len(rows), func(i int) bool {
-		return rows[i].Key > last || (rows[i].Key == last && scope != provider.Current)
+		// A key's versions may continue on the next page.
+		mayContinue := rows[i].Key == last && scope != provider.Current
+		return rows[i].Key > last || mayContinue
 	})
 }
+
+func (r *resolver) isFromInventory(row *candidate) bool { return r.dataFiles[row.origin] != "" }
 
 func (r *resolver) lookUpEach(ctx context.Context, rows []candidate) {
 	for _, row := range rows {
 		if ctx.Err() != nil {
-			r.report(ctx.Err())
+			r.abortOn(ctx.Err())
 			return
 		}
 		r.singles.Go(func() error {
 			chosen, err := r.lookUp(ctx, row.Ref)
-			stop := ofRemote(err)
-			if stop == nil && len(chosen) == 0 {
-				stop = r.remote.checkBucket(ctx, row.Ref)
+			fatal := unlessObjectLevel(err)
+			if fatal == nil && len(chosen) == 0 {
+				fatal = r.remote.checkBucket(ctx, row.Ref)
 			}
-			if stop != nil {
-				return r.explain(stop, row.Ref)
+			if fatal != nil {
+				return r.explain(fatal, row.Ref)
 			}
-			return r.settle(row, chosen, err)
+			return r.recordLookup(row, chosen, err)
 		})
 	}
 }
 
-// settle records what a row stands for, or else that it failed.
-func (r *resolver) settle(row candidate, chosen []candidate, fault error) error {
-	if len(chosen) == 0 && fault == nil && !r.at.IsZero() && r.dataFiles[row.origin] != "" {
-		// An inventory stands for a listing, and nobody asked for its keys that did not exist then.
+// recordLookup adds the objects that were found for a row, or a failure if there are none.
+func (r *resolver) recordLookup(row candidate, chosen []candidate, lookupErr error) error {
+	absent := len(chosen) == 0 && lookupErr == nil
+	if absent && !r.at.IsZero() && r.isFromInventory(&row) {
+		// An inventory takes the place of a listing. The user did not ask for this key by name, so it is left
+		// out, not failed, if it did not exist at the requested time.
 		r.filteredOut.Add(1)
 		return nil
 	}
 	if len(chosen) == 0 {
 		reason := fmt.Sprintf("%s: no such object%s", provider.NotFound, r.conditions())
-		if fault != nil && !errors.Is(fault, provider.NotFound) {
-			reason = fault.Error()
+		if lookupErr != nil && !errors.Is(lookupErr, provider.NotFound) {
+			reason = lookupErr.Error()
 		}
-		r.failFor(&row, reason)
+		r.failWithLine(&row, reason)
 		return r.found.Add(row)
 	}
 	for _, c := range chosen {
-		if !r.filter.keepsFacts(&c) {
+		if !r.filter.keepsMetadata(&c) {
 			r.filteredOut.Add(1)
 			continue
 		}
 		c.Name, c.line, c.origin = row.Name, row.line, row.origin
 		if row.Version != "" {
-			// A HEAD does not tell the current version, and a name must not depend on how it was looked up.
+			// A HEAD does not say whether a version is current, but a listing does. The row decides, so that
+			// an object's name does not depend on how it was looked up.
 			c.current, c.Noncurrent = row.current, c.Noncurrent || row.Noncurrent
 		}
 		if err := r.found.Add(c); err != nil {

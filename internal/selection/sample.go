@@ -14,9 +14,9 @@ import (
 // seedRange keeps a seed that thaw picks short enough to type.
 const seedRange = 1_000_000_000
 
-// sample keeps the request's number of pending candidates: those whose names, hashed with the seed,
-// draw the lowest lots. So the choice does not depend on how they were found. Failures stay, since
-// they need attention either way. A second sample changes nothing.
+// sample keeps the requested number of pending candidates: those with the lowest hash of seed, bucket, key
+// and version. The choice therefore does not depend on how they were found. Failed candidates are always
+// kept, since they need attention either way. Only the first call samples; later ones return all unchanged.
 func (s *selector) sample(all candidates) (candidates, error) {
 	if s.Request.Sample == 0 || s.sampled {
 		return all, nil
@@ -27,7 +27,7 @@ func (s *selector) sample(all candidates) (candidates, error) {
 		seed = *s.Request.Seed
 	}
 	size := s.Request.Sample
-	lots, population, err := lowestLots(all, seed, size)
+	hashes, population, err := lowestHashes(all, seed, size)
 	if err != nil {
 		return nil, err
 	}
@@ -35,20 +35,23 @@ func (s *selector) sample(all candidates) (candidates, error) {
 		s.note("The sample is the whole selection, which has only %s.", human.Plural(population, "object"))
 		return all, nil
 	}
-	s.note("Sampled %s of %s; --seed %d chooses the same again.", human.Count(size), human.Plural(population, "object"), seed)
-	highest := lots[size-1]
+	s.note("Sampled %s of %s; --seed %d chooses the same again.",
+		human.Count(size), human.Plural(population, "object"), seed)
+	highest := hashes[size-1]
 	return func(yield func(candidate, error) bool) {
 		for c, err := range all {
-			keep := err != nil || c.Outcome == restore.OutcomeFailed || (c.pending() && lot(seed, &c) <= highest)
-			if keep && !yield(c, err) {
+			alwaysKept := err != nil || c.Outcome == restore.OutcomeFailed
+			inSample := c.pending() && sampleHash(seed, &c) <= highest
+			if (alwaysKept || inSample) && !yield(c, err) {
 				return
 			}
 		}
 	}, nil
 }
 
-// lowestLots returns, in order, at least the size lowest lots, in memory for twice as many.
-func lowestLots(all candidates, seed int64, size int) (lots []uint64, population int64, err error) {
+// lowestHashes returns, sorted, at least the size lowest hashes of the pending candidates, and the number of
+// those candidates. It holds at most twice size hashes in memory.
+func lowestHashes(all candidates, seed int64, size int) (hashes []uint64, population int64, err error) {
 	for c, err := range all {
 		if err != nil {
 			return nil, 0, err
@@ -57,18 +60,18 @@ func lowestLots(all candidates, seed int64, size int) (lots []uint64, population
 			continue
 		}
 		population++
-		if lots = append(lots, lot(seed, &c)); len(lots)/2 >= size {
-			slices.Sort(lots)
-			lots = lots[:size]
+		if hashes = append(hashes, sampleHash(seed, &c)); len(hashes)/2 >= size {
+			slices.Sort(hashes)
+			hashes = hashes[:size]
 		}
 	}
-	slices.Sort(lots)
-	return lots, population, nil
+	slices.Sort(hashes)
+	return hashes, population, nil
 }
 
-func lot(seed int64, c *candidate) uint64 {
-	var room [256]byte
-	name := spool.AppendInt(room[:0], seed)
+func sampleHash(seed int64, c *candidate) uint64 {
+	var buffer [256]byte
+	name := spool.AppendInt(buffer[:0], seed)
 	name = spool.AppendText(spool.AppendText(spool.AppendText(name, c.Bucket), c.Key), c.Version)
 	sum := sha256.Sum256(name)
 	return binary.BigEndian.Uint64(sum[:])

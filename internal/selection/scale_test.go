@@ -16,8 +16,9 @@ import (
 
 func scaleKey(i int) string { return fmt.Sprintf("archive/%04d/scan-%08d.tiff", i/5000, i) }
 
-// selectAll selects and goes through count items. peak-MB is all that the process has taken from
-// the system, so the sizes must run from the smallest, and each benchmark in a process of its own.
+// selectAll selects count items and iterates over them. peak-MB is all the memory that the process has
+// obtained from the system, and never shrinks, so run the sizes from smallest to largest, and each benchmark
+// in its own process.
 func selectAll(b *testing.B, count int, request restore.Request) {
 	options := (&keyStore{count: count, key: scaleKey, pageSize: provider.PageSize}).options(request)
 	options.TempDir = b.TempDir()

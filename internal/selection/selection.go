@@ -1,4 +1,4 @@
-// Package selection turns a request into the sorted set of objects that it means.
+// Package selection resolves a request into the sorted set of objects that it selects.
 package selection
 
 import (
@@ -21,30 +21,30 @@ type Options struct {
 	Request restore.Request
 	// Now is what the request's durations count back from; the present if zero.
 	Now time.Time
-	// Connect returns a remote whose store retries, paces and bounds its own calls. It is called
+	// Connect returns a remote whose store does its own retries, rate limiting and timeouts. It is called
 	// once for the objects, and before that once for a list that is in a bucket.
 	Connect func(scheme string) (provider.Store, provider.Catalog, error)
 	// AllowBucket is asked about each bucket before any call names it. Its error stops the selection.
 	AllowBucket func(bucket provider.URL) error
 	// OpenFile opens a local list, and a local inventory's files; os.Open if nil.
 	OpenFile func(path string) (io.ReadCloser, error)
-	// TempDir holds what outgrows memory; the system's temporary directory if empty.
+	// TempDir holds what does not fit in memory; the system's temporary directory if empty.
 	TempDir string
 	// Jobs is the most calls in flight; 64 if zero.
 	Jobs int
-	// Progress is told, one call at a time, how many objects or rows have been seen so far.
-	// It is called again with the same number while their state is being read.
+	// Progress is called, never concurrently, with the number of objects or rows seen so far. It is called
+	// again with the same number while their state is being read.
 	Progress func(found int64)
 }
 
 // Item is one selected object.
 type Item struct {
-	// Object has the State Unknown where it may be archived and nobody has looked.
+	// Object's State is Unknown if it may be archived and its state has not been read.
 	provider.Object
 	// Name is the slash-separated path under a destination, and is empty for the source folder's
-	// own marker. It is not cleaned, and two items may have the same.
+	// own marker. It is not cleaned, and two items may have the same name.
 	Name string
-	// Observed is when the provider said this. It is zero for facts from a list or an inventory.
+	// Observed is when the provider reported the object. It is zero for metadata from a list or an inventory.
 	Observed time.Time
 	// Outcome is pending, or else skipped or failed for Reason.
 	Outcome restore.Outcome
@@ -63,7 +63,7 @@ type Set struct {
 	items *spool.Spool[candidate]
 }
 
-// All yields each item once, in byte order of bucket, key and version. It can be used again.
+// All yields each item once, in byte order of bucket, key and version. It can be iterated repeatedly.
 func (s *Set) All() iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
 		for c, err := range s.items.All() {
@@ -82,7 +82,7 @@ func (s *Set) Close() error { return s.items.Close() }
 
 const defaultJobs = 64
 
-// Select finds the objects. The set is never empty. A failure that the user can mend is a *restore.Error.
+// Select finds the objects. The set is never empty. An error that the user can fix is a *restore.Error.
 func Select(ctx context.Context, options Options) (*Set, error) {
 	if options.Now.IsZero() {
 		options.Now = time.Now()
@@ -94,7 +94,7 @@ func Select(ctx context.Context, options Options) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &selector{Options: options, criteria: wanted, progress: progress{tell: options.Progress}}
+	s := &selector{Options: options, criteria: wanted, progress: progress{callback: options.Progress}}
 	found := s.newSpool()
 	defer found.Close()
 	if s.Request.FilesFrom != "" {
@@ -105,7 +105,7 @@ func Select(ctx context.Context, options Options) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	items, err := s.refine(ctx, found)
+	items, err := s.buildSet(ctx, found)
 	if err != nil {
 		return nil, err
 	}
@@ -122,11 +122,12 @@ type selector struct {
 	criteria
 	remote   *remote
 	progress progress
-	// dataFiles are an inventory's, by a candidate's origin.
+	// dataFiles are the names of an inventory's data files, indexed by candidate.origin. Any other list has
+	// the single entry "".
 	dataFiles []string
 	// filteredOut counts the objects and rows that filters left out.
 	filteredOut atomic.Int64
-	// noSoftDelete is a GCS bucket's refusal to list soft-deleted objects, if there was one.
+	// noSoftDelete is the error with which a GCS bucket refused to list soft-deleted objects, if one did.
 	noSoftDelete atomic.Pointer[error]
 	sampled      bool
 	notes        []string
@@ -149,17 +150,17 @@ func (s *selector) allNotes() []string {
 
 // progress passes a running count to the caller.
 type progress struct {
-	mu    sync.Mutex
-	tell  func(found int64)
-	found int64
+	mu       sync.Mutex
+	callback func(found int64)
+	found    int64
 }
 
 func (p *progress) add(count int) {
-	if p.tell == nil {
+	if p.callback == nil {
 		return
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.found += int64(count)
-	p.tell(p.found)
+	p.callback(p.found)
 }

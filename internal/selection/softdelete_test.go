@@ -13,21 +13,23 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// fate is what is to become of a generation.
-type fate struct {
+// decision is what the selection decided for a generation.
+type decision struct {
 	version string
 	state   provider.State
 	outcome restore.Outcome
 	live    string
 }
 
-func (r result) fates() []fate {
-	return column(r, func(i selection.Item) fate { return fate{i.Version, i.State, i.Outcome, i.LiveVersion} })
+func (r result) decisions() []decision {
+	return column(r, func(i selection.Item) decision { return decision{i.Version, i.State, i.Outcome, i.LiveVersion} })
 }
 
-func comesBack(version, live string) fate { return fate{version, provider.Frozen, pending, live} }
-func blocked(version string) fate         { return fate{version, provider.Frozen, skipped, ""} }
-func readable(version string) fate        { return fate{version, provider.Readable, pending, ""} }
+func restored(version, live string) decision {
+	return decision{version, provider.Frozen, pending, live}
+}
+func blocked(version string) decision  { return decision{version, provider.Frozen, skipped, ""} }
+func readable(version string) decision { return decision{version, provider.Readable, pending, ""} }
 
 func generation(t *testing.T, version string) int64 {
 	number, err := strconv.ParseInt(version, 10, 64)
@@ -35,125 +37,141 @@ func generation(t *testing.T, version string) int64 {
 	return number
 }
 
-func TestTheLatestDeletedGenerationComesBack(t *testing.T) {
-	w := newWorld(t, sim.Options{Provider: sim.GCS, Quirks: sim.Quirks{PageSize: 2}})
-	covered := w.version("d/covered", 50, 20)
-	cover := w.version("d/covered", 10, 0)
-	early := w.version("d/deleted", 50, 40)
-	late := w.version("d/deleted", 30, 20)
-	live := w.version("d/live", 50, 0)
+func TestTheLatestDeletedGenerationIsRestored(t *testing.T) {
+	f := newFixture(t, sim.Options{Provider: sim.GCS, Quirks: sim.Quirks{PageSize: 2}})
+	replaced := f.putVersion("d/covered", 50, 20)
+	replacement := f.putVersion("d/covered", 10, 0)
+	early := f.putVersion("d/deleted", 50, 40)
+	late := f.putVersion("d/deleted", 30, 20)
+	live := f.putVersion("d/live", 50, 0)
 	for name, test := range map[string]struct {
 		request restore.Request
-		want    []fate
+		want    []decision
 	}{
-		"plain":        {restore.Request{}, []fate{blocked(covered), comesBack(late, ""), readable(live)}},
-		"replacing":    {restore.Request{ReplaceLive: true}, []fate{comesBack(covered, cover), comesBack(late, ""), readable(live)}},
-		"precondition": {restore.Request{IfGenerationMatch: new(int64(0))}, []fate{comesBack(covered, cover), comesBack(late, ""), readable(live)}},
-		"delivering":   {restore.Request{Destination: "out"}, []fate{readable(cover), comesBack(late, ""), readable(live)}},
-		"verifying":    {restore.Request{Verify: restore.VerifyContent}, []fate{readable(cover), comesBack(late, ""), readable(live)}},
-		"after":        {restore.Request{DeletedAfter: moment(30)}, []fate{blocked(covered), comesBack(late, "")}},
-		"before":       {restore.Request{DeletedBefore: moment(30)}, []fate{comesBack(early, "")}},
-		"at":           {restore.Request{At: moment(45), Destination: "out"}, []fate{blocked(covered), comesBack(early, ""), readable(live)}},
+		"plain": {restore.Request{},
+			[]decision{blocked(replaced), restored(late, ""), readable(live)}},
+		"replacing": {restore.Request{ReplaceLive: true},
+			[]decision{restored(replaced, replacement), restored(late, ""), readable(live)}},
+		"precondition": {restore.Request{IfGenerationMatch: new(int64(0))},
+			[]decision{restored(replaced, replacement), restored(late, ""), readable(live)}},
+		"delivering": {restore.Request{Destination: "out"},
+			[]decision{readable(replacement), restored(late, ""), readable(live)}},
+		"verifying": {restore.Request{Verify: restore.VerifyContent},
+			[]decision{readable(replacement), restored(late, ""), readable(live)}},
+		"after": {restore.Request{DeletedAfter: moment(30)},
+			[]decision{blocked(replaced), restored(late, "")}},
+		"before": {restore.Request{DeletedBefore: moment(30)},
+			[]decision{restored(early, "")}},
+		"at": {restore.Request{At: moment(45), Destination: "out"},
+			[]decision{blocked(replaced), restored(early, ""), readable(live)}},
 		"all": {restore.Request{AllVersions: true},
-			[]fate{blocked(covered), readable(cover), blocked(early), comesBack(late, ""), readable(live)}},
+			[]decision{blocked(replaced), readable(replacement), blocked(early), restored(late, ""), readable(live)}},
 	} {
 		folder, objects, list := test.request, test.request, test.request
-		folder.Sources = w.urls("d")
-		objects.Sources = w.urls("d/covered", "d/deleted", "d/live")
-		list.FilesFrom = w.file(lines(objects.Sources))
+		folder.Sources = f.urls("d")
+		objects.Sources = f.urls("d/covered", "d/deleted", "d/live")
+		list.FilesFrom = f.file(lines(objects.Sources))
 		for _, request := range []restore.Request{folder, objects, list} {
-			var got []fate
-			for _, f := range w.must(request).fates() {
-				// A name that is asked for, and has nothing that fits, is accounted for as failed.
-				if f.outcome != failed || len(request.Sources) == 1 {
-					got = append(got, f)
+			var got []decision
+			for _, d := range f.mustSelect(request).decisions() {
+				// An object that is named explicitly and has no matching generation is reported as failed. A
+				// folder source has no such items, so they are left out of the comparison for the other requests.
+				if d.outcome != failed || len(request.Sources) == 1 {
+					got = append(got, d)
 				}
 			}
 			assert.ElementsMatch(t, test.want, got, "%s: %v %s", name, request.Sources, request.FilesFrom)
 		}
 	}
-	got := w.from("d/")
+	got := f.from("d/")
 	assert.Contains(t, got.items[0].Reason, "--replace-live")
 	assert.Equal(t, provider.SoftDeleted, got.items[1].Class)
 	assert.False(t, got.items[1].HardDelete.IsZero())
 }
 
 func TestANoncurrentGenerationIsReadOrMadeLive(t *testing.T) {
-	w := newWorld(t, sim.Options{Provider: sim.GCS})
-	w.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
-	old := w.version("changed", 50, 0)
-	live := w.version("changed", 10, 0)
-	gone := w.version("gone", 50, 10)
+	f := newFixture(t, sim.Options{Provider: sim.GCS})
+	f.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
+	old := f.putVersion("changed", 50, 0)
+	live := f.putVersion("changed", 10, 0)
+	gone := f.putVersion("gone", 50, 10)
 
-	request := restore.Request{Sources: w.urls(""), At: moment(20)}
-	got := w.must(request)
-	assert.Equal(t, []fate{blocked(old), comesBack(gone, "")}, got.fates())
+	request := restore.Request{Sources: f.urls(""), At: moment(20)}
+	got := f.mustSelect(request)
+	assert.Equal(t, []decision{blocked(old), restored(gone, "")}, got.decisions())
 	assert.Equal(t, provider.Noncurrent, got.items[1].Class)
 	request.ReplaceLive = true
-	assert.Equal(t, []fate{comesBack(old, live), comesBack(gone, "")}, w.must(request).fates())
+	assert.Equal(t, []decision{restored(old, live), restored(gone, "")}, f.mustSelect(request).decisions())
 	request.Destination = "out"
-	assert.Equal(t, []fate{readable(old), readable(gone)}, w.must(request).fates())
+	assert.Equal(t, []decision{readable(old), readable(gone)}, f.mustSelect(request).decisions())
 
-	changed := w.urls("changed")
-	assert.Equal(t, []fate{readable(old)}, w.must(restore.Request{Sources: changed, VersionID: old, Destination: "out"}).fates())
-	assert.Equal(t, []fate{readable(live)}, w.must(restore.Request{Sources: changed, VersionID: live}).fates())
+	changed := f.urls("changed")
+	assert.Equal(t, []decision{readable(old)},
+		f.mustSelect(restore.Request{Sources: changed, VersionID: old, Destination: "out"}).decisions())
+	assert.Equal(t, []decision{readable(live)},
+		f.mustSelect(restore.Request{Sources: changed, VersionID: live}).decisions())
 	for _, version := range []string{old, live} {
-		got := w.must(restore.Request{Sources: changed, Generation: generation(t, version)})
-		assert.Equal(t, []fate{comesBack(version, live)}, got.fates(), "left for the store to refuse")
+		got := f.mustSelect(restore.Request{Sources: changed, Generation: generation(t, version)})
+		assert.Equal(t, []decision{restored(version, live)}, got.decisions(), "left for the store to refuse")
 		assert.Equal(t, provider.SoftDeleted, got.items[0].Class)
 	}
 }
 
-func TestAtLooksPastTheLateDeletionOfANoncurrentGeneration(t *testing.T) {
-	w := newWorld(t, sim.Options{Provider: sim.GCS})
-	w.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
-	old := w.version("a", 50, 0)
-	live := w.version("a", 30, 0)
-	w.DeleteVersion(bucket, "a", old)
-	assert.Equal(t, []fate{readable(live)}, w.must(restore.Request{Sources: w.urls(""), At: moment(20)}).fates())
-	assert.Equal(t, []fate{blocked(old)}, w.must(restore.Request{Sources: w.urls(""), At: moment(40)}).fates())
+func TestAtIgnoresTheLateDeletionOfANoncurrentGeneration(t *testing.T) {
+	f := newFixture(t, sim.Options{Provider: sim.GCS})
+	f.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
+	old := f.putVersion("a", 50, 0)
+	live := f.putVersion("a", 30, 0)
+	f.DeleteVersion(bucket, "a", old)
+	assert.Equal(t, []decision{readable(live)},
+		f.mustSelect(restore.Request{Sources: f.urls(""), At: moment(20)}).decisions())
+	assert.Equal(t, []decision{blocked(old)},
+		f.mustSelect(restore.Request{Sources: f.urls(""), At: moment(40)}).decisions())
 }
 
 func TestOneGenerationByNumberOrToken(t *testing.T) {
-	w := newWorld(t, sim.Options{Provider: sim.GCS})
-	w.CreateBucket(sim.Bucket{Name: bucket, Hierarchical: true})
-	early := w.version("a", 50, 40)
-	w.version("a", 30, 20)
-	w.version("a2", 30, 20)
-	request := restore.Request{Sources: w.urls("a"), Generation: generation(t, early)}
-	item := w.one(request)
+	f := newFixture(t, sim.Options{Provider: sim.GCS})
+	f.CreateBucket(sim.Bucket{Name: bucket, Hierarchical: true})
+	early := f.putVersion("a", 50, 40)
+	f.putVersion("a", 30, 20)
+	f.putVersion("a2", 30, 20)
+	request := restore.Request{Sources: f.urls("a"), Generation: generation(t, early)}
+	item := f.one(request)
 	assert.Equal(t, early, item.Version)
 	require.NotEmpty(t, item.RestoreToken)
-	assert.Equal(t, early, w.one(restore.Request{Sources: w.urls("a"), RestoreToken: item.RestoreToken}).Version)
-	w.refuses(restore.Request{Sources: w.urls("a"), RestoreToken: "other"}, restore.ErrNoMatch, "restore token")
-	w.refuses(restore.Request{Sources: w.urls("a"), Generation: 7}, restore.ErrNoMatch, "notFound")
+	assert.Equal(t, early, f.one(restore.Request{Sources: f.urls("a"), RestoreToken: item.RestoreToken}).Version)
+	f.requireError(restore.Request{Sources: f.urls("a"), RestoreToken: "other"}, restore.ErrNoMatch, "restore token")
+	f.requireError(restore.Request{Sources: f.urls("a"), Generation: 7}, restore.ErrNoMatch, "notFound")
 
-	live := w.version("a", 10, 0)
-	assert.Equal(t, []fate{blocked(early)}, w.must(request).fates())
-	w.Inject(sim.Fault{Op: sim.OpListDeleted, Effect: sim.Deny})
+	live := f.putVersion("a", 10, 0)
+	assert.Equal(t, []decision{blocked(early)}, f.mustSelect(request).decisions())
+	f.Inject(sim.Fault{Op: sim.OpListDeleted, Effect: sim.Deny})
 	request.ReplaceLive = true
-	assert.Equal(t, []fate{comesBack(early, live)}, w.must(request).fates(), "without a listing")
-	w.refuses(restore.Request{Sources: w.urls("a"), ReplaceLive: true}, restore.ErrAccess, "may list")
+	assert.Equal(t, []decision{restored(early, live)}, f.mustSelect(request).decisions(), "without a listing")
+	f.requireError(restore.Request{Sources: f.urls("a"), ReplaceLive: true}, restore.ErrAccess, "may list")
 }
 
 func TestABucketWithoutSoftDelete(t *testing.T) {
 	for _, quirks := range []sim.Quirks{{}, {GCSNoPolicyInvalid: true}, {GCSNoPolicy412: true}} {
-		w := newWorld(t, sim.Options{Provider: sim.GCS, Quirks: quirks})
-		w.CreateBucket(sim.Bucket{Name: bucket, NoSoftDelete: true})
-		w.put("d/live")
+		f := newFixture(t, sim.Options{Provider: sim.GCS, Quirks: quirks})
+		f.CreateBucket(sim.Bucket{Name: bucket, NoSoftDelete: true})
+		f.put("d/live")
 		const reason = "SoftDeletePolicyRequired"
-		w.refuses(restore.Request{Sources: w.urls("d/")}, restore.ErrInvalidRequest, reason)
-		w.refuses(restore.Request{Sources: w.urls("gone"), Generation: 7}, restore.ErrInvalidRequest, reason)
-		w.refuses(restore.Request{Sources: w.urls("gone"), Destination: "out"}, restore.ErrNoMatch, reason)
-		for _, source := range w.urls("d/", "d/live") {
-			assert.Equal(t, provider.Readable, w.one(restore.Request{Sources: []string{source}, Destination: "out"}).State)
+		f.requireError(restore.Request{Sources: f.urls("d/")}, restore.ErrInvalidRequest, reason)
+		f.requireError(restore.Request{Sources: f.urls("gone"), Generation: 7}, restore.ErrInvalidRequest, reason)
+		f.requireError(restore.Request{Sources: f.urls("gone"), Destination: "out"}, restore.ErrNoMatch, reason)
+		for _, source := range f.urls("d/", "d/live") {
+			assert.Equal(t, provider.Readable,
+				f.one(restore.Request{Sources: []string{source}, Destination: "out"}).State)
 		}
 	}
 }
 
 func TestSoftDeleteFieldsAreRefusedElsewhere(t *testing.T) {
-	w := newWorld(t, sim.Options{})
-	w.refuses(restore.Request{Sources: w.urls("a"), Generation: 1}, restore.ErrInvalidRequest, "generation: it applies to Google")
-	w.refuses(restore.Request{FilesFrom: w.file("s3://bkt/a"), ReplaceLive: true}, restore.ErrInvalidRequest, "replace_live")
-	assert.Zero(t, w.Record().Count())
+	f := newFixture(t, sim.Options{})
+	f.requireError(restore.Request{Sources: f.urls("a"), Generation: 1}, restore.ErrInvalidRequest,
+		"generation: it applies to Google")
+	f.requireError(restore.Request{FilesFrom: f.file("s3://bkt/a"), ReplaceLive: true}, restore.ErrInvalidRequest,
+		"replace_live")
+	assert.Zero(t, f.Record().Count())
 }

@@ -16,11 +16,11 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// mostHistories bounds the folders whose versions are sorted at once, each in a spool of its own.
-const mostHistories = 4
+// maxHistories bounds the folders whose versions are sorted at once, each in a spool of its own.
+const maxHistories = 4
 
-// search finds what one source means.
-type search struct {
+// sourceSearch finds the objects of one source.
+type sourceSearch struct {
 	*selector
 	source    provider.URL
 	origin    int
@@ -39,35 +39,38 @@ func (s *selector) findSources(ctx context.Context, found *spool.Spool[candidate
 	if err := s.connect(s.sources[0].Scheme); err != nil {
 		return err
 	}
-	histories := make(chan struct{}, mostHistories)
+	histories := make(chan struct{}, maxHistories)
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(s.Jobs)
 	seen := map[provider.URL]bool{}
-	lone := !slices.ContainsFunc(s.sources, func(source provider.URL) bool { return source != s.sources[0] })
+	onlySource := !slices.ContainsFunc(s.sources, func(source provider.URL) bool { return source != s.sources[0] })
 	for origin, source := range s.sources {
 		if seen[source] {
 			continue
 		}
 		seen[source] = true
-		one := &search{selector: s, source: source, origin: origin, found: found, histories: histories}
-		group.Go(func() error { return one.account(one.run(ctx), lone) })
+		one := &sourceSearch{selector: s, source: source, origin: origin, found: found, histories: histories}
+		group.Go(func() error { return one.recordOutcome(one.run(ctx), onlySource) })
 	}
 	return group.Wait()
 }
 
-// account lets a source's own fault stop the selection only if it is the lone source.
-func (s *search) account(err error, lone bool) error {
+// recordOutcome handles a source that failed or matched nothing. That stops the selection if it is the only
+// source, or if the error is not specific to the source; otherwise it becomes a failed item.
+func (s *sourceSearch) recordOutcome(err error, onlySource bool) error {
 	if err == nil && s.matched.Load() {
 		return nil
 	}
-	if err != nil && (lone || ofRemote(err) != nil) {
+	stopsSelection := onlySource || unlessObjectLevel(err) != nil
+	if err != nil && stopsSelection {
 		return s.explain(err, s.source.Ref())
 	}
-	if lone {
+	if onlySource {
 		return restore.ErrNoMatch.Errorf("sources", "nothing matches %s%s; check its spelling and letter case%s",
 			human.Safe(s.source.String()), s.conditions(), s.globHint())
 	}
-	missing := candidate{Item: Item{Object: provider.Object{Ref: s.source.Ref()}, Name: lastName(s.source.Key)}, origin: s.origin}
+	missing := candidate{origin: s.origin}
+	missing.Ref, missing.Name = s.source.Ref(), baseName(s.source.Key)
 	if err != nil {
 		missing.fail(err.Error())
 	} else {
@@ -76,14 +79,14 @@ func (s *search) account(err error, lone bool) error {
 	return s.found.Add(missing)
 }
 
-func (s *search) globHint() string {
+func (s *sourceSearch) globHint() string {
 	if slices.ContainsFunc([]byte(s.source.Key), func(b byte) bool { return b == '*' || b == '?' }) {
 		return ", and give a glob as --include: a source is taken literally"
 	}
 	return ""
 }
 
-func (s *search) run(ctx context.Context) error {
+func (s *sourceSearch) run(ctx context.Context) error {
 	named := s.version != "" || s.Request.RestoreToken != ""
 	if s.source.IsFolder() && !named {
 		return s.folder(ctx)
@@ -92,11 +95,11 @@ func (s *search) run(ctx context.Context) error {
 	ref.Version = s.version
 	chosen, objectErr := s.lookUp(ctx, ref)
 	switch {
-	case ofRemote(objectErr) != nil:
+	case unlessObjectLevel(objectErr) != nil:
 		return objectErr
 	case len(chosen) > 0:
 		s.progress.add(len(chosen))
-		return s.add(chosen, len(s.source.Key)-len(lastName(s.source.Key)))
+		return s.add(chosen, len(s.source.Key)-len(baseName(s.source.Key)))
 	case errors.Is(objectErr, provider.NotFound):
 		objectErr = nil
 	}
@@ -104,16 +107,16 @@ func (s *search) run(ctx context.Context) error {
 		return cmp.Or(s.remote.checkBucket(ctx, ref), objectErr)
 	}
 	folderErr := s.folder(ctx)
-	if s.matched.Load() || ofRemote(folderErr) != nil {
+	if s.matched.Load() || unlessObjectLevel(folderErr) != nil {
 		return folderErr
 	}
-	// Where only the listing was denied, the store has already said that the object is missing.
+	// If the listing was denied, that error is dropped: the store has already answered for the object itself.
 	return objectErr
 }
 
-func (s *search) folder(ctx context.Context) error {
+func (s *sourceSearch) folder(ctx context.Context) error {
 	query := provider.Query{Bucket: s.source.Bucket, Prefix: s.source.Folder()}
-	if s.byHistory() {
+	if s.needsHistory() {
 		return s.folderHistory(ctx, query)
 	}
 	return s.remote.walk(ctx, query, func(page []candidate) error {
@@ -122,16 +125,16 @@ func (s *search) folder(ctx context.Context) error {
 	})
 }
 
-// folderHistory brings together all that the listings say of each key, and chooses from it.
-func (s *search) folderHistory(ctx context.Context, query provider.Query) error {
+// folderHistory merges the listings of all scopes into a history for each key, and chooses versions from it.
+func (s *sourceSearch) folderHistory(ctx context.Context, query provider.Query) error {
 	s.histories <- struct{}{}
 	defer func() { <-s.histories }()
 	entries := s.newSpool()
 	defer entries.Close()
-	if err := s.gather(ctx, query, entries); err != nil {
+	if err := s.listAllScopes(ctx, query, entries); err != nil {
 		return err
 	}
-	for history, err := range byKey(entries.All()) {
+	for history, err := range groupByKey(entries.All()) {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
@@ -143,8 +146,9 @@ func (s *search) folderHistory(ctx context.Context, query provider.Query) error 
 	return nil
 }
 
-// gather lists every scope at once. An entry's origin keeps the store's order of versions.
-func (s *search) gather(ctx context.Context, query provider.Query, entries *spool.Spool[candidate]) error {
+// listAllScopes lists every scope concurrently. It numbers the entries in their origin field, so that the
+// store's order of versions can be recovered after the spool has sorted them.
+func (s *sourceSearch) listAllScopes(ctx context.Context, query provider.Query, entries *spool.Spool[candidate]) error {
 	var count atomic.Int64
 	visit := func(page []candidate) error {
 		s.progress.add(len(page))
@@ -160,19 +164,19 @@ func (s *search) gather(ctx context.Context, query provider.Query, entries *spoo
 	for _, scope := range s.scopes(false) {
 		query := query
 		query.Scope = scope
-		group.Go(func() error { return s.tolerate(s.remote.walk(ctx, query, visit), query) })
+		group.Go(func() error { return s.ignoreNoSoftDelete(s.remote.walk(ctx, query, visit), query) })
 	}
 	return group.Wait()
 }
 
-// add names objects by their keys from nameStart, and keeps those that pass the filters.
-func (s *search) add(objects []candidate, nameStart int) error {
+// add names each object by its key from the offset nameStart, and keeps those that pass the filters.
+func (s *sourceSearch) add(objects []candidate, nameStart int) error {
 	if len(objects) > 0 {
 		s.matched.Store(true)
 	}
 	for _, c := range objects {
 		c.Name, c.origin = c.Key[nameStart:], s.origin
-		if !s.filter.keepsName(c.Name) || !s.filter.keepsFacts(&c) {
+		if !s.filter.keepsName(c.Name) || !s.filter.keepsMetadata(&c) {
 			s.filteredOut.Add(1)
 		} else if err := s.found.Add(c); err != nil {
 			return err

@@ -19,18 +19,18 @@ import (
 )
 
 func TestANameMeansTheObjectOrElseItsFolder(t *testing.T) {
-	onEach(t, sim.Quirks{}, func(t *testing.T, w *world) {
-		w.put("photos/", "photos/1", "photos/a/", "photos/a/2", "photos-old/1", "both", "both/inside")
+	forEachProvider(t, sim.Quirks{}, func(t *testing.T, f *fixture) {
+		f.put("photos/", "photos/1", "photos/a/", "photos/a/2", "photos-old/1", "both", "both/inside")
 		for _, source := range []string{"photos", "photos/"} {
-			got := w.from(source)
+			got := f.from(source)
 			assert.Equal(t, []string{"photos/", "photos/1", "photos/a/", "photos/a/2"}, got.keys())
 			assert.Equal(t, []string{"", "1", "a/", "a/2"}, got.names())
 		}
-		assert.Equal(t, []string{"both"}, w.from("both").keys())
-		assert.Equal(t, []string{"2"}, w.from("photos/a/2").names())
-		assert.Len(t, w.must(restore.Request{Sources: []string{w.scheme + "://" + bucket}}).items, 7)
-		w.refuses(restore.Request{Sources: w.urls("photo")}, restore.ErrNoMatch, "nothing matches")
-		w.refuses(restore.Request{Sources: w.urls("photos/*")}, restore.ErrNoMatch, "--include")
+		assert.Equal(t, []string{"both"}, f.from("both").keys())
+		assert.Equal(t, []string{"2"}, f.from("photos/a/2").names())
+		assert.Len(t, f.mustSelect(restore.Request{Sources: []string{f.scheme + "://" + bucket}}).items, 7)
+		f.requireError(restore.Request{Sources: f.urls("photo")}, restore.ErrNoMatch, "nothing matches")
+		f.requireError(restore.Request{Sources: f.urls("photos/*")}, restore.ErrNoMatch, "--include")
 	})
 }
 
@@ -39,38 +39,39 @@ func oddKeys() []string {
 }
 
 func TestOddKeysAreTakenByteForByte(t *testing.T) {
-	onEach(t, sim.Quirks{PageSize: 2}, func(t *testing.T, w *world) {
-		w.put(oddKeys()...)
-		assert.Equal(t, oddKeys(), w.from("").names())
-		got := w.from(oddKeys()...)
+	forEachProvider(t, sim.Quirks{PageSize: 2}, func(t *testing.T, f *fixture) {
+		f.put(oddKeys()...)
+		assert.Equal(t, oddKeys(), f.from("").names())
+		got := f.from(oddKeys()...)
 		assert.Equal(t, oddKeys(), got.keys())
 		assert.NotContains(t, got.outcomes(), failed)
 	})
 }
 
 func TestOneObjectNeedsNoListing(t *testing.T) {
-	onEach(t, sim.Quirks{}, func(t *testing.T, w *world) {
-		w.put("a/b")
-		w.Inject(sim.Fault{Op: sim.OpList, Effect: sim.Deny})
-		w.Inject(sim.Fault{Op: sim.OpListDeleted, Effect: sim.Deny})
-		got := w.from("a/b")
+	forEachProvider(t, sim.Quirks{}, func(t *testing.T, f *fixture) {
+		f.put("a/b")
+		f.Inject(sim.Fault{Op: sim.OpList, Effect: sim.Deny})
+		f.Inject(sim.Fault{Op: sim.OpListDeleted, Effect: sim.Deny})
+		got := f.from("a/b")
 		require.Equal(t, []string{"b"}, got.names())
 		assert.Equal(t, 1, got.heads)
 		assert.NotEqual(t, provider.Unknown, got.items[0].State)
 		assert.WithinDuration(t, time.Now(), got.items[0].Observed, time.Hour)
-		if w.scheme != "gs" {
+		if f.scheme != "gs" {
 			assert.Zero(t, got.lists)
 		}
-		w.refuses(restore.Request{Sources: w.urls("a/")}, restore.ErrAccess, "may list")
+		f.requireError(restore.Request{Sources: f.urls("a/")}, restore.ErrAccess, "may list")
 	})
 }
 
-func TestSeveralSourcesOverlapAndFailAlone(t *testing.T) {
-	onEach(t, sim.Quirks{}, func(t *testing.T, w *world) {
-		w.put("d/1", "d/sub/2", "secret/1")
-		w.Put("another", sim.Object{Key: "z", Size: 1})
-		w.Inject(sim.Fault{Prefix: "secret", Effect: sim.Deny})
-		got := w.must(restore.Request{Sources: append(w.urls("d/sub/2", "d/", "d/sub", "gone", "secret/", "d/"), w.scheme+"://another/z")})
+func TestSourcesMayOverlapAndFailIndependently(t *testing.T) {
+	forEachProvider(t, sim.Quirks{}, func(t *testing.T, f *fixture) {
+		f.put("d/1", "d/sub/2", "secret/1")
+		f.Put("another", sim.Object{Key: "z", Size: 1})
+		f.Inject(sim.Fault{Prefix: "secret", Effect: sim.Deny})
+		sources := append(f.urls("d/sub/2", "d/", "d/sub", "gone", "secret/", "d/"), f.scheme+"://another/z")
+		got := f.mustSelect(restore.Request{Sources: sources})
 		assert.Equal(t, []string{"z", "d/1", "d/sub/2", "gone", "secret/"}, got.keys())
 		assert.Equal(t, []string{"z", "1", "2"}, got.names()[:3], "the first source names an object")
 		require.Equal(t, []restore.Outcome{pending, pending, pending, failed, failed}, got.outcomes())
@@ -79,8 +80,8 @@ func TestSeveralSourcesOverlapAndFailAlone(t *testing.T) {
 	})
 }
 
-func TestFaultsOfTheRemoteStopEveryKindOfSelection(t *testing.T) {
-	requests := func(w *world, root string) []restore.Request {
+func TestBucketAndCredentialErrorsStopEveryKindOfSelection(t *testing.T) {
+	requests := func(f *fixture, root string) []restore.Request {
 		trusted := "key,size,storage_class\n"
 		for _, key := range numbered("k%04d", 1100) {
 			trusted += key + ",1,GLACIER\n"
@@ -90,36 +91,36 @@ func TestFaultsOfTheRemoteStopEveryKindOfSelection(t *testing.T) {
 			{Sources: []string{root + "a"}},
 			{Sources: []string{root + "a"}, VersionID: "1"},
 			{Sources: []string{root + "a", root + "b"}},
-			{Sources: []string{root}, FilesFrom: w.file("a\nb\n")},
-			{Sources: []string{root}, FilesFrom: w.file(trusted)},
+			{Sources: []string{root}, FilesFrom: f.file("a\nb\n")},
+			{Sources: []string{root}, FilesFrom: f.file(trusted)},
 		}
 	}
-	onEach(t, sim.Quirks{}, func(_ *testing.T, w *world) {
-		for _, request := range requests(w, w.scheme+"://missing/") {
-			w.refuses(request, restore.ErrNoMatch, "://missing does not exist")
+	forEachProvider(t, sim.Quirks{}, func(_ *testing.T, f *fixture) {
+		for _, request := range requests(f, f.scheme+"://missing/") {
+			f.requireError(request, restore.ErrNoMatch, "://missing does not exist")
 		}
-		if w.scheme == "gs" {
+		if f.scheme == "gs" {
 			return
 		}
-		w.put("a", "b")
-		w.RevokeKey(sim.DefaultAccessKey)
-		for _, request := range requests(w, w.urls("")[0]) {
-			w.refuses(request, restore.ErrAccess, "set valid keys in")
+		f.put("a", "b")
+		f.RevokeKey(sim.DefaultAccessKey)
+		for _, request := range requests(f, f.urls("")[0]) {
+			f.requireError(request, restore.ErrAccess, "set valid keys in")
 		}
 	})
 }
 
 func TestAnUnreachableEndpointIsUnavailable(t *testing.T) {
-	w := newWorld(t, sim.Options{})
+	f := newFixture(t, sim.Options{})
 	closed := httptest.NewServer(nil)
 	closed.Close()
 	t.Setenv("AWS_ENDPOINT_URL", closed.URL)
-	w.refuses(restore.Request{Sources: w.urls("a")}, restore.ErrUnavailable, "check the endpoint")
+	f.requireError(restore.Request{Sources: f.urls("a")}, restore.ErrUnavailable, "check the endpoint")
 }
 
-func TestAClosedBucketGetsNoCall(t *testing.T) {
-	w := newWorld(t, sim.Options{})
-	w.options.AllowBucket = func(at provider.URL) error {
+func TestADisallowedBucketGetsNoCall(t *testing.T) {
+	f := newFixture(t, sim.Options{})
+	f.options.AllowBucket = func(at provider.URL) error {
 		name := at.Bucket
 		if name == bucket {
 			return nil
@@ -127,60 +128,63 @@ func TestAClosedBucketGetsNoCall(t *testing.T) {
 		return restore.ErrNotAllowed.Errorf("", "%s is closed", name)
 	}
 	for _, request := range []restore.Request{
-		{Sources: append(w.urls("a"), "s3://closed/a")},
-		{FilesFrom: w.file("s3://bkt/a\ns3://closed/a\n")},
+		{Sources: append(f.urls("a"), "s3://closed/a")},
+		{FilesFrom: f.file("s3://bkt/a\ns3://closed/a\n")},
 		{FilesFrom: "s3://closed/list.txt"},
 	} {
-		w.refuses(request, restore.ErrNotAllowed, "closed is closed")
+		f.requireError(request, restore.ErrNotAllowed, "closed is closed")
 	}
-	assert.Zero(t, w.Record().Count())
+	assert.Zero(t, f.Record().Count())
 }
 
 func TestALargeFolderIsListedWholeThroughEmptyPages(t *testing.T) {
-	onEach(t, sim.Quirks{PageSize: 7, EmptyPages: true}, func(t *testing.T, w *world) {
+	forEachProvider(t, sim.Quirks{PageSize: 7, EmptyPages: true}, func(t *testing.T, f *fixture) {
 		keys := numbered("d/flat-%03d", 150)
 		for i := range 150 {
 			keys = append(keys, fmt.Sprintf("d/sub %d/é%d", i%6, i))
 		}
 		slices.Sort(keys)
-		w.put(keys...)
+		f.put(keys...)
 		var found int64
-		w.options.Progress = func(n int64) { found = n }
-		assert.Equal(t, keys, w.from("d/").keys())
+		f.options.Progress = func(n int64) { found = n }
+		assert.Equal(t, keys, f.from("d/").keys())
 		assert.EqualValues(t, len(keys), found)
 	})
 }
 
 func TestCallsStayWithinJobs(t *testing.T) {
-	w := newWorld(t, sim.Options{Provider: sim.OBS, Latency: time.Millisecond, Quirks: sim.Quirks{PageSize: 5}})
-	w.put(numbered("a/%02d", 60)...)
-	w.put(numbered("b/%02d", 60)...)
-	var flying atomic.Int64
-	w.SetHook(func(call sim.Call) {
+	f := newFixture(t, sim.Options{Provider: sim.OBS, Latency: time.Millisecond, Quirks: sim.Quirks{PageSize: 5}})
+	f.put(numbered("a/%02d", 60)...)
+	f.put(numbered("b/%02d", 60)...)
+	var inFlight atomic.Int64
+	f.SetHook(func(call sim.Call) {
 		if call.Done {
-			flying.Add(-1)
+			inFlight.Add(-1)
 		} else {
-			assert.LessOrEqual(t, flying.Add(1), int64(3))
+			assert.LessOrEqual(t, inFlight.Add(1), int64(3))
 			time.Sleep(time.Millisecond)
 		}
 	})
-	w.options.Jobs = 3
-	assert.Len(t, w.from("a/", "b/").items, 120)
+	f.options.Jobs = 3
+	assert.Len(t, f.from("a/", "b/").items, 120)
 }
 
 func TestCancellingGivesNoPartialSet(t *testing.T) {
-	w := newWorld(t, sim.Options{Provider: sim.OBS, Quirks: sim.Quirks{PageSize: 5}})
-	w.put(numbered("%02d", 30)...)
-	for _, request := range []restore.Request{{Sources: w.urls("")}, {FilesFrom: w.file(lines(w.urls(numbered("%02d", 30)...)))}} {
+	f := newFixture(t, sim.Options{Provider: sim.OBS, Quirks: sim.Quirks{PageSize: 5}})
+	f.put(numbered("%02d", 30)...)
+	for _, request := range []restore.Request{
+		{Sources: f.urls("")},
+		{FilesFrom: f.file(lines(f.urls(numbered("%02d", 30)...)))},
+	} {
 		for _, op := range []sim.Op{sim.OpList, sim.OpHead} {
 			ctx, cancel := context.WithCancel(t.Context())
-			w.SetHook(func(call sim.Call) {
+			f.SetHook(func(call sim.Call) {
 				if call.Op == op {
 					cancel()
 				}
 			})
-			w.options.Request, w.options.Jobs = request, 2
-			_, err := selection.Select(ctx, w.options)
+			f.options.Request, f.options.Jobs = request, 2
+			_, err := selection.Select(ctx, f.options)
 			assert.ErrorIs(t, err, context.Canceled)
 			cancel()
 		}
@@ -191,12 +195,12 @@ func TestCancellingGivesNoPartialSet(t *testing.T) {
 // compares that with only paging through them. It needs two idle cores.
 func BenchmarkListingAgainstSerial(b *testing.B) {
 	const count = 100_000
-	w := newWorld(b, sim.Options{Latency: 30 * time.Millisecond})
+	f := newFixture(b, sim.Options{Latency: 30 * time.Millisecond})
 	for i := range count {
-		w.put(fmt.Sprintf("data/dir-%02d/file-%06d", i*40/count, i))
+		f.put(fmt.Sprintf("data/dir-%02d/file-%06d", i*40/count, i))
 	}
-	w.Warm()
-	store, _, err := w.options.Connect("s3")
+	f.Warm()
+	store, _, err := f.options.Connect("s3")
 	require.NoError(b, err)
 	start := time.Now()
 	for query, more := (provider.Query{Bucket: bucket, Prefix: "data/"}), true; more; {
@@ -205,14 +209,14 @@ func BenchmarkListingAgainstSerial(b *testing.B) {
 		query.Token, more = page.Next, page.Next != ""
 	}
 	serial := time.Since(start)
-	pages := w.Record().Count(sim.OpList)
-	w.options.Request.Sources = w.urls("data/")
+	pages := f.Record().Count(sim.OpList)
+	f.options.Request.Sources = f.urls("data/")
 	for b.Loop() {
-		set, err := selection.Select(b.Context(), w.options)
+		set, err := selection.Select(b.Context(), f.options)
 		require.NoError(b, err)
 		require.EqualValues(b, count, set.Len())
 		require.NoError(b, set.Close())
 	}
 	b.ReportMetric(serial.Seconds()*float64(b.N)/b.Elapsed().Seconds(), "x-serial")
-	b.ReportMetric(float64(w.Record().Count(sim.OpList)-pages)/float64(b.N*pages), "calls/page")
+	b.ReportMetric(float64(f.Record().Count(sim.OpList)-pages)/float64(b.N*pages), "calls/page")
 }

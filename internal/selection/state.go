@@ -10,33 +10,35 @@ import (
 	"github.com/thaw-restore/thaw/internal/spool"
 )
 
-// mostProbes is how many archived objects are asked for their state to test a silent listing.
-const mostProbes = 50
+// maxProbes is the most archived objects that get a HEAD, to test a listing that showed no restore state at all.
+const maxProbes = 50
 
-// silence is what it means that a listing gave no state for an archived object.
-type silence uint8
+// missingState is how to interpret an archived object that a listing showed without a restore state. Some
+// stores omit the state only for frozen objects, and others always omit it.
+type missingState uint8
 
 const (
-	// meansLittle: the probes were all frozen, and the rest probably are.
-	meansLittle silence = iota
-	meansFrozen
-	// meansNothing: the listing leaves out states that it should show.
-	meansNothing
+	// probablyFrozen means that every probed object was frozen. The others keep the state Unknown.
+	probablyFrozen missingState = iota
+	// certainlyFrozen means that the listing showed the state of other objects, so one without it is frozen.
+	certainlyFrozen
+	// listingOmitsState means that a probe found a state that the listing left out, so each object needs a HEAD.
+	listingOmitsState
 )
 
-// stateReader gives candidates as much of their state as is worth a call.
+// stateReader fills in the candidates' restore state, with a HEAD only where one is needed.
 type stateReader struct {
 	*selector
-	out     *spool.Spool[candidate]
-	heads   *errgroup.Group
-	silence silence
-	probed  map[provider.Ref]candidate
+	out          *spool.Spool[candidate]
+	heads        *errgroup.Group
+	missingState missingState
+	probed       map[provider.Ref]candidate
 }
 
-// readStates returns the candidates in a new spool, less those that a HEAD shows to fail the filters.
+// readStates returns the candidates in a new spool, without those that a HEAD shows to fail the filters.
 func (s *selector) readStates(ctx context.Context, all candidates) (*spool.Spool[candidate], error) {
 	r := &stateReader{selector: s, out: s.newSpool()}
-	if err := r.testSilence(ctx, all); err != nil {
+	if err := r.interpretMissingState(ctx, all); err != nil {
 		return nil, err
 	}
 	r.heads, ctx = errgroup.WithContext(ctx)
@@ -61,15 +63,17 @@ func (s *selector) readStates(ctx context.Context, all candidates) (*spool.Spool
 func (r *stateReader) fail(err error) { r.heads.Go(func() error { return err }) }
 
 func (r *stateReader) read(ctx context.Context, c candidate) error {
-	silent := r.isSilent(&c)
+	stateMissing := r.listedWithoutState(&c)
 	if probed, ok := r.probed[c.Ref]; ok {
 		return r.addIfKept(probed)
 	}
-	if (c.pending() && r.remote.needsStat(&c)) || (silent && r.silence == meansNothing) {
+	alwaysNeedsHead := c.pending() && r.remote.needsStat(&c)
+	stateWasOmitted := stateMissing && r.missingState == listingOmitsState
+	if alwaysNeedsHead || stateWasOmitted {
 		r.headLater(ctx, c)
 		return nil
 	}
-	if silent && r.silence == meansFrozen {
+	if stateMissing && r.missingState == certainlyFrozen {
 		c.State = provider.Frozen
 	}
 	return r.out.Add(c)
@@ -85,22 +89,23 @@ func (r *stateReader) headLater(ctx context.Context, c candidate) {
 }
 
 func (r *stateReader) addIfKept(c candidate) error {
-	if c.pending() && !r.filter.keepsFacts(&c) {
+	if c.pending() && !r.filter.keepsMetadata(&c) {
 		r.filteredOut.Add(1)
 		return nil
 	}
 	return r.out.Add(c)
 }
 
-// isSilent reports whether a listing that should have shown a thaw of this object showed none.
-func (r *stateReader) isSilent(c *candidate) bool {
-	return c.pending() && c.learned == fromListing && c.State == provider.Unknown && !r.remote.needsStat(c)
+// listedWithoutState reports whether an archived object was listed without a restore state, by a store whose
+// listings should include one.
+func (r *stateReader) listedWithoutState(c *candidate) bool {
+	return c.pending() && c.metadataFrom == fromListing && c.State == provider.Unknown && !r.remote.needsStat(c)
 }
 
-// testSilence finds out what a silent listing means, by probes if it never spoke.
-func (r *stateReader) testSilence(ctx context.Context, all candidates) error {
-	if r.remote.showedState.Load() {
-		r.silence = meansFrozen
+// interpretMissingState sets r.missingState. If no listing has shown a state, it probes a sample of objects with HEADs.
+func (r *stateReader) interpretMissingState(ctx context.Context, all candidates) error {
+	if r.remote.listingShowedState.Load() {
+		r.missingState = certainlyFrozen
 		return nil
 	}
 	probes, err := r.pickProbes(all)
@@ -118,13 +123,14 @@ func (r *stateReader) testSilence(ctx context.Context, all candidates) error {
 	for _, c := range probes {
 		r.probed[c.Ref] = c
 		if c.pending() && c.State != provider.Frozen {
-			r.silence = meansNothing
+			r.missingState = listingOmitsState
 		}
 	}
 	return nil
 }
 
-// pickProbes returns silent candidates at even steps, doubling the step whenever there are too many.
+// pickProbes returns evenly spaced candidates that were listed without a state. It does not know their number
+// in advance, so it doubles the step whenever it has too many.
 func (r *stateReader) pickProbes(all candidates) ([]candidate, error) {
 	var probes []candidate
 	count, step := 0, 1
@@ -132,13 +138,13 @@ func (r *stateReader) pickProbes(all candidates) ([]candidate, error) {
 		if err != nil {
 			return nil, err
 		}
-		if !r.isSilent(&c) {
+		if !r.listedWithoutState(&c) {
 			continue
 		}
 		if count%step == 0 {
 			probes = append(probes, c)
 		}
-		if count++; len(probes) > mostProbes {
+		if count++; len(probes) > maxProbes {
 			half := (len(probes) + 1) / 2
 			for i := range half {
 				probes[i] = probes[2*i]
@@ -149,17 +155,17 @@ func (r *stateReader) pickProbes(all candidates) ([]candidate, error) {
 	return probes, nil
 }
 
-// head reads a candidate afresh, and fails it if the object is gone or denied.
+// head refreshes a candidate from the store, and fails it if the object is gone or denied.
 func (r *stateReader) head(ctx context.Context, c *candidate) error {
 	fresh, err := r.remote.stat(ctx, c.Ref)
-	if ofRemote(err) != nil {
+	if unlessObjectLevel(err) != nil {
 		return r.explain(err, c.Ref)
 	}
 	if err != nil {
-		r.failFor(c, err.Error())
+		r.failWithLine(c, err.Error())
 		return nil
 	}
 	fresh.Ref, fresh.Noncurrent = c.Ref, c.Noncurrent
-	c.Object, c.Observed, c.learned = fresh.Object, fresh.Observed, fromStat
+	c.Object, c.Observed, c.metadataFrom = fresh.Object, fresh.Observed, fromStat
 	return nil
 }

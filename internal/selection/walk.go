@@ -11,35 +11,61 @@ import (
 )
 
 const (
-	// mostSpans are listed at once, and one is cut in at most mostCuts places at a time.
-	mostSpans = 32
-	mostCuts  = 16
-	// A cut wastes up to one call. After the first mostCuts, each must be earned by pagesPerCut pages.
-	pagesPerCut = 5
+	// maxRanges is the most key ranges that are listed concurrently.
+	maxRanges = 32
+	// maxSplits is the most ranges that are split off one range at a time.
+	maxSplits = 16
+	// pagesPerSplit bounds the extra calls, since each split can waste one. After the first maxSplits splits,
+	// one more is allowed for every pagesPerSplit pages listed.
+	pagesPerSplit = 5
 )
 
-// span is the keys past after, up to and including until. An empty until is no bound.
-type span struct {
+// keyRange is the keys greater than after, up to and including until. An empty until means no upper bound.
+type keyRange struct {
 	after, until string
-	// folder is the outermost one whose subfolders may still divide the span.
+	// folder is the outermost folder whose subfolders may still split the range.
 	folder string
-	// wait is how many more pages show that the span is long enough to cut.
-	wait int
+	// pagesBeforeSplit is how many more pages must be listed before the range counts as long enough to split.
+	pagesBeforeSplit int
 }
 
-func (s *span) reaches(key string) bool { return s.until == "" || key <= s.until }
+func (s *keyRange) isPastEnd(key string) bool { return s.until != "" && key > s.until }
 
-// cut ends the span at the first of some ascending keys, and returns the spans that follow each.
-func (s *span) cut(keys []string) []span {
-	parts := make([]span, len(keys))
+// split ends the range at the first of some ascending keys, and returns the range that follows each key.
+func (s *keyRange) split(keys []string) []keyRange {
+	parts := make([]keyRange, len(keys))
 	for i, key := range slices.Backward(keys) {
-		parts[i] = span{after: key, until: s.until, folder: s.folder, wait: leastPages}
-		s.until, s.wait = key, leastPages
+		parts[i] = keyRange{after: key, until: s.until, folder: s.folder, pagesBeforeSplit: minRangePages}
+		s.until, s.pagesBeforeSplit = key, minRangePages
 	}
 	return parts
 }
 
-// walk is one listing, cut into spans of the key space that are listed in parallel.
+// splitIntoFolders splits the range at all of its remaining subfolders; current is the subfolder that it is
+// in now. Each range then covers one subfolder, and can be split further only at that one's own subfolders.
+func (s *keyRange) splitIntoFolders(current string, folders []string) []keyRange {
+	parts := s.split(folders)
+	s.folder = current
+	for i := range parts {
+		parts[i].folder = parts[i].after
+	}
+	return parts
+}
+
+// interior filters keys, in place, to those strictly between last and the end of the range.
+func (s *keyRange) interior(keys []string, last string) []string {
+	return slices.DeleteFunc(keys, func(key string) bool { return key <= last || key == s.until || s.isPastEnd(key) })
+}
+
+// endsIn reports whether a page is the last one that can have keys of the range.
+func (s *keyRange) endsIn(p page) bool {
+	if p.next == "" {
+		return true
+	}
+	return len(p.entries) > 0 && s.isPastEnd(p.entries[len(p.entries)-1].Key)
+}
+
+// walk is one listing, split into key ranges that are listed in parallel.
 type walk struct {
 	remote *remote
 	query  provider.Query
@@ -47,27 +73,28 @@ type walk struct {
 	group  *errgroup.Group
 
 	mu sync.Mutex
-	// spans and cuts include those that are reserved.
-	spans, cuts, pages int
+	// ranges is the number of running ranges, and splits the extra calls spent on splitting; both include
+	// reservations. pages counts the pages after which a range continued.
+	ranges, splits, pages int
 }
 
-// walk passes every page of a listing to visit, several at once and in no order, except that the
+// walk passes every page of a listing to visit, concurrently and in no order, except that the
 // versions of one key come in the store's order. It begins serially, so a small folder takes one call.
 func (r *remote) walk(ctx context.Context, query provider.Query, visit func([]candidate) error) error {
 	group, ctx := errgroup.WithContext(ctx)
-	w := &walk{remote: r, query: query, visit: visit, group: group, spans: 1}
-	w.start(ctx, span{folder: query.Prefix})
+	w := &walk{remote: r, query: query, visit: visit, group: group, ranges: 1}
+	w.start(ctx, keyRange{folder: query.Prefix})
 	return group.Wait()
 }
 
-func (w *walk) start(ctx context.Context, s span) {
+func (w *walk) start(ctx context.Context, s keyRange) {
 	w.group.Go(func() error {
-		defer w.giveBack(1, 0)
+		defer w.release(1, 0)
 		return w.list(ctx, s)
 	})
 }
 
-func (w *walk) list(ctx context.Context, s span) error {
+func (w *walk) list(ctx context.Context, s keyRange) error {
 	query := w.query
 	query.After = s.after
 	for {
@@ -75,59 +102,62 @@ func (w *walk) list(ctx context.Context, s span) error {
 		if err != nil {
 			return err
 		}
-		done := page.next == "" || (len(page.entries) > 0 && !s.reaches(page.entries[len(page.entries)-1].Key))
-		own := slices.DeleteFunc(page.entries, func(c candidate) bool { return c.Key <= query.After || !s.reaches(c.Key) })
-		if !done && len(own) > 0 {
-			if s, err = w.share(ctx, s, own); err != nil {
+		done := s.endsIn(page)
+		matching := slices.DeleteFunc(page.entries, func(c candidate) bool {
+			return c.Key <= query.After || s.isPastEnd(c.Key)
+		})
+		if !done && len(matching) > 0 {
+			if s, err = w.maybeSplit(ctx, s, matching); err != nil {
 				return err
 			}
-			// Only a listing of versions can go on with the same key.
-			done = query.Scope == provider.Current && own[len(own)-1].Key == s.until
+			// A listing of versions can continue with the same key on the next page. One of current objects can't.
+			done = query.Scope == provider.Current && matching[len(matching)-1].Key == s.until
 		}
-		if err := w.visit(own); err != nil || done {
+		if err := w.visit(matching); err != nil || done {
 			return err
 		}
 		query.Token = page.next
 	}
 }
 
-// share hands parts of what follows a page to new spans, if that is worth it, and returns the first part.
-func (w *walk) share(ctx context.Context, s span, page []candidate) (span, error) {
-	s.wait--
-	most, pages := w.reserve(s.wait <= 0)
-	if most == 0 {
+// maybeSplit starts new ranges for some of the keys after a page, if the budget allows, and returns what remains of s.
+func (w *walk) maybeSplit(ctx context.Context, s keyRange, page []candidate) (keyRange, error) {
+	s.pagesBeforeSplit--
+	reserved, pages := w.reserve(s.pagesBeforeSplit <= 0)
+	if reserved == 0 {
 		return s, nil
 	}
-	parts, calls, err := w.cutAtFolders(ctx, &s, page, most)
+	parts, calls, err := w.splitAtFolders(ctx, &s, page, reserved)
 	if len(parts) == 0 && pages > 1 {
-		// A guess is as bold as the listing so far is long.
-		parts = s.cut(cutsAhead(page, len(w.query.Prefix), max(4, pages/8), min(most, pages), s.until))
+		// There are no folders to split at, so the points are guessed. The longer the listing has been so
+		// far, the more points are guessed, and the further apart.
+		parts = s.split(guessSplitPoints(page, len(w.query.Prefix), max(4, pages/8), min(reserved, pages), s.until))
 	}
-	w.giveBack(most-len(parts), most-len(parts)-calls)
+	w.release(reserved-len(parts), reserved-len(parts)-calls)
 	for _, part := range parts {
 		w.start(ctx, part)
 	}
 	return s, err
 }
 
-// reserve counts a page, and sets aside as many new spans as may be started now.
-func (w *walk) reserve(wanted bool) (spans, pages int) {
+// reserve counts a page and, if a split is wanted, reserves as many new ranges as may be started now.
+func (w *walk) reserve(wanted bool) (ranges, pages int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.pages++
-	limit := min(mostSpans, cap(w.remote.slots))
-	spans = min(limit-w.spans, mostCuts, mostCuts+w.pages/pagesPerCut-w.cuts)
-	if !wanted || spans <= 0 || w.spans > limit/2 {
+	limit := min(maxRanges, cap(w.remote.slots))
+	ranges = min(limit-w.ranges, maxSplits, maxSplits+w.pages/pagesPerSplit-w.splits)
+	if !wanted || ranges <= 0 || w.ranges > limit/2 {
 		return 0, w.pages
 	}
-	w.spans += spans
-	w.cuts += spans
-	return spans, w.pages
+	w.ranges += ranges
+	w.splits += ranges
+	return ranges, w.pages
 }
 
-func (w *walk) giveBack(spans, cuts int) {
+func (w *walk) release(ranges, splits int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.spans -= spans
-	w.cuts -= cuts
+	w.ranges -= ranges
+	w.splits -= splits
 }

@@ -22,8 +22,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// keyStore lists sorted keys that it computes, for tests of how the key space is cut, which need
-// more keys and shapes than are quick over HTTP.
+// keyStore is an in-memory store that computes its sorted keys. Tests of range splitting use it because they
+// need more keys and layouts than the simulator serves quickly over HTTP.
 type keyStore struct {
 	provider.Store
 	count    int
@@ -60,7 +60,8 @@ func (s *keyStore) List(_ context.Context, q provider.Query) (page provider.Page
 			continue
 		}
 		ref := provider.Ref{Bucket: q.Bucket, Key: key, Version: strconv.Itoa(i)}
-		page.Objects = append(page.Objects, provider.Object{Ref: ref, Size: 1, Class: "STANDARD", State: provider.Readable})
+		object := provider.Object{Ref: ref, Size: 1, Class: "STANDARD", State: provider.Readable}
+		page.Objects = append(page.Objects, object)
 		i++
 	}
 	return page, nil
@@ -73,25 +74,25 @@ func (s *keyStore) options(request restore.Request) Options {
 	}}
 }
 
-// walked returns the places in the store of all entries that a walk visits, in order.
+// walked returns the sorted indexes, in the store, of all entries that a walk visits.
 func walked(t testing.TB, store *keyStore, query provider.Query) []int {
 	t.Helper()
 	s := &selector{Options: store.options(restore.Request{})}
 	s.Jobs = defaultJobs
 	require.NoError(t, s.connect("s3"))
 	var mu sync.Mutex
-	var places []int
+	var indexes []int
 	require.NoError(t, s.remote.walk(t.Context(), query, func(page []candidate) error {
 		mu.Lock()
 		defer mu.Unlock()
 		for _, c := range page {
-			place, _ := strconv.Atoi(c.Version)
-			places = append(places, place)
+			index, _ := strconv.Atoi(c.Version)
+			indexes = append(indexes, index)
 		}
 		return nil
 	}))
-	slices.Sort(places)
-	return places
+	slices.Sort(indexes)
+	return indexes
 }
 
 func TestWalkVisitsEachEntryOnce(t *testing.T) {
@@ -104,7 +105,7 @@ func TestWalkVisitsEachEntryOnce(t *testing.T) {
 				keys[i] += pieces[random.IntN(min(len(pieces), 4+int(seed%12)))]
 			}
 		}
-		// Equal keys stand for versions, which a cut must not part from each other.
+		// Equal keys stand for versions, which a split must not separate.
 		query := provider.Query{Prefix: []string{"", "/", "0/"}[seed%3], Scope: provider.Versions}
 		if seed%2 == 0 {
 			slices.Sort(keys)
@@ -121,14 +122,16 @@ func TestWalkVisitsEachEntryOnce(t *testing.T) {
 	}
 }
 
-// shapes name the keys of a folder of count objects, as people lay them out.
-func shapes(count int) map[string]func(i int) string {
+// layouts returns key generators for common ways to organise a folder of count objects.
+func layouts(count int) map[string]func(i int) string {
 	start := time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)
 	people := strings.Fields("ada bo cyd dee eve fay gus hal ivy jo kim lee max ned oz pam quin ray sue tom")
 	return map[string]func(int) string{
-		"subfolders":      func(i int) string { return fmt.Sprintf("data/dir-%03d/file-%07d", i%50, i) },
-		"few subfolders":  func(i int) string { return fmt.Sprintf("data/dir-%d/file-%07d", i*4/count, i) },
-		"named and deep":  func(i int) string { return fmt.Sprintf("data/home/%s/photos/IMG_%d.jpg", people[i%len(people)], i) },
+		"subfolders":     func(i int) string { return fmt.Sprintf("data/dir-%03d/file-%07d", i%50, i) },
+		"few subfolders": func(i int) string { return fmt.Sprintf("data/dir-%d/file-%07d", i*4/count, i) },
+		"named and deep": func(i int) string {
+			return fmt.Sprintf("data/home/%s/photos/IMG_%d.jpg", people[i%len(people)], i)
+		},
 		"tiny subfolders": func(i int) string { return fmt.Sprintf("data/%06d/%d", i/2, i%2) },
 		"dates": func(i int) string {
 			return start.Add(time.Duration(i) * 20 * time.Minute).Format("data/2006/01/02/1504.log")
@@ -148,19 +151,21 @@ func keysOf(count int, key func(int) string) []string {
 }
 
 func TestWalkWastesFewCalls(t *testing.T) {
-	for _, test := range []struct{ count, mostCalls int }{{1000, 1}, {1500, 8}, {40_000, 40 + 40/pagesPerCut + 2*mostCuts}} {
-		for name, key := range shapes(test.count) {
+	for _, test := range []struct{ count, maxCalls int }{
+		{1000, 1}, {1500, 8}, {40_000, 40 + 40/pagesPerSplit + 2*maxSplits},
+	} {
+		for name, key := range layouts(test.count) {
 			store := storeOf(keysOf(test.count, key), provider.PageSize)
 			assert.Len(t, walked(t, store, provider.Query{Prefix: "data/"}), test.count, name)
-			assert.LessOrEqual(t, store.calls.Load(), int64(test.mostCalls), "%d keys, %s", test.count, name)
+			assert.LessOrEqual(t, store.calls.Load(), int64(test.maxCalls), "%d keys, %s", test.count, name)
 		}
 	}
 }
 
-// BenchmarkWalkShapes shows how well each layout is cut, at 30 ms a call and with no cost of parsing.
-func BenchmarkWalkShapes(b *testing.B) {
+// BenchmarkWalkLayouts shows how well each layout is split, at 30 ms a call and with no cost of parsing.
+func BenchmarkWalkLayouts(b *testing.B) {
 	for _, count := range []int{20_000, 200_000} {
-		for name, key := range shapes(count) {
+		for name, key := range layouts(count) {
 			b.Run(fmt.Sprint(count, "/", name), func(b *testing.B) {
 				store := storeOf(keysOf(count, key), provider.PageSize)
 				store.latency = 30 * time.Millisecond

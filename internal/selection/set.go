@@ -9,11 +9,13 @@ import (
 	"github.com/thaw-restore/thaw/internal/spool"
 )
 
-// refine makes the set of what was found: each object once, sampled, named, and with its state.
-func (s *selector) refine(ctx context.Context, found *spool.Spool[candidate]) (*spool.Spool[candidate], error) {
-	all := perKey(found.All(), s.reconcile)
+// buildSet turns the candidates into the final set: it removes duplicates, names the versions, draws the
+// sample and reads each object's state.
+func (s *selector) buildSet(ctx context.Context, found *spool.Spool[candidate]) (*spool.Spool[candidate], error) {
+	all := mapByKey(found.All(), s.reconcile)
 	if s.Request.Sample > 0 && s.filter.needsTier() {
-		// A sample is drawn from what passes the filters, which only the state can tell here.
+		// The sample is drawn from what passes the filters. Here that depends on each object's tier, so the
+		// states must be read first.
 		passed, err := s.readStates(ctx, all)
 		if err != nil {
 			return nil, err
@@ -28,19 +30,20 @@ func (s *selector) refine(ctx context.Context, found *spool.Spool[candidate]) (*
 	return s.readStates(ctx, chosen)
 }
 
-// reconcile settles what the candidates of one key mean for each other.
+// reconcile resolves conflicts among the candidates of one key: it drops duplicates, and gives older versions
+// distinct names.
 func (s *selector) reconcile(group []candidate) []candidate {
 	if group = distinct(group); len(group) == 1 && !s.Request.AllVersions {
 		return group
 	}
 	if s.remote.softDelete {
-		onePerName(group)
+		skipAllButLatest(group)
 	}
 	for i := range group {
 		c := &group[i]
 		switch {
 		case c.current || c.Version == "":
-		case lastName(c.Name) != "":
+		case baseName(c.Name) != "":
 			c.Name = versionName(c.Name, c.Version)
 		case s.Request.Destination != "" && c.pending():
 			c.skip("an older version of a folder's marker has nothing to deliver")
@@ -51,6 +54,6 @@ func (s *selector) reconcile(group []candidate) []candidate {
 
 // versionName puts a version id before a name's extension: report.VERSION.pdf.
 func versionName(name, version string) string {
-	extension := path.Ext(strings.TrimLeft(lastName(name), "."))
+	extension := path.Ext(strings.TrimLeft(baseName(name), "."))
 	return strings.TrimSuffix(name, extension) + "." + url.QueryEscape(version) + extension
 }

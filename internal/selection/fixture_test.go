@@ -23,8 +23,8 @@ import (
 
 const bucket = "bkt"
 
-// world is a simulated cloud, reached through its real adapter.
-type world struct {
+// fixture is a simulated cloud, reached through its real adapter.
+type fixture struct {
 	*sim.Cloud
 	t       testing.TB
 	scheme  string
@@ -32,7 +32,7 @@ type world struct {
 	options selection.Options
 }
 
-func newWorld(t testing.TB, options sim.Options) *world {
+func newFixture(t testing.TB, options sim.Options) *fixture {
 	t.Helper()
 	cloud, url := simtest.Start(t, options)
 	nowhere := filepath.Join(t.TempDir(), "none")
@@ -43,40 +43,40 @@ func newWorld(t testing.TB, options sim.Options) *world {
 	simtest.Setenv(t, cloud, url)
 	cloud.CreateBucket(sim.Bucket{Name: bucket})
 
-	w := &world{Cloud: cloud, t: t, scheme: string(cloud.Options().Provider), archive: sim.Glacier}
-	dialect, open := w.scheme, s3.New
+	f := &fixture{Cloud: cloud, t: t, scheme: string(cloud.Options().Provider), archive: sim.Glacier}
+	dialect, open := f.scheme, s3.New
 	switch options.Provider {
 	case sim.OSS:
-		open, w.archive = oss.New, sim.ColdArchive
+		open, f.archive = oss.New, sim.ColdArchive
 	case sim.GCS:
-		dialect, open, w.archive = "gcs", gcs.New, ""
+		dialect, open, f.archive = "gcs", gcs.New, ""
 	}
-	w.options.TempDir = t.TempDir()
-	w.options.Connect = func(scheme string) (provider.Store, provider.Catalog, error) {
+	f.options.TempDir = t.TempDir()
+	f.options.Connect = func(scheme string) (provider.Store, provider.Catalog, error) {
 		catalog, err := provider.Dialect(dialect)
-		if err != nil || scheme != w.scheme {
+		if err != nil || scheme != f.scheme {
 			return nil, catalog, fmt.Errorf("no remote %q", scheme)
 		}
 		store, err := open(context.Background(), provider.Connection{Catalog: catalog})
 		return store, catalog, err
 	}
-	return w
+	return f
 }
 
-// onEach runs a test on some providers, or on all if none is named.
-func onEach(t *testing.T, quirks sim.Quirks, test func(*testing.T, *world), providers ...sim.Provider) {
+// forEachProvider runs a test on some providers, or on all if none is named.
+func forEachProvider(t *testing.T, quirks sim.Quirks, test func(*testing.T, *fixture), providers ...sim.Provider) {
 	if len(providers) == 0 {
 		providers = []sim.Provider{sim.S3, sim.OSS, sim.OBS, sim.GCS}
 	}
 	for _, p := range providers {
-		t.Run(string(p), func(t *testing.T) { test(t, newWorld(t, sim.Options{Provider: p, Quirks: quirks})) })
+		t.Run(string(p), func(t *testing.T) { test(t, newFixture(t, sim.Options{Provider: p, Quirks: quirks})) })
 	}
 }
 
 // put stores archived objects, or on GCS live ones.
-func (w *world) put(keys ...string) {
+func (f *fixture) put(keys ...string) {
 	for _, key := range keys {
-		w.Put(bucket, sim.Object{Key: key, Size: 10, Seed: 1, Class: w.archive})
+		f.Put(bucket, sim.Object{Key: key, Size: 10, Seed: 1, Class: f.archive})
 	}
 }
 
@@ -88,17 +88,17 @@ func numbered(format string, count int) []string {
 	return keys
 }
 
-func (w *world) urls(keys ...string) []string {
+func (f *fixture) urls(keys ...string) []string {
 	urls := make([]string, len(keys))
 	for i, key := range keys {
-		urls[i] = w.scheme + "://" + bucket + "/" + key
+		urls[i] = f.scheme + "://" + bucket + "/" + key
 	}
 	return urls
 }
 
-func (w *world) file(content string) string {
-	path := filepath.Join(w.t.TempDir(), "list")
-	require.NoError(w.t, os.WriteFile(path, []byte(content), 0o600))
+func (f *fixture) file(content string) string {
+	path := filepath.Join(f.t.TempDir(), "list")
+	require.NoError(f.t, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }
 
@@ -109,16 +109,16 @@ type result struct {
 	lists, heads int
 }
 
-func (w *world) try(request restore.Request) (result, error) {
-	w.t.Helper()
+func (f *fixture) trySelect(request restore.Request) (result, error) {
+	f.t.Helper()
 	count := func() (lists, heads int) {
-		record := w.Record()
+		record := f.Record()
 		return record.Count(sim.OpList, sim.OpListVersions, sim.OpListDeleted), record.Count(sim.OpHead)
 	}
 	lists, heads := count()
-	options := w.options
+	options := f.options
 	options.Request = request
-	set, err := selection.Select(w.t.Context(), options)
+	set, err := selection.Select(f.t.Context(), options)
 	var r result
 	r.lists, r.heads = count()
 	r.lists, r.heads = r.lists-lists, r.heads-heads
@@ -127,40 +127,40 @@ func (w *world) try(request restore.Request) (result, error) {
 	}
 	defer set.Close()
 	for item, err := range set.All() {
-		require.NoError(w.t, err)
+		require.NoError(f.t, err)
 		r.items = append(r.items, item)
 	}
-	assert.Equal(w.t, w.scheme, set.Scheme)
-	assert.Len(w.t, r.items, int(set.Len()))
-	assert.Zero(w.t, w.Record().Count(sim.OpRestore))
+	assert.Equal(f.t, f.scheme, set.Scheme)
+	assert.Len(f.t, r.items, int(set.Len()))
+	assert.Zero(f.t, f.Record().Count(sim.OpRestore))
 	r.notes = set.Notes
 	return r, nil
 }
 
-func (w *world) must(request restore.Request) result {
-	w.t.Helper()
-	r, err := w.try(request)
-	require.NoError(w.t, err)
+func (f *fixture) mustSelect(request restore.Request) result {
+	f.t.Helper()
+	r, err := f.trySelect(request)
+	require.NoError(f.t, err)
 	return r
 }
 
-func (w *world) from(keys ...string) result {
-	w.t.Helper()
-	return w.must(restore.Request{Sources: w.urls(keys...)})
+func (f *fixture) from(keys ...string) result {
+	f.t.Helper()
+	return f.mustSelect(restore.Request{Sources: f.urls(keys...)})
 }
 
-func (w *world) one(request restore.Request) selection.Item {
-	w.t.Helper()
-	r := w.must(request)
-	require.Len(w.t, r.items, 1)
+func (f *fixture) one(request restore.Request) selection.Item {
+	f.t.Helper()
+	r := f.mustSelect(request)
+	require.Len(f.t, r.items, 1)
 	return r.items[0]
 }
 
-func (w *world) refuses(request restore.Request, kind restore.ErrorKind, words string) result {
-	w.t.Helper()
-	r, err := w.try(request)
-	require.ErrorIs(w.t, err, kind)
-	assert.ErrorContains(w.t, err, words)
+func (f *fixture) requireError(request restore.Request, kind restore.ErrorKind, words string) result {
+	f.t.Helper()
+	r, err := f.trySelect(request)
+	require.ErrorIs(f.t, err, kind)
+	assert.ErrorContains(f.t, err, words)
 	return r
 }
 
