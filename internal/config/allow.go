@@ -13,22 +13,24 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// Allow says what a request may make a service's worker touch. A foreground command is not bound by it.
+// Allow limits what a request may make a service's worker read or write. It does not apply to foreground commands.
 type Allow struct {
-	// Directories may be read and written, with all below them. With none, no local path may.
+	// Directories may be read and written, including everything below them. If it is empty, no local path is allowed.
 	Directories []string `toml:"directories"`
-	// ReadBuckets may be restored and read, as patterns such as "s3://logs-*". If the key is absent, all may.
+	// ReadBuckets may be restored and read. Entries are patterns such as "s3://logs-*". If the key is absent,
+	// every bucket is allowed.
 	ReadBuckets *[]string `toml:"read_buckets"`
-	// WriteBuckets may be written to. With none, no bucket may.
+	// WriteBuckets may be written to. If it is empty, no bucket is allowed.
 	WriteBuckets []string `toml:"write_buckets"`
 }
 
-func (a *Allow) finish(dir string) (err error) {
+// normalize makes the directories absolute, relative to dir, and validates the bucket patterns.
+func (a *Allow) normalize(dir string) (err error) {
 	for i, directory := range a.Directories {
 		if directory == "" {
 			return errors.New("allow.directories: an entry is empty; remove it")
 		}
-		if a.Directories[i], err = locate(dir, directory); err != nil {
+		if a.Directories[i], err = absolutePath(dir, directory); err != nil {
 			return fmt.Errorf("allow.directories: %w", err)
 		}
 	}
@@ -41,7 +43,8 @@ func (a *Allow) finish(dir string) (err error) {
 func checkBuckets(key string, patterns []string) error {
 	for _, pattern := range patterns {
 		scheme, bucket, _ := strings.Cut(strings.TrimSuffix(pattern, "/"), "://")
-		if _, err := path.Match(pattern, ""); err != nil || scheme == "" || bucket == "" || strings.ContainsAny(scheme+bucket, "/ ") {
+		namesBucket := scheme != "" && bucket != "" && !strings.ContainsAny(scheme+bucket, "/ ")
+		if _, err := path.Match(pattern, ""); err != nil || !namesBucket {
 			return fmt.Errorf("%s: %q must name whole buckets, such as s3://archive or s3://logs-*", key, pattern)
 		}
 	}
@@ -59,20 +62,22 @@ func (a Allow) Writes(bucket provider.URL) bool { return matches(a.WriteBuckets,
 func matches(patterns []string, bucket provider.URL) bool {
 	return slices.ContainsFunc(patterns, func(pattern string) bool {
 		scheme, name, _ := strings.Cut(strings.TrimSuffix(pattern, "/"), "://")
-		matched, _ := path.Match(strings.ToLower(scheme)+"://"+name, bucket.Scheme+"://"+bucket.Bucket) // finish has checked it.
+		// normalize has validated the pattern, so Match can't fail.
+		matched, _ := path.Match(strings.ToLower(scheme)+"://"+name, bucket.Scheme+"://"+bucket.Bucket)
 		return matched
 	})
 }
 
-// Path reports whether a path leads, after any symbolic links, to a place below an allowed directory.
+// Path reports whether a path, with symbolic links resolved, is inside an allowed directory.
 func (a Allow) Path(name string) bool {
-	// The system takes "link/.." to the parent of the link's target, and filepath does not.
+	// ".." is rejected because the operating system resolves "link/.." to the parent of the link's target,
+	// while filepath removes it lexically, so the two could disagree about the path.
 	if !filepath.IsAbs(name) || slices.Contains(strings.Split(filepath.ToSlash(name), "/"), "..") {
 		return false
 	}
-	target, err := resolve(filepath.Clean(name))
+	target, err := resolveSymlinks(filepath.Clean(name))
 	return err == nil && slices.ContainsFunc(a.Directories, func(directory string) bool {
-		root, err := resolve(filepath.Clean(directory))
+		root, err := resolveSymlinks(filepath.Clean(directory))
 		if err != nil {
 			return false
 		}
@@ -81,8 +86,8 @@ func (a Allow) Path(name string) bool {
 	})
 }
 
-// resolve follows the links in as much of a path as exists. A link that leads nowhere is an error.
-func resolve(name string) (string, error) {
+// resolveSymlinks resolves the links in the part of a path that exists. A dangling link is an error.
+func resolveSymlinks(name string) (string, error) {
 	resolved, err := filepath.EvalSymlinks(name)
 	parent := filepath.Dir(name)
 	if !errors.Is(err, fs.ErrNotExist) || parent == name {
@@ -91,6 +96,6 @@ func resolve(name string) (string, error) {
 	if _, statErr := os.Lstat(name); statErr == nil {
 		return "", err
 	}
-	resolved, err = resolve(parent)
+	resolved, err = resolveSymlinks(parent)
 	return filepath.Join(resolved, filepath.Base(name)), err
 }

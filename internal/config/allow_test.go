@@ -13,7 +13,7 @@ import (
 
 func bucket(scheme, name string) provider.URL { return provider.URL{Scheme: scheme, Bucket: name} }
 
-func TestOnlyReadingBucketsIsOpenByDefault(t *testing.T) {
+func TestOnlyBucketReadsAreAllowedByDefault(t *testing.T) {
 	allow := load(t, "").Allow
 	assert.True(t, allow.Reads(bucket("s3", "any")))
 	assert.False(t, allow.Writes(bucket("s3", "any")))
@@ -38,18 +38,22 @@ func TestPathsMustEndUpBelowAnAllowedDirectory(t *testing.T) {
 	for _, name := range []string{"open/inner", "open-too", "closed"} {
 		require.NoError(t, os.MkdirAll(at(name), 0o700))
 	}
-	for link, target := range map[string]string{"alias": "open", "open/in": "open/inner", "open/out": "closed", "open/dangling": "closed/new"} {
+	links := map[string]string{
+		"alias": "open", "open/in": "open/inner", "open/out": "closed", "open/dangling": "closed/new",
+	}
+	for link, target := range links {
 		if err := os.Symlink(at(target), at(link)); err != nil {
 			t.Skipf("this user can't make symbolic links: %v", err)
 		}
 	}
 	for name, allowed := range map[string]bool{
 		"open": true, "alias/new/deep": true, "open/in/new": true,
-		"open-too": false, "closed": false, "open/out": false, "open/out/new": false, "open/dangling": false, "open/dangling/new": false,
+		"open-too": false, "closed": false, "open/out": false, "open/out/new": false,
+		"open/dangling": false, "open/dangling/new": false,
 		"open/../closed": false, "open/out/../open-too": false, ".": false,
 	} {
 		assert.Equal(t, allowed, file.Allow.Path(at(name)), name)
 	}
 	t.Chdir(dir)
-	assert.False(t, file.Allow.Path("open"), "a relative path means nothing to a worker")
+	assert.False(t, file.Allow.Path("open"), "a relative path is never allowed")
 }

@@ -51,7 +51,7 @@ func Find() string {
 	return ""
 }
 
-// Load reads and checks a file. The empty path gives the built-in remotes alone.
+// Load reads and validates a file. The empty path returns only the built-in remotes.
 func Load(path string) (*File, error) {
 	if path == "" {
 		return parse(nil, "")
@@ -71,7 +71,7 @@ func Load(path string) (*File, error) {
 	return file, nil
 }
 
-// readText takes a byte-order mark at its word, as Windows editors write one.
+// readText returns the file as UTF-8. It honours a byte-order mark, which Windows editors write.
 func readText(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -83,13 +83,14 @@ func readText(path string) ([]byte, error) {
 		return nil, err
 	}
 	if len(stored) > maxBytes {
-		return nil, fmt.Errorf("%s is over 1 MiB, which no thaw.toml is; check the path", path)
+		return nil, fmt.Errorf("%s is over 1 MiB, too large for a thaw.toml; check the path", path)
 	}
 	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), stored)
 	return text, err
 }
 
-// parse reads the text by itself, where a fault has a line, and then onto its dialects' defaults.
+// parse decodes the text twice: first on its own, so that an error has a line number, and then over the
+// defaults of each remote's dialect.
 func parse(text []byte, path string) (*File, error) {
 	file, err := decode(text)
 	if err != nil {
@@ -104,7 +105,7 @@ func parse(text []byte, path string) (*File, error) {
 			return nil, fmt.Errorf("webhooks.%s: %w", name, err)
 		}
 	}
-	return file, file.Allow.finish(filepath.Dir(path))
+	return file, file.Allow.normalize(filepath.Dir(path))
 }
 
 func decode(text []byte) (*File, error) {
@@ -112,43 +113,47 @@ func decode(text []byte) (*File, error) {
 	return file, toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(file)
 }
 
-// lineOf finds a fault that the decoder gives no position for, as the first line up to which the text has it.
-func lineOf(text []byte, fault error) int {
+// lineOf locates an error for which the decoder gives no position, by bisecting for the shortest prefix of
+// lines that produces the same error.
+func lineOf(text []byte, cause error) int {
 	lines := bytes.SplitAfter(text, []byte("\n"))
 	return sort.Search(len(lines), func(count int) bool {
 		_, err := decode(bytes.Join(lines[:count], nil))
-		return err != nil && err.Error() == fault.Error()
+		return err != nil && err.Error() == cause.Error()
 	})
 }
 
-// wrongType matches the decoder's words, which name Go's types.
+// wrongType matches the decoder's type errors, and captures the Go type that they name.
 var wrongType = regexp.MustCompile(`^cannot (?:decode|store) .* (?:of type|into|in an?) (\S+)$`)
 
-// withLine names the line and the key, and quotes no line, since one may hold a misplaced secret.
+// withLine adds the line number and the key to a decoding error. It never quotes the line, which may contain
+// a misplaced secret.
 func withLine(text []byte, err error) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ := unknown.Errors[0].Position()
-		return fmt.Errorf("line %d: unknown key %s; docs/configuration.md lists the keys", line, strings.Join(unknown.Errors[0].Key(), "."))
+		key := strings.Join(unknown.Errors[0].Key(), ".")
+		return fmt.Errorf("line %d: unknown key %s; docs/configuration.md lists the keys", line, key)
 	}
 	malformed, ok := errors.AsType[*toml.DecodeError](err)
 	if !ok {
 		return fmt.Errorf("line %d: %w", lineOf(text, err), err)
 	}
 	line, _ := malformed.Position()
-	fault := strings.TrimPrefix(malformed.Error(), "toml: ")
+	message := strings.TrimPrefix(malformed.Error(), "toml: ")
 	lines := bytes.Split(text, []byte("\n"))
-	switch wanted, written := wrongType.FindStringSubmatch(fault), lines[min(max(line, 1), len(lines))-1]; {
+	written := lines[min(max(line, 1), len(lines))-1]
+	switch wanted := wrongType.FindStringSubmatch(message); {
 	case wanted != nil:
-		fault = "it must be " + describeType(wanted[1])
+		message = "it must be " + describeType(wanted[1])
 	case !utf8.Valid(written):
-		fault = "it is not UTF-8; save the file as UTF-8"
+		message = "it is not UTF-8; save the file as UTF-8"
 	case bytes.ContainsAny(written, "\u00a0\u200b“”‘’"):
-		fault += "; type its spaces and quotes again, since some are typographic, as in text that was pasted"
+		message += "; type its spaces and quotes again, since some are typographic, as in text that was pasted"
 	}
 	if key := malformed.Key(); len(key) > 0 {
-		fault = strings.Join(key, ".") + ": " + fault
+		message = strings.Join(key, ".") + ": " + message
 	}
-	return fmt.Errorf("line %d: %s", line, fault)
+	return fmt.Errorf("line %d: %s", line, message)
 }
 
 func describeType(goType string) string {
@@ -169,8 +174,9 @@ func describeType(goType string) string {
 	return "a table, as in [remotes.NAME]"
 }
 
-// locate makes a path of the file absolute: "~/" is the home directory, and any other starts at dir.
-func locate(dir, path string) (string, error) {
+// absolutePath resolves a path written in the file: "~/" is the home directory, and any other relative path
+// starts at dir.
+func absolutePath(dir, path string) (string, error) {
 	if below, inHome := strings.CutPrefix(filepath.ToSlash(path)+"/", "~/"); inHome {
 		home, err := os.UserHomeDir()
 		return filepath.Join(home, below), err

@@ -37,7 +37,8 @@ func hours(n int) restore.Duration { return restore.Duration(time.Duration(n) * 
 func TestTheBuiltInRemotesNeedNoFile(t *testing.T) {
 	file, err := config.Load("")
 	require.NoError(t, err)
-	for scheme, api := range map[string]provider.API{"s3": provider.S3, "obs": provider.S3, "oss": provider.OSS, "gs": provider.GCS} {
+	apis := map[string]provider.API{"s3": provider.S3, "obs": provider.S3, "oss": provider.OSS, "gs": provider.GCS}
+	for scheme, api := range apis {
 		assert.Equal(t, api, file.Remotes[scheme].API, scheme)
 	}
 	assert.Equal(t, file.Remotes, load(t, "[remotes.s3]\n[remotes.gs]").Remotes)
@@ -70,9 +71,12 @@ prices = { currency = "eur", classes.VAULT.tiers.standard.per_gb = 0.009 }`).Rem
 func TestOverridesMergeHoweverTheyAreWritten(t *testing.T) {
 	builtIn := load(t, "").Remotes["s3"]
 	for name, text := range map[string]string{
-		"headers": "[remotes.s3.classes.GLACIER.tiers.bulk]\nlatest = '20h'\n[remotes.s3.prices.classes.GLACIER.tiers.standard]\nper_gb = '0.5'",
-		"dots":    "[remotes.s3]\nclasses.GLACIER.tiers.bulk.latest = '20h'\nprices.classes.GLACIER.tiers.standard.per_gb = 0.5",
-		"inline":  "[remotes.s3]\nclasses.GLACIER.tiers.bulk = {latest = '20h'}\nprices.classes.GLACIER = {tiers = {standard = {per_gb = 5e-1}}}",
+		"headers": "[remotes.s3.classes.GLACIER.tiers.bulk]\nlatest = '20h'\n" +
+			"[remotes.s3.prices.classes.GLACIER.tiers.standard]\nper_gb = '0.5'",
+		"dots": "[remotes.s3]\nclasses.GLACIER.tiers.bulk.latest = '20h'\n" +
+			"prices.classes.GLACIER.tiers.standard.per_gb = 0.5",
+		"inline": "[remotes.s3]\nclasses.GLACIER.tiers.bulk = {latest = '20h'}\n" +
+			"prices.classes.GLACIER = {tiers = {standard = {per_gb = 5e-1}}}",
 		"one line": "remotes = {s3 = {classes = {GLACIER = {tiers = {bulk = {latest = '20 hours'}}}}," +
 			" prices = {classes = {GLACIER = {tiers = {standard = {per_gb = '0.50'}}}}}}}",
 	} {
@@ -96,8 +100,9 @@ func TestOverridesMergeHoweverTheyAreWritten(t *testing.T) {
 	assert.Equal(t, builtIn, load(t, "").Remotes["s3"], "no override leaks into the defaults")
 }
 
-func TestZerosAndListsReplace(t *testing.T) {
-	s3 := load(t, "[remotes.s3]\nlisting_shows_state = false\nwire.domains = ['a.example']\nprices.egress_per_gb = 0").Remotes["s3"]
+func TestZeroValuesAndListsReplaceDefaults(t *testing.T) {
+	const text = "[remotes.s3]\nlisting_shows_state = false\nwire.domains = ['a.example']\nprices.egress_per_gb = 0"
+	s3 := load(t, text).Remotes["s3"]
 	assert.False(t, s3.ListingShowsState)
 	assert.Equal(t, []string{"a.example"}, s3.Wire.Domains)
 	assert.True(t, s3.PriceList.EgressPerGB.IsZero())
@@ -105,10 +110,11 @@ func TestZerosAndListsReplace(t *testing.T) {
 
 func TestPricesAreExactAsNumbersOrStrings(t *testing.T) {
 	for written, want := range map[string]string{
-		"0.0004": "0.0004", "'0.0004'": "0.0004", "4e-4": "0.0004", "10": "10", "0.1": "0.1", "0.00000001234": "0.00000001234",
-		"'0.12345678901234567890123'": "0.12345678901234567890123",
+		"0.0004": "0.0004", "'0.0004'": "0.0004", "4e-4": "0.0004", "10": "10", "0.1": "0.1",
+		"0.00000001234": "0.00000001234", "'0.12345678901234567890123'": "0.12345678901234567890123",
 	} {
-		assert.Equal(t, want, load(t, "remotes.s3.prices.reads_per_1000 = "+written).Remotes["s3"].PriceList.ReadsPer1000.String())
+		s3 := load(t, "remotes.s3.prices.reads_per_1000 = "+written).Remotes["s3"]
+		assert.Equal(t, want, s3.PriceList.ReadsPer1000.String())
 	}
 }
 
@@ -119,61 +125,63 @@ func TestBuiltInPricesAreDroppedWhereTheyDoNotApply(t *testing.T) {
 	assert.Empty(t, file.Remotes["oss"].PriceList.Classes)
 }
 
-func TestFaultsNameTheirLineOrKey(t *testing.T) {
+func TestErrorsNameTheirLineOrKey(t *testing.T) {
 	const secret = "wJalrXUtnFEMI"
-	for text, want := range map[string]string{
-		"[remotes.s3]\n\nendpont = 'x'":                                  "line 3: unknown key remotes.s3.endpont",
-		"[remotes.mine]\ndialekt = 's3'":                                 "line 2: unknown key remotes.mine.dialekt",
-		"[alow]\ndirectories = []":                                       "line 1: unknown key alow",
-		"[remotes.s3]\nclasses.GLACIER.tiers.bulk = {lates = '1h'}":      "line 2: unknown key",
-		"[remotes.s3]\nsecret_key = '" + secret + "'":                    "line 2: unknown key remotes.s3.secret_key",
-		"[remotes.s3]\ncredentials = '" + secret + "'":                   "remotes.s3: credentials says where the keys are",
-		"[remotes.s3]\nendpoint = 'ftp://a:" + secret + "@b'":            "remotes.s3: endpoint must be an address",
-		"[remotes.s3]\nregion = " + secret:                               "line 2: ",
-		"[remotes.s3]\nregion = 'a'\nregion = 'b'":                       "line 3: ",
-		"[remotes.s3]\nrate = '50'":                                      "line 2: remotes.s3.rate: it must be a whole number",
-		"[remotes.s3]\npath_style = 'yes'":                               "line 2: remotes.s3.path_style: it must be true or false",
-		"[remotes.s3]\nregion = 1":                                       "line 2: remotes.s3.region: it must be text",
-		"[allow]\ndirectories = '/srv'":                                  "line 2: allow.directories: it must be a list",
-		"[allow]\nread_buckets = 's3://a'":                               "line 2: allow.read_buckets: it must be a list",
-		"[[remotes]]\ndialect = 's3'":                                    "line 1: remotes: it must be a table",
-		"[remotes.s3]\nrate =\u00a050":                                   "type its spaces and quotes again",
-		"[remotes.s3]\nregion = “a”":                                     "type its spaces and quotes again",
-		"[remotes.s3]\n# Caf\xe9":                                        "line 2: it is not UTF-8",
-		"[remotes.s3]\nrate = 0":                                         "remotes.s3: rate is 0",
-		"[remotes.s3]\nclasses.GLACIER.tiers.bulk.latest = 'soon'":       "line 2: ",
-		"[remotes.s3]\nclasses.GLACIER.tiers.bulk.latest = 12":           "classes.GLACIER.tiers.bulk.latest needs a unit",
-		"[remotes.s3]\nclasses.GLACIER.tiers.bulk.latest = '1h'":         "classes.GLACIER.tiers.bulk has earliest",
-		"[remotes.s3]\nclasses.glacier.max_days = 3":                     "shares the name",
-		"[remotes.s3.prices]\negress_per_gb = '0,09'":                    "line 2: ",
-		"[remotes.s3.prices]\negress_per_gb = nan\n\nreads_per_1000 = 1": "line 2: ",
-		"[remotes.s3.prices]\negress_per_gb = -1":                        "prices.egress_per_gb is negative",
-		"[remotes.s3.prices]\negress_per_gb = '1e99'":                    "prices.egress_per_gb is out of range",
-		"[remotes.s3.prices]\nclasses.GLACEIR.tiers.bulk.per_gb = 1":     "prices.classes.GLACEIR.tiers.bulk: the remote has no such class or tier",
-		"[remotes.s3.prices]\nclasses.GLACIER.tiers.Bulk.per_gb = -1":    "prices.classes.GLACIER.tiers.",
-		"[remotes.s3.prices]\nclasses.glacier.tiers.bulk.per_gb = 1":     "write the class as GLACIER",
-		"[remotes.s3.prices]\nclasses.standard_ia.read_per_gb = 1":       "write the class as STANDARD_IA",
-		"[remotes.s3]\nprice_list = 'azure'":                             `remotes.s3: unknown price list "azure"`,
-		"[remotes.mine]\nregion = 'a'":                                   "remotes.mine: set dialect to one of",
-		"[remotes.mine]\ndialect = 'azure'":                              `remotes.mine: unknown dialect "azure"`,
-		"[remotes.Mine]\ndialect = 's3'":                                 "remotes.Mine: the name is used as a scheme",
-		"[remotes.mine]\ndialect = 'minio'\nprices.egress_per_gb = 1":    "remotes.mine: its prices need a currency",
-		"allow.write_buckets = ['s3://archive/folder/']":                 "allow.write_buckets: \"s3://archive/folder/\" must name whole buckets",
-		"allow.read_buckets = ['archive']":                               "allow.read_buckets: \"archive\" must name whole buckets",
-		"allow.directories = ['']":                                       "allow.directories: an entry is empty",
-		"[allow]\ndirectories = [\"C:\\Users\\thaw\"]":                   "line 2: ",
-		"# " + strings.Repeat("x", 1<<20):                                "is over 1 MiB",
+	for _, c := range []struct{ text, want string }{
+		{"[remotes.s3]\n\nendpont = 'x'", "line 3: unknown key remotes.s3.endpont"},
+		{"[remotes.mine]\ndialekt = 's3'", "line 2: unknown key remotes.mine.dialekt"},
+		{"[alow]\ndirectories = []", "line 1: unknown key alow"},
+		{"[remotes.s3]\nclasses.GLACIER.tiers.bulk = {lates = '1h'}", "line 2: unknown key"},
+		{"[remotes.s3]\nsecret_key = '" + secret + "'", "line 2: unknown key remotes.s3.secret_key"},
+		{"[remotes.s3]\ncredentials = '" + secret + "'", "remotes.s3: credentials must name a source"},
+		{"[remotes.s3]\nendpoint = 'ftp://a:" + secret + "@b'", "remotes.s3: endpoint must be an address"},
+		{"[remotes.s3]\nregion = " + secret, "line 2: "},
+		{"[remotes.s3]\nregion = 'a'\nregion = 'b'", "line 3: "},
+		{"[remotes.s3]\nrate = '50'", "line 2: remotes.s3.rate: it must be a whole number"},
+		{"[remotes.s3]\npath_style = 'yes'", "line 2: remotes.s3.path_style: it must be true or false"},
+		{"[remotes.s3]\nregion = 1", "line 2: remotes.s3.region: it must be text"},
+		{"[allow]\ndirectories = '/srv'", "line 2: allow.directories: it must be a list"},
+		{"[allow]\nread_buckets = 's3://a'", "line 2: allow.read_buckets: it must be a list"},
+		{"[[remotes]]\ndialect = 's3'", "line 1: remotes: it must be a table"},
+		{"[remotes.s3]\nrate =\u00a050", "type its spaces and quotes again"},
+		{"[remotes.s3]\nregion = “a”", "type its spaces and quotes again"},
+		{"[remotes.s3]\n# Caf\xe9", "line 2: it is not UTF-8"},
+		{"[remotes.s3]\nrate = 0", "remotes.s3: rate is 0"},
+		{"[remotes.s3]\nclasses.GLACIER.tiers.bulk.latest = 'soon'", "line 2: "},
+		{"[remotes.s3]\nclasses.GLACIER.tiers.bulk.latest = 12", "classes.GLACIER.tiers.bulk.latest needs a unit"},
+		{"[remotes.s3]\nclasses.GLACIER.tiers.bulk.latest = '1h'", "classes.GLACIER.tiers.bulk has earliest"},
+		{"[remotes.s3]\nclasses.glacier.max_days = 3", "shares the name"},
+		{"[remotes.s3.prices]\negress_per_gb = '0,09'", "line 2: "},
+		{"[remotes.s3.prices]\negress_per_gb = nan\n\nreads_per_1000 = 1", "line 2: "},
+		{"[remotes.s3.prices]\negress_per_gb = -1", "prices.egress_per_gb is negative"},
+		{"[remotes.s3.prices]\negress_per_gb = '1e99'", "prices.egress_per_gb is out of range"},
+		{"[remotes.s3.prices]\nclasses.GLACEIR.tiers.bulk.per_gb = 1",
+			"prices.classes.GLACEIR.tiers.bulk: the remote has no such class or tier"},
+		{"[remotes.s3.prices]\nclasses.GLACIER.tiers.Bulk.per_gb = -1", "prices.classes.GLACIER.tiers."},
+		{"[remotes.s3.prices]\nclasses.glacier.tiers.bulk.per_gb = 1", "write the class as GLACIER"},
+		{"[remotes.s3.prices]\nclasses.standard_ia.read_per_gb = 1", "write the class as STANDARD_IA"},
+		{"[remotes.s3]\nprice_list = 'azure'", `remotes.s3: unknown price list "azure"`},
+		{"[remotes.mine]\nregion = 'a'", "remotes.mine: set dialect to one of"},
+		{"[remotes.mine]\ndialect = 'azure'", `remotes.mine: unknown dialect "azure"`},
+		{"[remotes.Mine]\ndialect = 's3'", "remotes.Mine: the name is used as a scheme"},
+		{"[remotes.mine]\ndialect = 'minio'\nprices.egress_per_gb = 1", "remotes.mine: its prices need a currency"},
+		{"allow.write_buckets = ['s3://archive/folder/']",
+			"allow.write_buckets: \"s3://archive/folder/\" must name whole buckets"},
+		{"allow.read_buckets = ['archive']", "allow.read_buckets: \"archive\" must name whole buckets"},
+		{"allow.directories = ['']", "allow.directories: an entry is empty"},
+		{"[allow]\ndirectories = [\"C:\\Users\\thaw\"]", "line 2: "},
+		{"# " + strings.Repeat("x", 1<<20), "is over 1 MiB"},
 	} {
-		path := write(t, t.TempDir(), text)
+		path := write(t, t.TempDir(), c.text)
 		_, err := config.Load(path)
-		require.Error(t, err, want)
-		assert.ErrorContains(t, err, want)
+		require.Error(t, err, c.want)
+		assert.ErrorContains(t, err, c.want)
 		assert.ErrorContains(t, err, path)
 		assert.NotContains(t, err.Error(), secret)
 	}
 }
 
-func TestAFileAsWindowsSavesIt(t *testing.T) {
+func TestCRLFAndByteOrderMarksAreAccepted(t *testing.T) {
 	const clean = "[remotes.s3]\nregion = 'eu-west-3'\n[allow]\nwrite_buckets = [\n's3://a',\n]\n"
 	want, crlf := load(t, clean), strings.ReplaceAll(clean, "\n", "\r\n")
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(crlf)
@@ -193,7 +201,7 @@ func setHome(t *testing.T) string {
 	return home
 }
 
-func TestPathsStartAtTheFileOrAtHome(t *testing.T) {
+func TestPathsAreRelativeToTheFileOrHome(t *testing.T) {
 	home := setHome(t)
 	file := load(t, "remotes.oss.credentials = 'file:keys.ini'\nallow.directories = ['out', '~/out']")
 	dir := filepath.Dir(file.Path)

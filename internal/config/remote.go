@@ -17,7 +17,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider/rest"
 )
 
-// Remote is a store under the name that addresses use as their scheme.
+// Remote is a store's configuration. Its name is the scheme of the store's URLs.
 type Remote struct {
 	Dialect     string `toml:"dialect"`
 	Endpoint    string `toml:"endpoint"`
@@ -33,23 +33,23 @@ var (
 	remoteName = regexp.MustCompile(`^[a-z][a-z0-9+._-]{1,62}$`)
 )
 
-// settings is a remote's table as it was written, which tells an absent key from a zero.
-type settings map[string]any
+// rawTable is a remote's TOML table as it was written. Unlike Remote, it distinguishes an absent key from a zero value.
+type rawTable map[string]any
 
-// mergeRemotes returns the built-in remotes and the file's own, each over its dialect's defaults.
-func mergeRemotes(text []byte, own map[string]*Remote, dir string) (map[string]*Remote, error) {
+// mergeRemotes returns the built-in remotes and those in the file, each merged over its dialect's defaults.
+func mergeRemotes(text []byte, configured map[string]*Remote, dir string) (map[string]*Remote, error) {
 	var written struct {
-		Remotes map[string]settings `toml:"remotes"`
+		Remotes map[string]rawTable `toml:"remotes"`
 	}
 	if err := toml.Unmarshal(text, &written); err != nil {
 		return nil, withLine(text, err)
 	}
 	remotes := map[string]*Remote{}
-	for _, name := range append(slices.Sorted(maps.Keys(own)), slices.Sorted(maps.Keys(builtIn))...) {
+	for _, name := range append(slices.Sorted(maps.Keys(configured)), slices.Sorted(maps.Keys(builtIn))...) {
 		if remotes[name] != nil {
 			continue
 		}
-		remote, err := mergeRemote(name, cmp.Or(own[name], &Remote{}), written.Remotes[name], dir)
+		remote, err := mergeRemote(name, cmp.Or(configured[name], &Remote{}), written.Remotes[name], dir)
 		if err != nil {
 			return nil, fmt.Errorf("remotes.%s: %w", name, err)
 		}
@@ -58,15 +58,16 @@ func mergeRemotes(text []byte, own map[string]*Remote, dir string) (map[string]*
 	return remotes, nil
 }
 
-func mergeRemote(name string, own *Remote, written settings, dir string) (*Remote, error) {
-	remote, err := defaults(name, own, written)
+func mergeRemote(name string, configured *Remote, written rawTable, dir string) (*Remote, error) {
+	remote, err := defaults(name, configured, written)
 	if err != nil {
 		return nil, err
 	}
 	if err := written.checkUnits(""); err != nil {
 		return nil, err
 	}
-	// Written out again, every table has a header, and so merges. An inline one would replace.
+	// The decoder merges a table that has a header into the existing value, but replaces the value with an
+	// inline table. Re-encoding gives every table a header, so that all of them merge.
 	text, err := toml.Marshal(written)
 	if err == nil {
 		err = toml.Unmarshal(text, remote)
@@ -75,14 +76,20 @@ func mergeRemote(name string, own *Remote, written settings, dir string) (*Remot
 		return nil, err
 	}
 	remote.PriceList.Currency = strings.ToUpper(remote.PriceList.Currency)
-	return remote, errors.Join(remote.locateKeys(dir), remote.checkEndpoint(), remote.Validate(), remote.checkPrices(own.PriceList))
+	return remote, errors.Join(
+		remote.resolveCredentials(dir),
+		remote.checkEndpoint(),
+		remote.Validate(),
+		remote.checkPrices(configured.PriceList),
+	)
 }
 
-func defaults(name string, own *Remote, written settings) (*Remote, error) {
+func defaults(name string, configured *Remote, written rawTable) (*Remote, error) {
 	if !remoteName.MatchString(name) {
-		return nil, errors.New("the name is used as a scheme, so it must be two or more lower-case letters, digits, dots or dashes, and start with a letter")
+		return nil, errors.New("the name is used as a scheme, " +
+			"so it must be two or more lower-case letters, digits, dots or dashes, and start with a letter")
 	}
-	dialect := cmp.Or(strings.ToLower(own.Dialect), builtIn[name])
+	dialect := cmp.Or(strings.ToLower(configured.Dialect), builtIn[name])
 	if dialect == "" {
 		return nil, fmt.Errorf("set dialect to one of %s", strings.Join(provider.Dialects(), ", "))
 	}
@@ -91,18 +98,18 @@ func defaults(name string, own *Remote, written settings) (*Remote, error) {
 		return nil, err
 	}
 	if written.has("price_list") {
-		catalog.Prices = own.Prices
+		catalog.Prices = configured.Prices
 	}
 	prices, err := pricing.Builtin(catalog.Prices)
 	if err != nil {
 		return nil, err
 	}
-	switch currency := own.PriceList.Currency; {
+	switch currency := configured.PriceList.Currency; {
 	case !written.has("prices"):
 	case currency == "" && prices.Currency == "":
 		return nil, errors.New(`its prices need a currency, such as currency = "EUR"`)
 	case currency != "" && !strings.EqualFold(currency, prices.Currency):
-		// The built-in figures mean nothing in another currency.
+		// The built-in prices don't apply in another currency.
 		prices = pricing.List{Source: FileName}
 	default:
 		prices.Source = FileName + ", over " + prices.Source
@@ -112,20 +119,22 @@ func defaults(name string, own *Remote, written settings) (*Remote, error) {
 }
 
 // has ignores the letter case, as the decoder does.
-func (s settings) has(key string) bool {
-	return slices.ContainsFunc(slices.Collect(maps.Keys(s)), func(other string) bool { return strings.EqualFold(key, other) })
+func (s rawTable) has(key string) bool {
+	matches := func(other string) bool { return strings.EqualFold(key, other) }
+	return slices.ContainsFunc(slices.Collect(maps.Keys(s)), matches)
 }
 
-// checkUnits refuses a bare number for a tier's time, which the decoder would take for nanoseconds.
-func (s settings) checkUnits(prefix string) error {
+// checkUnits rejects a bare number for a tier's duration, which the decoder would read as nanoseconds.
+func (s rawTable) checkUnits(prefix string) error {
 	for _, key := range slices.Sorted(maps.Keys(s)) {
 		switch value := s[key].(type) {
 		case map[string]any:
-			if err := settings(value).checkUnits(prefix + key + "."); err != nil {
+			if err := rawTable(value).checkUnits(prefix + key + "."); err != nil {
 				return err
 			}
 		case int64:
-			if value != 0 && (strings.EqualFold(key, "earliest") || strings.EqualFold(key, "latest")) {
+			isDuration := strings.EqualFold(key, "earliest") || strings.EqualFold(key, "latest")
+			if isDuration && value != 0 {
 				return fmt.Errorf(`%s%s needs a unit, as in "%dh" or "%[3]dm"`, prefix, key, value)
 			}
 		}
@@ -133,20 +142,21 @@ func (s settings) checkUnits(prefix string) error {
 	return nil
 }
 
-func (r *Remote) locateKeys(dir string) error {
+// resolveCredentials validates the credentials setting, and makes the path of a "file:" source absolute.
+func (r *Remote) resolveCredentials(dir string) error {
 	if _, err := rest.ParseSource(r.Credentials); err != nil {
-		return errors.New(`credentials says where the keys are: "env:PREFIX", "profile:NAME", "file:PATH" or "none"`)
+		return errors.New(`credentials must name a source: "env:PREFIX", "profile:NAME", "file:PATH" or "none"`)
 	}
 	path, isFile := strings.CutPrefix(r.Credentials, "file:")
 	if !isFile {
 		return nil
 	}
-	path, err := locate(dir, path)
+	path, err := absolutePath(dir, path)
 	r.Credentials = "file:" + path
 	return err
 }
 
-// checkEndpoint quotes no value, since an address may hold a password.
+// checkEndpoint never quotes the value in an error, since a URL may contain a password.
 func (r *Remote) checkEndpoint() error {
 	r.Endpoint, r.Region = strings.TrimSpace(r.Endpoint), strings.TrimSpace(r.Region)
 	if r.Endpoint == "" {
@@ -156,8 +166,16 @@ func (r *Remote) checkEndpoint() error {
 	if !strings.Contains(address, "://") {
 		address = "https://" + address
 	}
-	if parsed, err := url.Parse(address); err != nil || parsed.Host == "" || parsed.Scheme != "https" && parsed.Scheme != "http" {
+	if !isHTTPURL(address) {
 		return errors.New(`endpoint must be an address, such as "https://s3.example.com"`)
 	}
 	return nil
+}
+
+func isHTTPURL(text string) bool {
+	parsed, err := url.Parse(text)
+	if err != nil || parsed.Host == "" {
+		return false
+	}
+	return parsed.Scheme == "https" || parsed.Scheme == "http"
 }

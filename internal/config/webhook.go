@@ -2,32 +2,31 @@ package config
 
 import (
 	"errors"
-	"net/url"
 	"regexp"
 )
 
-// Webhook is an endpoint that is told of restores' events.
+// Webhook is an endpoint that receives restore events.
 type Webhook struct {
 	URL string `toml:"url"`
 	// SecretEnv names the environment variable that holds the signing secret.
 	SecretEnv string `toml:"secret_env"`
-	// Events are the types to send. Without any, all are.
+	// Events are the types to send. If it is absent, all are sent.
 	Events []string `toml:"events"`
 }
 
 var (
 	webhookName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,24}$`)
-	// Capitals only, so that a secret pasted in place of its variable's name is never quoted back.
+	// Only upper case is accepted, so that a secret pasted in place of the variable's name is rejected here
+	// and never appears in a later error message.
 	variableName = regexp.MustCompile(`^[A-Z_][A-Z0-9_]*$`)
 )
 
-// validate quotes no value, since the URL may be a secret too.
+// validate never quotes a value in an error, since the URL may be a secret too.
 func (w Webhook) validate(name string) error {
-	address, err := url.Parse(w.URL)
 	switch {
 	case !webhookName.MatchString(name):
 		return errors.New("the name must be at most 24 letters, digits, dashes or underscores")
-	case err != nil || address.Host == "" || address.Scheme != "https" && address.Scheme != "http":
+	case !isHTTPURL(w.URL):
 		return errors.New("url must start with https:// or http://")
 	case !variableName.MatchString(w.SecretEnv):
 		return errors.New("set secret_env to the name, in capitals, of the variable that holds the signing secret")

@@ -20,21 +20,24 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-func watch(tb testing.TB, location string) (l *ledger.Ledger, scrape func() string) {
+func openScrapedLedger(tb testing.TB, location string) (l *ledger.Ledger, scrape func() string) {
 	l, err := ledger.Open(tb.Context(), location)
 	require.NoError(tb, err)
 	tb.Cleanup(func() { _ = l.Close() })
 	handler := metrics.New(l, "thaw", slog.New(slog.DiscardHandler)).Handler()
 	return l, func() string {
 		response := httptest.NewRecorder()
-		handler.ServeHTTP(response, httptest.NewRequestWithContext(tb.Context(), http.MethodGet, "/metrics", http.NoBody))
+		request := httptest.NewRequestWithContext(tb.Context(), http.MethodGet, "/metrics", http.NoBody)
+		handler.ServeHTTP(response, request)
 		return response.Body.String()
 	}
 }
 
-// enter adds an overdue restore of two thawing objects, which has cost a quarter.
-func enter(tb testing.TB, l *ledger.Ledger, id, queue string) (number int64) {
-	entry, err := l.Begin(tb.Context(), ledger.Restore{Workflow: id, Run: id, Queue: queue, Plan: lifecycle.Plan{Quote: restore.Plan{Currency: "USD"}}})
+// addRestore adds an overdue restore of two thawing objects, which has cost 0.25 USD.
+func addRestore(tb testing.TB, l *ledger.Ledger, id, queue string) (number int64) {
+	entry, err := l.Begin(tb.Context(), ledger.Restore{
+		Workflow: id, Run: id, Queue: queue, Plan: lifecycle.Plan{Quote: restore.Plan{Currency: "USD"}},
+	})
 	require.NoError(tb, err)
 	require.NoError(tb, l.Update(tb.Context(), entry.Number, func(tx *ledger.Tx) error {
 		tx.Stage, tx.Account.Spent = restore.Restoring, decimal.New(25, -2)
@@ -50,7 +53,7 @@ func TestScrapesFollowTheQueueAndCountNothingTwice(t *testing.T) {
 		"postgres": postgres.Database,
 	} {
 		t.Run(name, func(t *testing.T) {
-			l, scrape := watch(t, location(t))
+			l, scrape := openScrapedLedger(t, location(t))
 			expect := func(lines ...string) {
 				t.Helper()
 				for range 2 {
@@ -60,16 +63,17 @@ func TestScrapesFollowTheQueueAndCountNothingTwice(t *testing.T) {
 					}
 				}
 			}
-			first := enter(t, l, "first", "thaw")
-			enter(t, l, "second", "thaw")
-			enter(t, l, "foreign", "another")
+			first := addRestore(t, l, "first", "thaw")
+			addRestore(t, l, "second", "thaw")
+			addRestore(t, l, "foreign", "another")
 			expect(`thaw_objects{phase="thawing"} 4`, `thaw_overdue_restores 2`, `thaw_fees_total{currency="USD"} 0.5`)
 
 			require.NoError(t, l.Update(t.Context(), first, func(tx *ledger.Tx) error {
 				tx.Stage, tx.Closed, tx.Account.Spent = restore.Succeeded, time.Now(), decimal.NewFromInt(1)
 				return nil
 			}))
-			expect(`thaw_objects{phase="thawing"} 2`, `thaw_restores_ended_total{state="succeeded"} 1`, `thaw_fees_total{currency="USD"} 1.25`)
+			expect(`thaw_objects{phase="thawing"} 2`,
+				`thaw_restores_ended_total{state="succeeded"} 1`, `thaw_fees_total{currency="USD"} 1.25`)
 
 			pruned, err := l.Prune(t.Context(), time.Now().Add(time.Hour))
 			require.NoError(t, err)
@@ -80,9 +84,9 @@ func TestScrapesFollowTheQueueAndCountNothingTwice(t *testing.T) {
 }
 
 func BenchmarkScrapeOf5000OpenRestores(b *testing.B) {
-	l, scrape := watch(b, filepath.Join(b.TempDir(), "ledger.db"))
+	l, scrape := openScrapedLedger(b, filepath.Join(b.TempDir(), "ledger.db"))
 	for i := range 5000 {
-		enter(b, l, fmt.Sprint(i), "thaw")
+		addRestore(b, l, fmt.Sprint(i), "thaw")
 	}
 	require.Contains(b, scrape(), "thaw_overdue_restores 5000")
 	for b.Loop() {

@@ -15,16 +15,17 @@ import (
 
 const (
 	secretPrefix = "whsec_"
-	// leastKeyBytes is the convention's lower bound.
-	leastKeyBytes = 24
-	secretMend    = `make one with: echo "whsec_$(openssl rand -base64 32)"`
+	// minKeyBytes is the shortest signing key that Standard Webhooks allows.
+	minKeyBytes = 24
+	secretHint  = `make one with: echo "whsec_$(openssl rand -base64 32)"`
 )
 
 var eventTypes = []contract.EventType{
-	contract.EventReady, contract.EventApprovalNeeded, contract.EventOverdue, contract.EventFinished, contract.EventFees,
+	contract.EventReady, contract.EventApprovalNeeded, contract.EventOverdue,
+	contract.EventFinished, contract.EventFees,
 }
 
-// endpoint is a configured webhook with its key.
+// endpoint is a configured webhook with its signing key.
 type endpoint struct {
 	url    string
 	signer *standardwebhooks.Webhook
@@ -32,7 +33,7 @@ type endpoint struct {
 }
 
 func newEndpoint(settings config.Webhook) (endpoint, error) {
-	events, err := chosenEvents(settings.Events)
+	events, err := parseEvents(settings.Events)
 	if err != nil {
 		return endpoint{}, err
 	}
@@ -40,8 +41,8 @@ func newEndpoint(settings config.Webhook) (endpoint, error) {
 	return endpoint{url: settings.URL, signer: signer, events: events}, err
 }
 
-// chosenEvents takes each name with or without its "restore.".
-func chosenEvents(names []string) ([]contract.EventType, error) {
+// parseEvents accepts each name with or without the prefix "restore.". No names means all events.
+func parseEvents(names []string) ([]contract.EventType, error) {
 	if len(names) == 0 {
 		return eventTypes, nil
 	}
@@ -61,9 +62,10 @@ func signerFrom(variable string) (*standardwebhooks.Webhook, error) {
 	key, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(secret, secretPrefix))
 	switch {
 	case secret == "":
-		return nil, fmt.Errorf("the variable %s must hold the signing secret, and is not set; %s", variable, secretMend)
-	case err != nil || len(key) < leastKeyBytes:
-		return nil, fmt.Errorf("the secret in %s must be %s and then at least %d bytes in base64; %s", variable, secretPrefix, leastKeyBytes, secretMend)
+		return nil, fmt.Errorf("the variable %s must hold the signing secret, and is not set; %s", variable, secretHint)
+	case err != nil || len(key) < minKeyBytes:
+		return nil, fmt.Errorf("the secret in %s must be %s and then at least %d bytes in base64; %s",
+			variable, secretPrefix, minKeyBytes, secretHint)
 	}
 	return standardwebhooks.NewWebhookRaw(key)
 }

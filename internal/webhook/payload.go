@@ -15,8 +15,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Books is the part of the ledger that events are filled in from.
-type Books interface {
+// Ledger is the part of the ledger that supplies an event's labels and fees.
+type Ledger interface {
 	OfRun(context.Context, contract.Run) (*ledger.Restore, error)
 	FeeTotals(context.Context, *ledger.Restore) ([]restore.QuoteLine, error)
 }
@@ -43,11 +43,15 @@ func eventID(event contract.Event) string {
 	return "msg_" + hex.EncodeToString(id[:])
 }
 
-func encode(ctx context.Context, books Books, event contract.Event) ([]byte, error) {
-	body := payload{Type: event.Type, Timestamp: event.Time.UTC(), Data: data{Status: event.Status, Sequence: event.Sequence}}
-	entry, err := books.OfRun(ctx, event.Run)
+func encode(ctx context.Context, restores Ledger, event contract.Event) ([]byte, error) {
+	body := payload{
+		Type:      event.Type,
+		Timestamp: event.Time.UTC(),
+		Data:      data{Status: event.Status, Sequence: event.Sequence},
+	}
+	entry, err := restores.OfRun(ctx, event.Run)
 	if errors.Is(err, ledger.ErrNotFound) {
-		// It has been pruned. The event is still worth sending, without what the ledger would add.
+		// The restore has been pruned. The event is still sent, without labels or fees.
 		return json.Marshal(body)
 	}
 	if err != nil {
@@ -55,7 +59,7 @@ func encode(ctx context.Context, books Books, event contract.Event) ([]byte, err
 	}
 	body.Data.Labels = entry.Request.Labels
 	if event.Type == contract.EventFees {
-		totals, err := books.FeeTotals(ctx, entry)
+		totals, err := restores.FeeTotals(ctx, entry)
 		if err != nil {
 			return nil, err
 		}

@@ -25,22 +25,22 @@ import (
 
 const (
 	replyTimeout = 15 * time.Second
-	// mostReplyBytes is how much of a reply is read, so that its connection can be used again.
-	mostReplyBytes = 64 << 10
+	// maxReplyBytes is how much of a reply's body is drained, so that its connection can be reused.
+	maxReplyBytes = 64 << 10
 )
 
-// Sender makes single attempts. The Webhook workflow repeats them.
+// Sender makes one delivery attempt for each call. The Webhook workflow does the retries.
 type Sender struct {
 	endpoints map[string]endpoint
-	books     Books
+	ledger    Ledger
 	client    *http.Client
 }
 
 // New reads each endpoint's secret from the environment.
-func New(webhooks map[string]config.Webhook, books Books) (*Sender, error) {
-	s := &Sender{endpoints: map[string]endpoint{}, books: books, client: &http.Client{
+func New(webhooks map[string]config.Webhook, restores Ledger) (*Sender, error) {
+	s := &Sender{endpoints: map[string]endpoint{}, ledger: restores, client: &http.Client{
 		Timeout: replyTimeout,
-		// Only the configuration says where events go.
+		// Redirects are not followed, so that events go only to the configured URL.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 	for _, name := range slices.Sorted(maps.Keys(webhooks)) {
@@ -55,28 +55,31 @@ func New(webhooks map[string]config.Webhook, books Books) (*Sender, error) {
 // Names returns the endpoints' names, in order.
 func (s *Sender) Names() []string { return slices.Sorted(maps.Keys(s.endpoints)) }
 
-// Send delivers an event, if its endpoint wants that type. A *restore.Error is not worth retrying.
+// Send delivers an event, if its endpoint wants that type. A *restore.Error is not retryable.
 func (s *Sender) Send(ctx context.Context, event contract.Event) error {
 	to, known := s.endpoints[event.Endpoint]
 	if !known {
-		// Another worker of the queue may have it, as while a new configuration is rolled out.
+		// This is retryable: another worker on the queue may have the endpoint, for example while a new
+		// configuration is rolled out.
 		return fmt.Errorf("this worker has no webhook %q in its %s", event.Endpoint, config.FileName)
 	}
 	if !slices.Contains(to.events, event.Type) {
 		return nil
 	}
-	body, err := encode(ctx, s.books, event)
+	body, err := encode(ctx, s.ledger, event)
 	if err != nil {
 		return fmt.Errorf("read the ledger: %w", err)
 	}
 	status, err := s.post(ctx, to, eventID(event), body)
 	switch {
 	case err != nil:
-		return fmt.Errorf("the webhook %q could not be reached: %s", event.Endpoint, cause(err))
+		return fmt.Errorf("the webhook %q could not be reached: %s", event.Endpoint, redactedCause(err))
 	case status == http.StatusGone:
-		return restore.ErrUnavailable.Errorf("", "the webhook %q answered 410 Gone, so this event is not sent again", event.Endpoint)
+		return restore.ErrUnavailable.Errorf("", "the webhook %q answered 410 Gone, so this event is not sent again",
+			event.Endpoint)
 	case status/100 == 3:
-		return fmt.Errorf("the webhook %q answered %d, and redirects are not followed; configure the final URL", event.Endpoint, status)
+		return fmt.Errorf("the webhook %q answered %d, and redirects are not followed; configure the final URL",
+			event.Endpoint, status)
 	case status/100 != 2:
 		return fmt.Errorf("the webhook %q answered %d %s", event.Endpoint, status, http.StatusText(status))
 	}
@@ -103,13 +106,13 @@ func (s *Sender) post(ctx context.Context, to endpoint, id string, body []byte) 
 		return 0, err
 	}
 	defer func() { _ = reply.Body.Close() }()
-	_, _ = io.CopyN(io.Discard, reply.Body, mostReplyBytes) // The status is the whole answer.
+	_, _ = io.CopyN(io.Discard, reply.Body, maxReplyBytes) // Only the status matters.
 	return reply.StatusCode, nil
 }
 
-// cause passes on only errors that name no more than the host. Others may quote the URL, or a
-// reply that echoes it.
-func cause(err error) string {
+// redactedCause describes a transport error without revealing the URL. It quotes only errors that name no
+// more than the host; others may contain the URL, or a reply that echoes it.
+func redactedCause(err error) string {
 	if network, ok := errors.AsType[*net.OpError](err); ok {
 		return network.Error()
 	}

@@ -26,30 +26,35 @@ import (
 
 var secret = "whsec_" + base64.StdEncoding.EncodeToString([]byte("a key that is only for these tests"))
 
-type books struct{}
+type fakeLedger struct{}
 
-func (books) OfRun(context.Context, contract.Run) (*ledger.Restore, error) {
+func (fakeLedger) OfRun(context.Context, contract.Run) (*ledger.Restore, error) {
 	return &ledger.Restore{Request: restore.Request{Labels: []string{"team=video"}}}, nil
 }
 
-func (books) FeeTotals(context.Context, *ledger.Restore) ([]restore.QuoteLine, error) {
-	return []restore.QuoteLine{{Kind: restore.FeeEgress}, {Kind: restore.FeeRetrieval, Amount: new(decimal.New(25, -3))}}, nil
+func (fakeLedger) FeeTotals(context.Context, *ledger.Restore) ([]restore.QuoteLine, error) {
+	return []restore.QuoteLine{
+		{Kind: restore.FeeEgress},
+		{Kind: restore.FeeRetrieval, Amount: new(decimal.New(25, -3))},
+	}, nil
 }
 
-func fees() contract.Event {
+func feesEvent() contract.Event {
 	return contract.Event{
 		Run: contract.Run{Workflow: "w", ID: "r"}, Endpoint: "ops", Type: contract.EventFees, Sequence: 3,
 		Time: time.Date(2026, 3, 1, 2, 0, 0, 0, time.UTC), Status: restore.Status{ID: "w", State: restore.Succeeded},
 	}
 }
 
-// senderTo has one endpoint, with secrets in its URL too.
+// senderTo returns a sender with one endpoint. Each part of its URL contains "hush", which stands for a
+// secret that no error may quote.
 func senderTo(t *testing.T, handler http.HandlerFunc, events ...string) (*Sender, *httptest.Server) {
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)
 	t.Setenv("OPS_SECRET", secret+"\r\n")
 	url := strings.Replace(server.URL, "://", "://hush:hush@", 1) + "/hush?token=hush"
-	sender, err := New(map[string]config.Webhook{"ops": {URL: url, SecretEnv: "OPS_SECRET", Events: events}}, books{})
+	webhooks := map[string]config.Webhook{"ops": {URL: url, SecretEnv: "OPS_SECRET", Events: events}}
+	sender, err := New(webhooks, fakeLedger{})
 	require.NoError(t, err)
 	return sender, server
 }
@@ -63,22 +68,25 @@ func TestAnEventIsSignedAndHasTheDocumentedForm(t *testing.T) {
 		assert.NoError(t, verifier.Verify(body, r.Header))
 		bodies <- string(body)
 	})
-	require.NoError(t, sender.Send(t.Context(), fees()))
+	require.NoError(t, sender.Send(t.Context(), feesEvent()))
 	assert.JSONEq(t, `{"type": "restore.fees", "timestamp": "2026-03-01T02:00:00Z", "data": {
 		"id": "w", "state": "succeeded", "sequence": 3, "labels": ["team=video"],
 		"objects": {"total": 0, "ready": 0, "delivered": 0, "skipped": 0, "failed": 0, "pending": 0},
-		"bytes": 0, "delivered_bytes": 0, "unrequested": 0, "thawing": 0, "cost": {"currency": "", "quoted": null, "spent": null},
+		"bytes": 0, "delivered_bytes": 0, "unrequested": 0, "thawing": 0,
+		"cost": {"currency": "", "quoted": null, "spent": null},
 		"fees": [{"kind": "egress", "amount": null}, {"kind": "retrieval", "amount": "0.025"}]}}`, <-bodies)
 }
 
 func TestAnIDComesFromRunTypeAndSequence(t *testing.T) {
 	changed := func(change func(*contract.Event)) string {
-		event := fees()
+		event := feesEvent()
 		change(&event)
 		return eventID(event)
 	}
-	id := eventID(fees())
-	assert.Equal(t, id, changed(func(e *contract.Event) { e.Endpoint, e.Time, e.Run.Ledger = "other", time.Now(), "l" }))
+	id := eventID(feesEvent())
+	assert.Equal(t, id, changed(func(e *contract.Event) {
+		e.Endpoint, e.Time, e.Run.Ledger = "other", time.Now(), "l"
+	}))
 	assert.NotEqual(t, id, changed(func(e *contract.Event) { e.Run.ID = "other" }))
 	assert.NotEqual(t, id, changed(func(e *contract.Event) { e.Type = contract.EventReady }))
 	assert.NotEqual(t, id, changed(func(e *contract.Event) { e.Sequence++ }))
@@ -88,7 +96,7 @@ func TestOnlyChosenEventsAreSent(t *testing.T) {
 	var calls atomic.Int32
 	sender, _ := senderTo(t, func(http.ResponseWriter, *http.Request) { calls.Add(1) }, "ready", "restore.finished")
 	for _, kind := range eventTypes {
-		event := fees()
+		event := feesEvent()
 		event.Type = kind
 		require.NoError(t, sender.Send(t.Context(), event))
 	}
@@ -109,32 +117,37 @@ func TestFailuresQuoteNoSecretAndOnlyGoneIsFinal(t *testing.T) {
 			conn.Close()
 		}
 	}
-	for says, handler := range map[string]http.HandlerFunc{
-		"410 Gone": answer(410), "404 Not Found": answer(404), "503": answer(503), "redirects are not followed": answer(307),
-		"without a valid reply": echo, "could not be reached: dial": nil,
+	for want, handler := range map[string]http.HandlerFunc{
+		"410 Gone":                   answer(410),
+		"404 Not Found":              answer(404),
+		"503":                        answer(503),
+		"redirects are not followed": answer(307),
+		"without a valid reply":      echo,
+		"could not be reached: dial": nil,
 	} {
 		sender, server := senderTo(t, handler)
 		if handler == nil {
 			server.Close()
 		}
-		err := sender.Send(t.Context(), fees())
-		require.ErrorContains(t, err, says)
+		err := sender.Send(t.Context(), feesEvent())
+		require.ErrorContains(t, err, want)
 		assert.NotContains(t, err.Error(), "hush")
 		_, final := errors.AsType[*restore.Error](err)
-		assert.Equal(t, says == "410 Gone", final, says)
+		assert.Equal(t, want == "410 Gone", final, want)
 	}
 }
 
 func TestWrongSettingsAreRefusedAtTheStart(t *testing.T) {
-	for _, c := range []struct{ secret, event, says string }{
+	for _, c := range []struct{ secret, event, want string }{
 		{"", "ready", "webhooks.ops: the variable OPS_SECRET must hold the signing secret"},
 		{"hush, no base64", "ready", "the secret in OPS_SECRET must be whsec_"},
 		{"whsec_hush", "ready", "at least 24 bytes"},
 		{secret, "done", `there is no event "done"`},
 	} {
 		t.Setenv("OPS_SECRET", c.secret)
-		_, err := New(map[string]config.Webhook{"ops": {SecretEnv: "OPS_SECRET", Events: []string{c.event}}}, books{})
-		require.ErrorContains(t, err, c.says)
+		webhooks := map[string]config.Webhook{"ops": {SecretEnv: "OPS_SECRET", Events: []string{c.event}}}
+		_, err := New(webhooks, fakeLedger{})
+		require.ErrorContains(t, err, c.want)
 		assert.NotContains(t, err.Error(), "hush")
 	}
 }
