@@ -16,7 +16,7 @@ import (
 
 // The simulator's times come from the providers' documents, not from the catalogs.
 func TestEveryTierIsReadyWhenItsCatalogSays(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		for name, class := range r.catalog.Classes {
 			for tier, timing := range class.Tiers {
 				stored := sim.Object{Key: name + string(tier), Size: 1, Class: name}
@@ -40,7 +40,7 @@ func TestEveryTierIsReadyWhenItsCatalogSays(t *testing.T) {
 }
 
 func TestListingShowsState(t *testing.T) {
-	each(t, []play{amazon, alibaba}, func(t *testing.T, r *rig) {
+	each(t, []simProfile{amazon, alibaba}, func(t *testing.T, r *fixture) {
 		r.cloud.Put(bucket, sim.Object{Key: "1", Class: r.class})
 		r.cloud.Put(bucket, sim.Object{Key: "2", Class: r.class, Thawing: sim.Bulk})
 		open := r.put(t, sim.Object{Key: "3", Class: r.class, RestoredFor: 30 * sim.Day})
@@ -55,17 +55,19 @@ func TestListingShowsState(t *testing.T) {
 			return states
 		}
 		for _, scope := range []provider.Scope{provider.Current, provider.Versions} {
-			assert.Equal(t, []provider.State{provider.Unknown, provider.Thawing, provider.Readable, provider.Readable}, states(scope))
+			want := []provider.State{provider.Unknown, provider.Thawing, provider.Readable, provider.Readable}
+			assert.Equal(t, want, states(scope))
 		}
 		r.cloud.SetQuirks(sim.Quirks{ListingHidesRestore: true})
-		assert.Equal(t, []provider.State{provider.Unknown, provider.Unknown, provider.Unknown, provider.Readable}, states(provider.Current))
+		want := []provider.State{provider.Unknown, provider.Unknown, provider.Unknown, provider.Readable}
+		assert.Equal(t, want, states(provider.Current))
 	})
 }
 
 func TestRestoreHeaderForms(t *testing.T) {
 	r := amazon.start(t)
 	var header string
-	r.front(t, func(w http.ResponseWriter, _ *http.Request) {
+	r.intercept(t, func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("X-Amz-Storage-Class", "GLACIER")
 		w.Header().Set("X-Amz-Restore", header)
 	})
@@ -81,8 +83,11 @@ func TestRestoreHeaderForms(t *testing.T) {
 		assert.Equal(t, time.Date(2012, 11, 7, 0, 0, 0, 0, time.UTC), object.Expires, header)
 	}
 	for text, want := range map[string]provider.State{
-		``: provider.Frozen, `ongoing-request="false"`: provider.Frozen, `ongoing-request="false", expiry-date=""`: provider.Frozen,
-		`ongoing-request="true"`: provider.Thawing, `ongoing-request="true", expiry-date="Wed, 07 Nov 2012 00:00:00 GMT"`: provider.Thawing,
+		``:                        provider.Frozen,
+		`ongoing-request="false"`: provider.Frozen,
+		`ongoing-request="false", expiry-date=""`:                             provider.Frozen,
+		`ongoing-request="true"`:                                              provider.Thawing,
+		`ongoing-request="true", expiry-date="Wed, 07 Nov 2012 00:00:00 GMT"`: provider.Thawing,
 	} {
 		header = text
 		assert.Equal(t, want, stat(t, r, at("key")).State, header)
@@ -91,7 +96,7 @@ func TestRestoreHeaderForms(t *testing.T) {
 
 func TestVendorsOwnHeaderNames(t *testing.T) {
 	r := compatible("tencent", "ARCHIVE", sim.Quirks{}).start(t)
-	r.front(t, func(w http.ResponseWriter, _ *http.Request) {
+	r.intercept(t, func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("X-Cos-Storage-Class", "ARCHIVE")
 		w.Header().Set("X-Cos-Restore", `ongoing-request="true"`)
 	})
@@ -101,8 +106,8 @@ func TestVendorsOwnHeaderNames(t *testing.T) {
 }
 
 func TestExpiryOnAStandardObject(t *testing.T) {
-	each(t, vendors, func(t *testing.T, r *rig) {
-		r.front(t, func(w http.ResponseWriter, _ *http.Request) {
+	each(t, vendors, func(t *testing.T, r *fixture) {
+		r.intercept(t, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("X-Amz-Storage-Class", "STANDARD")
 			w.Header().Set("X-Amz-Restore", `ongoing-request="false", expiry-date="Fri, 2 Dec 2050 00:00:00 GMT"`)
 		})
@@ -121,7 +126,7 @@ func TestIntelligentTiering(t *testing.T) {
 	r.cloud.Put(bucket, sim.Object{Key: "frequent", Size: 1, Class: sim.IntelligentTiering})
 	assert.Equal(t, sim.DeepArchiveAccess, archived.Class)
 	assert.Equal(t, provider.Frozen, archived.State)
-	assert.Equal(t, provider.Started, ask(t, r, archived, 3).Answer, "the days are left out")
+	assert.Equal(t, provider.Started, requestRestore(t, r, archived, 3).Answer, "the days are left out")
 	for _, listed := range listAll(t, r, provider.Query{Bucket: bucket}).Objects {
 		assert.Equal(t, provider.IntelligentTiering, listed.Class)
 		assert.Equal(t, provider.Unknown, listed.State)
@@ -131,14 +136,15 @@ func TestIntelligentTiering(t *testing.T) {
 		object := stat(t, r, at(key))
 		assert.Equal(t, provider.IntelligentTiering, object.Class)
 		assert.Equal(t, provider.Readable, object.State)
-		assert.Equal(t, provider.NotArchived, ask(t, r, object, 3).Answer)
+		assert.Equal(t, provider.NotArchived, requestRestore(t, r, object, 3).Answer)
 	}
 }
 
 func TestClassThatTheCatalogLacks(t *testing.T) {
 	r := compatible("s3", "TAPE", sim.Quirks{}).start(t)
 	assert.Equal(t, provider.Frozen, r.put(t, sim.Object{Key: "frozen", Size: 1, Class: "TAPE"}).State)
-	assert.Equal(t, provider.Thawing, r.put(t, sim.Object{Key: "thawing", Size: 1, Class: "TAPE", Thawing: sim.Standard}).State)
+	thawing := r.put(t, sim.Object{Key: "thawing", Size: 1, Class: "TAPE", Thawing: sim.Standard})
+	assert.Equal(t, provider.Thawing, thawing.State)
 	assert.NotZero(t, r.put(t, sim.Object{Key: "open", Size: 1, Class: "TAPE", RestoredFor: sim.Day}).Expires)
 	assert.Equal(t, provider.Readable, r.put(t, sim.Object{Key: "warm", Size: 1, Class: "FLASH"}).State)
 	for _, listed := range listAll(t, r, provider.Query{Bucket: bucket}).Objects {
@@ -153,7 +159,7 @@ func TestClassThatTheCatalogLacks(t *testing.T) {
 }
 
 func TestVersionIsOnEveryCall(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		ref := r.freeze("key", []byte("content"))
 		ref.Version = "null"
 		r.cloud.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
@@ -162,11 +168,12 @@ func TestVersionIsOnEveryCall(t *testing.T) {
 		for _, quirks.DeleteMarker404 = range []bool{true, false} {
 			r.cloud.SetQuirks(quirks)
 			for _, gone := range []provider.Ref{at("key"), marker} {
-				_, err := r.Restore(t.Context(), provider.Call{Object: provider.Object{Ref: gone, Class: r.class}, Days: 1})
+				call := provider.Call{Object: provider.Object{Ref: gone, Class: r.class}, Days: 1}
+				_, err := r.Restore(t.Context(), call)
 				require.ErrorIs(t, err, provider.NotFound)
 			}
 		}
-		assert.Equal(t, provider.Started, ask(t, r, stat(t, r, ref), 1).Answer)
+		assert.Equal(t, provider.Started, requestRestore(t, r, stat(t, r, ref), 1).Answer)
 		r.clock.Advance(5 * time.Hour)
 		object := stat(t, r, ref)
 		assert.Equal(t, "content", read(t, r, object))
@@ -177,18 +184,19 @@ func TestVersionIsOnEveryCall(t *testing.T) {
 	})
 }
 
-func TestAmazonsRefusals(t *testing.T) {
+func TestS3RestoreErrors(t *testing.T) {
 	r := amazon.start(t)
-	glacier, deep := r.put(t, sim.Object{Key: "g", Class: sim.Glacier}), r.put(t, sim.Object{Key: "d", Class: sim.DeepArchive})
+	glacier := r.put(t, sim.Object{Key: "g", Class: sim.Glacier})
+	deep := r.put(t, sim.Object{Key: "d", Class: sim.DeepArchive})
 	for _, quirk := range []bool{false, true} {
 		r.cloud.SetQuirks(sim.Quirks{NoExpeditedCapacity: true, InvalidTier403: quirk, ActiveTierError: quirk})
 		_, err := r.Restore(t.Context(), provider.Call{Object: glacier, Tier: restore.Expedited, Days: 1})
 		require.ErrorIs(t, err, provider.NoCapacity)
 		_, err = r.Restore(t.Context(), provider.Call{Object: deep, Tier: restore.Expedited, Days: 1})
-		require.ErrorIs(t, err, provider.Rejected, "no matter of permission, whatever the status")
+		require.ErrorIs(t, err, provider.Rejected, "an invalid tier is not a permission error, even with a 403")
 		_, err = r.Copy(t.Context(), provider.Copy{From: glacier, To: at("copy")})
 		require.ErrorIs(t, err, provider.NotReadable)
-		assert.Equal(t, provider.NotArchived, ask(t, r, r.put(t, sim.Object{Key: "s"}), 1).Answer)
+		assert.Equal(t, provider.NotArchived, requestRestore(t, r, r.put(t, sim.Object{Key: "s"}), 1).Answer)
 	}
 	r.cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.FailInBody})
 	_, err := r.Restore(t.Context(), provider.Call{Object: glacier, Days: 1})
@@ -198,7 +206,7 @@ func TestAmazonsRefusals(t *testing.T) {
 func TestOBSWindow(t *testing.T) {
 	r := huawei.start(t)
 	open := r.put(t, sim.Object{Key: "key", Class: sim.Glacier, RestoredFor: 20 * sim.Day})
-	assert.Equal(t, provider.AlreadyOpen, ask(t, r, open, 1).Answer)
+	assert.Equal(t, provider.AlreadyOpen, requestRestore(t, r, open, 1).Answer)
 	assert.Equal(t, sim.Glacier, listAll(t, r, provider.Query{Bucket: bucket}).Objects[0].Class, "listed as COLD")
 	_, err := r.Restore(t.Context(), provider.Call{Object: open, Days: 31})
 	require.ErrorIs(t, err, provider.Rejected)
@@ -209,10 +217,10 @@ func TestOSSArchiveTakesNoBodyAndAddsADay(t *testing.T) {
 	r := alibaba.start(t)
 	r.cloud.SetQuirks(sim.Quirks{OSSArchiveRefusesDays: true})
 	object := r.put(t, sim.Object{Key: "key", Class: sim.Archive})
-	assert.Equal(t, provider.Started, ask(t, r, object, 0).Answer)
+	assert.Equal(t, provider.Started, requestRestore(t, r, object, 0).Answer)
 	r.clock.Advance(time.Minute)
 	first := stat(t, r, object.Ref).Expires
-	assert.Equal(t, provider.Extended, ask(t, r, object, 0).Answer)
+	assert.Equal(t, provider.Extended, requestRestore(t, r, object, 0).Answer)
 	assert.Equal(t, first.Add(sim.Day), stat(t, r, object.Ref).Expires)
 
 	r.cloud.SetQuirks(sim.Quirks{})
@@ -228,10 +236,10 @@ func TestOSSOlderAndNewerServices(t *testing.T) {
 	require.ErrorIs(t, err, provider.Rejected)
 	assert.ErrorContains(t, err, "--days 1-7")
 
-	ask(t, r, object, 7)
+	requestRestore(t, r, object, 7)
 	reply, err := r.Restore(t.Context(), provider.Call{Object: object, Tier: restore.Bulk, Days: 7})
 	require.NoError(t, err)
-	assert.Equal(t, provider.InProgress, reply.Answer, "a slower tier is refused, and the thaw goes on")
+	assert.Equal(t, provider.InProgress, reply.Answer, "a slower tier is refused, and the thaw continues")
 }
 
 func TestS3Checksums(t *testing.T) {
@@ -274,8 +282,8 @@ func TestS3Checksums(t *testing.T) {
 	assert.ErrorContains(t, err, "customer's key")
 }
 
-func TestEncryptedETagIsNoMD5Elsewhere(t *testing.T) {
-	each(t, slices.Concat([]play{huawei}, vendors), func(t *testing.T, r *rig) {
+func TestEncryptedETagIsNotAnMD5OutsideAmazon(t *testing.T) {
+	each(t, slices.Concat([]simProfile{huawei}, vendors), func(t *testing.T, r *fixture) {
 		checksum, err := r.Checksum(t.Context(), r.put(t, sim.Object{Key: "key", Size: 10, Encryption: sim.SSES3}))
 		require.NoError(t, err)
 		assert.Zero(t, checksum)

@@ -18,7 +18,8 @@ import (
 	"github.com/thaw-restore/thaw/internal/testenv/minio"
 )
 
-// backend is a store in a versioned bucket, with the ways to set a scene in it.
+// backend is a store with a versioned bucket, and the functions that set up
+// objects in it.
 type backend struct {
 	provider.Store
 	catalog provider.Catalog
@@ -30,13 +31,14 @@ type backend struct {
 	freeze func(t *testing.T, key, text string) provider.Ref
 	// remove deletes a key, where the suite can.
 	remove func(t *testing.T, key string)
-	// pass lets a thaw's time go by. Without it, the suite waits as long as patience.
-	pass     func()
-	patience time.Duration
+	// advanceClock skips the duration of a thaw. If it is nil, the suite polls for
+	// up to thawTimeout.
+	advanceClock func()
+	thawTimeout  time.Duration
 
 	// readsThrough means that frozen objects can be read.
 	readsThrough bool
-	// plainKeys means that the store keeps no key that a file system couldn't.
+	// plainKeys means that the store accepts only keys that are valid file paths.
 	plainKeys bool
 }
 
@@ -45,26 +47,28 @@ func (b *backend) at(name string) provider.Ref {
 }
 
 func TestSimulator(t *testing.T) {
-	plays := slices.Concat(clouds, vendors)
-	var played []string
-	for _, p := range plays {
-		played = append(played, p.dialect)
+	profiles := slices.Concat(clouds, vendors)
+	var tested []string
+	for _, p := range profiles {
+		tested = append(tested, p.dialect)
 		t.Run(p.dialect, func(t *testing.T) { runContract(t, p.backend) })
 	}
-	require.ElementsMatch(t, provider.Dialects(), played, "every dialect runs the suite")
+	require.ElementsMatch(t, provider.Dialects(), tested, "every dialect runs the suite")
 }
 
-func (p play) backend(t *testing.T) *backend {
+func (p simProfile) backend(t *testing.T) *backend {
 	r := p.start(t)
 	r.cloud.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
 	b := &backend{
 		Store: r, catalog: r.catalog, bucket: bucket,
-		put:    func(_ *testing.T, key, text string) { r.cloud.Put(bucket, sim.Object{Key: key, Data: []byte(text)}) },
-		remove: func(_ *testing.T, key string) { r.cloud.Delete(bucket, key) },
-		pass:   func() { r.clock.Advance(13 * time.Hour) },
+		put: func(_ *testing.T, key, text string) {
+			r.cloud.Put(bucket, sim.Object{Key: key, Data: []byte(text)})
+		},
+		remove:       func(_ *testing.T, key string) { r.cloud.Delete(bucket, key) },
+		advanceClock: func() { r.clock.Advance(13 * time.Hour) },
 	}
 	b.freeze = func(_ *testing.T, key, text string) provider.Ref {
-		if p.dialect == "versity" { // Like Intelligent-Tiering, it takes no days and comes back for good.
+		if p.dialect == "versity" { // Like Intelligent-Tiering, it takes no days and restores permanently.
 			r.cloud.Put(bucket, sim.Object{Key: key, Data: []byte(text), AccessTier: sim.ArchiveAccess})
 			return at(key)
 		}
@@ -107,7 +111,7 @@ func minioBackend(t *testing.T, server *minio.Server, dialect string) *backend {
 			_, err := server.Client.DeleteObject(t.Context(), &s3.DeleteObjectInput{Bucket: &name, Key: &key})
 			require.NoError(t, err)
 		},
-		patience: 3 * time.Minute, readsThrough: true, plainKeys: true,
+		thawTimeout: 3 * time.Minute, readsThrough: true, plainKeys: true,
 	}
 }
 
@@ -119,22 +123,23 @@ func TestAccount(t *testing.T) {
 	runContract(t, accountBackend)
 }
 
-// TestAccountRehearsal keeps the way to a real account in working order.
-func TestAccountRehearsal(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+// TestAccountSetupOnSimulator runs TestAccount's setup against the simulator,
+// so that it is tested without an account.
+func TestAccountSetupOnSimulator(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		t.Setenv("THAW_TEST_REMOTE", r.dialect+"://"+bucket+"/scratch/")
 		for _, name := range []string{"THAW_TEST_CLASS", "THAW_TEST_ENDPOINT", "THAW_TEST_REGION", "THAW_TEST_WAIT"} {
 			t.Setenv(name, "")
 		}
 		runContract(t, func(t *testing.T) *backend {
 			b := accountBackend(t)
-			b.pass = func() { r.clock.Advance(13 * time.Hour) }
+			b.advanceClock = func() { r.clock.Advance(13 * time.Hour) }
 			return b
 		})
 	})
 }
 
-// accountBackend sets its scenes through the adapter itself.
+// accountBackend sets up objects through the adapter itself.
 func accountBackend(t *testing.T) *backend {
 	where, err := provider.ParseURL(os.Getenv("THAW_TEST_REMOTE"))
 	require.NoError(t, err)
@@ -142,8 +147,10 @@ func accountBackend(t *testing.T) *backend {
 		where.Scheme = "gcs"
 	}
 	b := &backend{catalog: catalogOf(t, where.Scheme), bucket: where.Bucket, prefix: where.Folder() + rand.Text() + "/"}
-	b.Store = open(t, provider.Connection{Catalog: b.catalog, Endpoint: os.Getenv("THAW_TEST_ENDPOINT"), Region: os.Getenv("THAW_TEST_REGION")})
-	b.patience, err = time.ParseDuration(cmp.Or(os.Getenv("THAW_TEST_WAIT"), "0s"))
+	b.Store = open(t, provider.Connection{
+		Catalog: b.catalog, Endpoint: os.Getenv("THAW_TEST_ENDPOINT"), Region: os.Getenv("THAW_TEST_REGION"),
+	})
+	b.thawTimeout, err = time.ParseDuration(cmp.Or(os.Getenv("THAW_TEST_WAIT"), "0s"))
 	require.NoError(t, err)
 	b.put = func(t *testing.T, key, text string) {
 		require.NoError(t, b.Put(t.Context(), provider.Ref{Bucket: b.bucket, Key: key}, strings.NewReader(text)))
@@ -155,17 +162,20 @@ func accountBackend(t *testing.T) *backend {
 			b.put(t, key, "a successor, which makes the first generation soft-deleted")
 			return object.Ref
 		}
-		_, err := b.Copy(t.Context(), provider.Copy{From: object, To: object.Ref, Class: cmp.Or(os.Getenv("THAW_TEST_CLASS"), mildestClass(b.catalog))})
+		class := cmp.Or(os.Getenv("THAW_TEST_CLASS"), shortestStayClass(b.catalog))
+		_, err := b.Copy(t.Context(), provider.Copy{From: object, To: object.Ref, Class: class})
 		require.NoError(t, err)
 		return object.Ref
 	}
 	return b
 }
 
-// mildestClass is the archive class with the shortest minimum stay.
-func mildestClass(catalog provider.Catalog) string {
+// shortestStayClass is the archive class with the shortest minimum stay.
+func shortestStayClass(catalog provider.Catalog) string {
 	names := slices.DeleteFunc(slices.Sorted(maps.Keys(catalog.Classes)), func(name string) bool {
 		return catalog.Classes[name].Window == provider.Permanent && len(catalog.Classes) > 1
 	})
-	return slices.MinFunc(names, func(a, b string) int { return catalog.Classes[a].MinStayDays - catalog.Classes[b].MinStayDays })
+	return slices.MinFunc(names, func(a, b string) int {
+		return catalog.Classes[a].MinStayDays - catalog.Classes[b].MinStayDays
+	})
 }

@@ -16,7 +16,7 @@ import (
 
 // benchmark repeats a call against a server that replays the simulator's first answer to it, so
 // that the time is the adapter's and net/http's, on both ends of the connection.
-func benchmark(b *testing.B, prepare func(*rig) func() error) {
+func benchmark(b *testing.B, prepare func(*fixture) func() error) {
 	for _, p := range clouds {
 		b.Run(p.dialect, func(b *testing.B) {
 			r := p.start(b)
@@ -45,7 +45,7 @@ func benchmark(b *testing.B, prepare func(*rig) func() error) {
 }
 
 func BenchmarkOpen32KiB(b *testing.B) {
-	benchmark(b, func(r *rig) func() error {
+	benchmark(b, func(r *fixture) func() error {
 		object := r.put(b, sim.Object{Key: "photos/2026/000001.jpg", Size: 32 << 10})
 		return func() error {
 			body, err := r.Open(b.Context(), object, provider.Span{})
@@ -60,7 +60,7 @@ func BenchmarkOpen32KiB(b *testing.B) {
 }
 
 func BenchmarkRestore(b *testing.B) {
-	benchmark(b, func(r *rig) func() error {
+	benchmark(b, func(r *fixture) func() error {
 		call := provider.Call{Object: stat(b, r, r.freeze("photos/2026/000001.jpg", nil)), Tier: "bulk", Days: 3}
 		return func() error {
 			_, err := r.Restore(b.Context(), call)
@@ -70,9 +70,10 @@ func BenchmarkRestore(b *testing.B) {
 }
 
 func BenchmarkList1000(b *testing.B) {
-	benchmark(b, func(r *rig) func() error {
+	benchmark(b, func(r *fixture) func() error {
 		for i := range provider.PageSize {
-			r.cloud.Put(bucket, sim.Object{Key: fmt.Sprintf("photos/2026/%06d.jpg", i), Size: 100, Class: r.class, RestoredFor: sim.Day})
+			key := fmt.Sprintf("photos/2026/%06d.jpg", i)
+			r.cloud.Put(bucket, sim.Object{Key: key, Size: 100, Class: r.class, RestoredFor: sim.Day})
 		}
 		return func() error {
 			_, err := r.List(b.Context(), provider.Query{Bucket: bucket})

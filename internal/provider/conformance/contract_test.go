@@ -62,10 +62,12 @@ func readableObject(t *testing.T, b *backend) {
 	assert.WithinDuration(t, time.Now(), object.Modified, 7*24*time.Hour)
 	assert.Zero(t, object.Expires)
 	assert.Equal(t, "a,b\n", read(t, b, object))
-	assert.Equal(t, provider.NotArchived, ask(t, b, object, 1).Answer)
+	assert.Equal(t, provider.NotArchived, requestRestore(t, b, object, 1).Answer)
 
 	listed := b.list(t, provider.Query{}).Objects[0]
-	assert.Equal(t, []string{object.ETag, object.Class, object.Version}, []string{listed.ETag, listed.Class, listed.Version})
+	assert.Equal(t, object.ETag, listed.ETag)
+	assert.Equal(t, object.Class, listed.Class)
+	assert.Equal(t, object.Version, listed.Version)
 	assert.Equal(t, b.catalog.Wire.ListingHidesClass, listed.State != provider.Readable)
 
 	checksum, err := b.Checksum(t.Context(), object)
@@ -73,7 +75,7 @@ func readableObject(t *testing.T, b *backend) {
 	if b.catalog.API != provider.S3 || b.catalog.Wire.ETagIsMD5 != "" {
 		assertChecksum(t, []byte("a,b\n"), checksum)
 	} else {
-		assert.Zero(t, checksum, "an ETag is no MD5 unless the dialect vouches for it")
+		assert.Zero(t, checksum, "an ETag is not an MD5 unless the dialect says so")
 	}
 	body, err := b.Open(t.Context(), object, provider.Span{})
 	require.NoError(t, err)
@@ -103,12 +105,12 @@ func thawCycle(t *testing.T, b *backend) {
 		class.Window, days = provider.Permanent, 0
 	}
 
-	if answer := ask(t, b, object, days).Answer; answer != provider.Extended || !b.catalog.StartAnswers200 {
+	if answer := requestRestore(t, b, object, days).Answer; answer != provider.Extended || !b.catalog.StartAnswers200 {
 		require.Equal(t, provider.Started, answer)
 	}
 	if !b.readsThrough {
 		require.Equal(t, provider.Thawing, stat(t, b, ref).State)
-		require.Equal(t, provider.InProgress, ask(t, b, object, days).Answer)
+		require.Equal(t, provider.InProgress, requestRestore(t, b, object, days).Answer)
 	}
 	ready := b.awaitThaw(t, ref)
 	assert.Equal(t, "content", read(t, b, ready))
@@ -117,19 +119,19 @@ func thawCycle(t *testing.T, b *backend) {
 		return
 	}
 	assert.Equal(t, class.Name, ready.Class)
-	assert.Equal(t, provider.Extended, ask(t, b, ready, 3).Answer)
+	assert.Equal(t, provider.Extended, requestRestore(t, b, ready, 3).Answer)
 	assert.Greater(t, stat(t, b, ref).Expires, ready.Expires)
 	assert.False(t, ready.Expires.IsZero())
 }
 
 func (b *backend) awaitThaw(t *testing.T, ref provider.Ref) provider.Object {
 	t.Helper()
-	if b.pass != nil {
-		b.pass()
-	} else if b.patience == 0 {
+	if b.advanceClock != nil {
+		b.advanceClock()
+	} else if b.thawTimeout == 0 {
 		t.Skip("set THAW_TEST_WAIT to wait for the thaw")
 	}
-	deadline := time.Now().Add(b.patience)
+	deadline := time.Now().Add(b.thawTimeout)
 	for pause := 20 * time.Millisecond; ; pause = min(2*pause, time.Minute) {
 		if object := stat(t, b, ref); object.State == provider.Readable || time.Now().After(deadline) {
 			require.Equal(t, provider.Readable, object.State)
@@ -157,13 +159,14 @@ func undelete(t *testing.T, b *backend) {
 	_, err := tryRead(t.Context(), b, object, provider.Span{})
 	require.ErrorIs(t, err, provider.NotReadable)
 
-	reply := ask(t, b, object, 0)
+	reply := requestRestore(t, b, object, 0)
 	require.Equal(t, provider.Undeleted, reply.Answer)
 	assert.NotEqual(t, object.Version, reply.Live.Version)
 	assert.Equal(t, object.ETag, reply.Live.ETag)
 	assert.Contains(t, reply.Live.Resource, reply.Live.Version)
 	assert.Equal(t, "content", read(t, b, reply.Live))
-	_, err = b.Restore(t.Context(), provider.Call{Object: object, Undelete: provider.Undelete{IfGenerationMatch: new(int64)}})
+	ifAbsent := provider.Undelete{IfGenerationMatch: new(int64)}
+	_, err = b.Restore(t.Context(), provider.Call{Object: object, Undelete: ifAbsent})
 	require.ErrorIs(t, err, provider.Changed)
 }
 
@@ -180,21 +183,21 @@ func versions(t *testing.T, b *backend) {
 	assert.Equal(t, []string{"b"}, keysOf(b.list(t, provider.Query{})))
 
 	for _, limit := range []int{1, 0} {
-		var story []string
+		var history []string
 		for _, version := range b.list(t, provider.Query{Scope: provider.Versions, Limit: limit}).Objects {
 			if version.DeleteMarker {
 				_, err := b.Stat(t.Context(), version.Ref)
 				require.ErrorIs(t, err, provider.NotFound)
-				story = append(story, "marker")
+				history = append(history, "marker")
 				continue
 			}
 			assert.Equal(t, version.Key == "a", version.Noncurrent)
-			story = append(story, read(t, b, stat(t, b, version.Ref)))
+			history = append(history, read(t, b, stat(t, b, version.Ref)))
 		}
 		if b.catalog.API == provider.GCS {
-			assert.ElementsMatch(t, []string{"second", "first", "other"}, story)
+			assert.ElementsMatch(t, []string{"second", "first", "other"}, history)
 		} else {
-			assert.Equal(t, []string{"marker", "second", "first", "other"}, story)
+			assert.Equal(t, []string{"marker", "second", "first", "other"}, history)
 		}
 	}
 }
@@ -206,7 +209,8 @@ func paging(t *testing.T, b *backend) {
 	}
 	for _, limit := range []int{1, 3, 0} {
 		assert.Equal(t, keys[1:], keysOf(b.list(t, provider.Query{Prefix: "p/", Limit: limit})))
-		assert.Equal(t, keys[3:], keysOf(b.list(t, provider.Query{Prefix: "p/", Limit: limit, After: b.prefix + "p/2 +"})))
+		resumed := b.list(t, provider.Query{Prefix: "p/", Limit: limit, After: b.prefix + "p/2 +"})
+		assert.Equal(t, keys[3:], keysOf(resumed))
 		shallow := b.list(t, provider.Query{Prefix: "p/", Limit: limit, Shallow: true})
 		assert.Equal(t, []string{"p/1", "p/2 +", "p/3", "p/z"}, keysOf(shallow))
 		assert.Equal(t, []string{"p/d e/", "p/f/"}, shallow.Folders)
@@ -230,7 +234,7 @@ func oddKeys(t *testing.T, b *backend) {
 	for _, key := range keys {
 		object := stat(t, b, b.at(key))
 		assert.Equal(t, key, read(t, b, object))
-		assert.Equal(t, provider.NotArchived, ask(t, b, object, 1).Answer, "%q", key)
+		assert.Equal(t, provider.NotArchived, requestRestore(t, b, object, 1).Answer, "%q", key)
 		assert.Contains(t, keysOf(b.list(t, provider.Query{Prefix: key})), key)
 		_, err := b.Copy(t.Context(), provider.Copy{From: object, To: b.at("copy-" + key)})
 		require.NoError(t, err, "%q", key)
@@ -241,7 +245,11 @@ func oddKeys(t *testing.T, b *backend) {
 func ranges(t *testing.T, b *backend) {
 	digits, empty := b.add(t, "digits", "0123456789"), b.add(t, "empty", "")
 	for span, want := range map[provider.Span]string{
-		{Length: 1}: "0", {Offset: 3, Length: 4}: "3456", {Offset: 7}: "789", {Offset: 8, Length: 9}: "89", {Length: 10}: "0123456789",
+		{Length: 1}:            "0",
+		{Offset: 3, Length: 4}: "3456",
+		{Offset: 7}:            "789",
+		{Offset: 8, Length: 9}: "89",
+		{Length: 10}:           "0123456789",
 	} {
 		got, err := tryRead(t.Context(), b, digits, span)
 		require.NoError(t, err, span)
@@ -290,7 +298,7 @@ func copyInPlace(t *testing.T, b *backend) {
 		t.Skip("its restore is permanent already")
 	}
 	ref := b.freeze(t, b.prefix+"cold", "content")
-	ask(t, b, stat(t, b, ref), 1)
+	requestRestore(t, b, stat(t, b, ref), 1)
 	_, err := b.Copy(t.Context(), provider.Copy{From: b.awaitThaw(t, ref), To: ref})
 	require.NoError(t, err)
 	warm := stat(t, b, ref)
@@ -302,7 +310,8 @@ func copyInPlace(t *testing.T, b *backend) {
 
 func missing(t *testing.T, b *backend) {
 	nowhere := provider.Ref{Bucket: "thaw-has-no-such-bucket-4f1c9", Key: "key"}
-	for want, ref := range map[provider.Kind]provider.Ref{provider.NotFound: b.at("absent"), provider.NoBucket: nowhere} {
+	refs := map[provider.Kind]provider.Ref{provider.NotFound: b.at("absent"), provider.NoBucket: nowhere}
+	for want, ref := range refs {
 		_, err := b.Stat(t.Context(), ref)
 		require.ErrorIs(t, err, want)
 		_, err = tryRead(t.Context(), b, provider.Object{Ref: ref}, provider.Span{})
@@ -324,7 +333,8 @@ func assertChecksum(t *testing.T, data []byte, checksum provider.Checksum) {
 	hasher := map[provider.Algorithm]hash.Hash{
 		provider.MD5: md5.New(), provider.SHA1: sha1.New(), provider.SHA256: sha256.New(),
 		provider.CRC32: crc32.NewIEEE(), provider.CRC32C: crc32.New(crc32.MakeTable(crc32.Castagnoli)),
-		provider.CRC64ECMA: crc64.New(crc64.MakeTable(crc64.ECMA)), provider.CRC64NVME: crc64.New(crc64.MakeTable(0x9a6c9329ac4bc9b5)),
+		provider.CRC64ECMA: crc64.New(crc64.MakeTable(crc64.ECMA)),
+		provider.CRC64NVME: crc64.New(crc64.MakeTable(0x9a6c9329ac4bc9b5)),
 	}[checksum.Algorithm]
 	require.NotNil(t, hasher, "algorithm %q", checksum.Algorithm)
 	sum := func(data []byte) []byte {

@@ -20,15 +20,15 @@ const (
 	large = 5_700_000_000
 )
 
-func (r *rig) current(t *testing.T, key string) sim.Version {
+func (r *fixture) current(t *testing.T, key string) sim.Version {
 	t.Helper()
 	version, found := r.cloud.Stat(bucket, key)
 	require.True(t, found, key)
 	return version
 }
 
-func TestCopyKeepsTheDescription(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+func TestCopyKeepsMetadata(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		stored := sim.Object{
 			Key: "a b+c%20d/é", Metadata: map[string]string{"owner": "ops", "note": "a b"},
 			Headers: sim.Headers{
@@ -38,8 +38,10 @@ func TestCopyKeepsTheDescription(t *testing.T) {
 		}
 		class := "NEARLINE"
 		if r.catalog.API != provider.GCS {
-			class, stored.Headers.Expires, stored.Tags = r.catalog.Wire.ReadableClasses[1], "0", map[string]string{"a b": "c+d=e"}
-			stored.Encryption, stored.KMSKeyID = map[provider.API]string{provider.S3: sim.SSEKMS, provider.OSS: "KMS"}[r.catalog.API], "key-1"
+			class = r.catalog.Wire.ReadableClasses[1]
+			stored.Headers.Expires, stored.Tags = "0", map[string]string{"a b": "c+d=e"}
+			stored.Encryption = map[provider.API]string{provider.S3: sim.SSEKMS, provider.OSS: "KMS"}[r.catalog.API]
+			stored.KMSKeyID = "key-1"
 		}
 		for _, stored.Size = range []int64{small, large} {
 			for _, to := range []string{"copy +%20" + stored.Key, stored.Key} {
@@ -77,7 +79,7 @@ func assertSameObject(t *testing.T, want, got sim.Version) {
 
 func TestCopyLosesARaceCleanly(t *testing.T) {
 	for _, size := range []int64{small, large} {
-		each(t, []play{amazon, alibaba, google}, func(t *testing.T, r *rig) {
+		each(t, []simProfile{amazon, alibaba, google}, func(t *testing.T, r *fixture) {
 			object := r.put(t, sim.Object{Key: "source", Size: size})
 			r.cloud.SetHook(func(call sim.Call) {
 				if !call.Done && (call.Op == sim.OpCopy || call.Op == sim.OpCompleteUpload) {
@@ -92,10 +94,11 @@ func TestCopyLosesARaceCleanly(t *testing.T) {
 	}
 }
 
-func TestCopyInPlaceSparesWhatWasWrittenMeanwhile(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+func TestCopyInPlaceKeepsAConcurrentWrite(t *testing.T) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		r.cloud.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
-		object := stat(t, r, provider.Ref{Bucket: bucket, Key: "key", Version: r.cloud.Put(bucket, sim.Object{Key: "key", Size: large})})
+		version := r.cloud.Put(bucket, sim.Object{Key: "key", Size: large})
+		object := stat(t, r, provider.Ref{Bucket: bucket, Key: "key", Version: version})
 		r.cloud.SetHook(func(call sim.Call) {
 			if call.Done && call.Op == sim.OpCreateUpload {
 				r.cloud.Put(bucket, sim.Object{Key: "key", Data: []byte("theirs")})
@@ -109,7 +112,7 @@ func TestCopyInPlaceSparesWhatWasWrittenMeanwhile(t *testing.T) {
 }
 
 func TestCopyRetriesItsParts(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		object := r.put(t, sim.Object{
 			Key: "source", Size: large, Headers: sim.Headers{ContentType: "video/mp4"},
 			Metadata: map[string]string{"a": "b"}, Tags: map[string]string{"c": "d"},
@@ -126,11 +129,12 @@ func TestCopyRetriesItsParts(t *testing.T) {
 }
 
 func TestCopyThatFailsAfterIts200IsNotDone(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		r.cloud.Inject(sim.Fault{Op: sim.OpCopy, Effect: sim.FailInBody})
 		r.cloud.Inject(sim.Fault{Op: sim.OpCompleteUpload, Effect: sim.FailInBody})
 		for _, size := range []int64{small, large} {
-			_, err := r.Copy(t.Context(), provider.Copy{From: r.put(t, sim.Object{Key: "source", Size: size}), To: at("copy")})
+			source := r.put(t, sim.Object{Key: "source", Size: size})
+			_, err := r.Copy(t.Context(), provider.Copy{From: source, To: at("copy")})
 			require.ErrorIs(t, err, provider.Transient)
 		}
 		assert.Zero(t, r.cloud.UnfinishedUploads())
@@ -138,7 +142,7 @@ func TestCopyThatFailsAfterIts200IsNotDone(t *testing.T) {
 }
 
 func TestCopyAbortsWhenItFailsOrIsCancelled(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		job := provider.Copy{From: r.put(t, sim.Object{Key: "source", Size: large}), To: at("copy")}
 		rule := r.cloud.Inject(sim.Fault{Op: sim.OpCopyPart, Effect: sim.Deny, Skip: 5})
 		_, err := r.Copy(t.Context(), job)
@@ -161,8 +165,9 @@ func TestCopyAbortsWhenItFailsOrIsCancelled(t *testing.T) {
 	})
 }
 
-// crash leaves an upload as a killed process would, after so many parts.
-func (r *rig) crash(t *testing.T, job provider.Copy, parts int) {
+// crash leaves an unfinished upload with the given number of parts, as a killed
+// process would.
+func (r *fixture) crash(t *testing.T, job provider.Copy, parts int) {
 	t.Helper()
 	r.cloud.Inject(sim.Fault{Op: sim.OpCopyPart, Effect: sim.Deny, Skip: parts})
 	r.cloud.Inject(sim.Fault{Op: sim.OpAbortUpload, Effect: sim.Deny})
@@ -171,8 +176,8 @@ func (r *rig) crash(t *testing.T, job provider.Copy, parts int) {
 	r.cloud.ClearFaults()
 }
 
-func TestCopyClearsUpAfterACrash(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+func TestCopyAbortsUploadsLeftByACrash(t *testing.T) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		job := provider.Copy{From: r.put(t, sim.Object{Key: "source", Size: large}), To: at("a copy+")}
 		r.crash(t, job, 0)
 		r.crash(t, job, 10)
@@ -183,19 +188,21 @@ func TestCopyClearsUpAfterACrash(t *testing.T) {
 	})
 }
 
-func TestCopySparesOtherUploads(t *testing.T) {
+func TestCopyKeepsUnrelatedUploads(t *testing.T) {
 	r := amazon.start(t)
 	job := provider.Copy{From: r.put(t, sim.Object{Key: "source", Size: large}), To: at("copy")}
 	r.crash(t, provider.Copy{From: r.put(t, sim.Object{Key: "another source", Size: large}), To: job.To}, 10)
 	r.crash(t, provider.Copy{From: job.From, To: at("copy2")}, 10)
 
-	stranger := s3.New(s3.Options{
+	otherClient := s3.New(s3.Options{
 		BaseEndpoint: &r.url, Region: "us-east-1",
 		Credentials: credentials.NewStaticCredentialsProvider(sim.DefaultAccessKey, sim.DefaultSecretKey, ""),
 	})
-	upload, err := stranger.CreateMultipartUpload(t.Context(), &s3.CreateMultipartUploadInput{Bucket: new(bucket), Key: new("copy")})
+	upload, err := otherClient.CreateMultipartUpload(t.Context(), &s3.CreateMultipartUploadInput{
+		Bucket: new(bucket), Key: new("copy"),
+	})
 	require.NoError(t, err)
-	_, err = stranger.UploadPartCopy(t.Context(), &s3.UploadPartCopyInput{
+	_, err = otherClient.UploadPartCopy(t.Context(), &s3.UploadPartCopyInput{
 		Bucket: upload.Bucket, Key: upload.Key, UploadId: upload.UploadId, PartNumber: aws.Int32(1),
 		CopySource: new(bucket + "/source"), CopySourceRange: new("bytes=0-268435455"),
 	})

@@ -18,14 +18,23 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 )
 
-// keyFiles are each cloud's own tool's, with places for the key, the secret and the token.
-var keyFiles = map[string]struct{ name, form, variable string }{
-	"s3":  {".aws/credentials", "[default]\naws_access_key_id = %s\naws_secret_access_key = %s\naws_session_token = %s\n", "AWS_ACCESS_KEY_ID"},
-	"oss": {".ossutilconfig", "[Credentials]\nlanguage=EN\naccessKeyID=%s\naccessKeySecret=%s\nstsToken=%s\n", "OSS_ACCESS_KEY_ID"},
+// credentialFiles describes the file of each provider's CLI. The format takes
+// the key id, the secret and the token.
+var credentialFiles = map[string]struct{ name, format, variable string }{
+	"s3": {
+		".aws/credentials",
+		"[default]\naws_access_key_id = %s\naws_secret_access_key = %s\naws_session_token = %s\n",
+		"AWS_ACCESS_KEY_ID",
+	},
+	"oss": {
+		".ossutilconfig",
+		"[Credentials]\nlanguage=EN\naccessKeyID=%s\naccessKeySecret=%s\nstsToken=%s\n",
+		"OSS_ACCESS_KEY_ID",
+	},
 	"obs": {".obsutilconfig", "ak=%s\nsk=%s\ntoken=%s\nconnectTimeout=30\n", "OBS_ACCESS_KEY_ID"},
 }
 
-func (r *rig) unsetKeys(t *testing.T) {
+func (r *fixture) unsetCredentials(t *testing.T) {
 	for _, variable := range r.cloud.Env(r.url) {
 		if name, _, _ := strings.Cut(variable, "="); strings.Contains(name, "KEY") {
 			t.Setenv(name, "")
@@ -33,10 +42,11 @@ func (r *rig) unsetKeys(t *testing.T) {
 	}
 }
 
-func (r *rig) saveKey(t *testing.T, id string) (sim.Key, string) {
-	key, file := sim.Key{ID: id, Secret: id + "-se#cr;et/+=", Token: id + "-token-token"}, keyFiles[r.dialect]
+func (r *fixture) saveCredentials(t *testing.T, id string) (sim.Key, string) {
+	key, file := sim.Key{ID: id, Secret: id + "-se#cr;et/+=", Token: id + "-token-token"}, credentialFiles[r.dialect]
 	r.cloud.AddKey(key)
-	return key, writeFile(t, filepath.Join(r.home, file.name), fmt.Sprintf(file.form, key.ID, key.Secret, key.Token))
+	text := fmt.Sprintf(file.format, key.ID, key.Secret, key.Token)
+	return key, writeFile(t, filepath.Join(r.home, file.name), text)
 }
 
 func tryList(t *testing.T, store provider.Store) error {
@@ -55,12 +65,12 @@ func serve(t *testing.T, handler http.HandlerFunc) *httptest.Server {
 	return server
 }
 
-func silence(_ http.ResponseWriter, request *http.Request) { <-request.Context().Done() }
+func neverRespond(_ http.ResponseWriter, request *http.Request) { <-request.Context().Done() }
 
-func TestExpiredKeysAreReadAgain(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
-		r.unsetKeys(t)
-		first, path := r.saveKey(t, "first")
+func TestExpiredCredentialsAreReloaded(t *testing.T) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
+		r.unsetCredentials(t)
+		first, path := r.saveCredentials(t, "first")
 		r.connect(t, provider.Connection{})
 		object := r.put(t, sim.Object{Key: "key", Size: 1})
 
@@ -70,42 +80,43 @@ func TestExpiredKeysAreReadAgain(t *testing.T) {
 			assert.ErrorContains(t, err, path)
 			assert.NotContains(t, err.Error(), first.Token)
 		}
-		r.saveKey(t, "second")
+		r.saveCredentials(t, "second")
 		eventuallyLists(t, r)
 		assertEveryCall(t, r, object, nil)
 	})
 }
 
-func TestWrongKeys(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+func TestWrongCredentials(t *testing.T) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		object := r.put(t, sim.Object{Key: "key", Size: 1})
 		r.cloud.AddKey(sim.Key{ID: sim.DefaultAccessKey, Secret: "another"})
 		assertEveryCall(t, r, object, provider.BadCredentials)
 		r.cloud.RevokeKey(sim.DefaultAccessKey)
 		assertEveryCall(t, r, object, provider.BadCredentials)
-		assert.ErrorContains(t, tryList(t, r), keyFiles[r.dialect].variable)
+		assert.ErrorContains(t, tryList(t, r), credentialFiles[r.dialect].variable)
 	})
 }
 
-func TestMissingKeysNameTheVariables(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
-		r.unsetKeys(t)
+func TestMissingCredentialsErrorNamesTheVariables(t *testing.T) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
+		r.unsetCredentials(t)
 		r.connect(t, provider.Connection{})
 		err := tryList(t, r)
 		require.ErrorIs(t, err, provider.BadCredentials)
-		assert.ErrorContains(t, err, keyFiles[r.dialect].variable)
+		assert.ErrorContains(t, err, credentialFiles[r.dialect].variable)
 		assert.Zero(t, r.cloud.Record().Count())
 	})
 }
 
-func TestSilentMetadataServiceMeansNoKeys(t *testing.T) {
-	metadata := serve(t, silence)
-	each(t, []play{amazon, google}, func(t *testing.T, r *rig) {
-		r.unsetKeys(t)
+func TestUnresponsiveMetadataServiceMeansNoCredentials(t *testing.T) {
+	metadata := serve(t, neverRespond)
+	each(t, []simProfile{amazon, google}, func(t *testing.T, r *fixture) {
+		r.unsetCredentials(t)
 		t.Setenv("AWS_EC2_METADATA_SERVICE_ENDPOINT", metadata.URL)
 		t.Setenv("AWS_EC2_METADATA_DISABLED", "")
 		t.Setenv("GCE_METADATA_HOST", metadata.Listener.Addr().String())
-		// The simulator stands in for the cloud's own host, so that a sign-in is due.
+		// Treat the simulator as the provider's own host, so that the adapter needs
+		// credentials.
 		r.catalog.Wire.Domains = []string{"127.0.0.1"}
 		r.connect(t, provider.Connection{})
 		err := tryList(t, r)
@@ -117,7 +128,7 @@ func TestSilentMetadataServiceMeansNoKeys(t *testing.T) {
 
 func TestOBSIgnoresAmazonsSettings(t *testing.T) {
 	r := huawei.start(t)
-	r.unsetKeys(t)
+	r.unsetCredentials(t)
 	t.Setenv("AWS_ACCESS_KEY_ID", sim.DefaultAccessKey)
 	t.Setenv("AWS_SECRET_ACCESS_KEY", sim.DefaultSecretKey)
 	t.Setenv("AWS_PROFILE", "absent")
@@ -132,15 +143,16 @@ func TestOBSIgnoresAmazonsSettings(t *testing.T) {
 }
 
 func TestCredentialSources(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		r.cloud.RevokeKey(sim.DefaultAccessKey)
-		key, usual := r.saveKey(t, "saved")
-		text := fmt.Sprintf(keyFiles[r.dialect].form, key.ID, key.Secret, key.Token)
+		key, usual := r.saveCredentials(t, "saved")
+		text := fmt.Sprintf(credentialFiles[r.dialect].format, key.ID, key.Secret, key.Token)
 		t.Setenv("VAULT_ACCESS_KEY_ID", key.ID)
 		t.Setenv("VAULT_SECRET_ACCESS_KEY", key.Secret)
 		t.Setenv("VAULT_SESSION_TOKEN", key.Token)
 		if r.catalog.API == provider.S3 {
-			writeFile(t, filepath.Join(r.home, ".aws/credentials"), strings.Replace(fmt.Sprintf(keyFiles["s3"].form, key.ID, key.Secret, key.Token), "default", "work", 1))
+			profile := fmt.Sprintf(credentialFiles["s3"].format, key.ID, key.Secret, key.Token)
+			writeFile(t, filepath.Join(r.home, ".aws/credentials"), strings.Replace(profile, "default", "work", 1))
 		} else {
 			writeFile(t, usual, strings.Replace(text, "Credentials", "profile work", 1))
 		}
@@ -148,8 +160,9 @@ func TestCredentialSources(t *testing.T) {
 		for _, unit := range utf16.Encode([]rune(strings.ReplaceAll(text, "\n", "\r\n"))) {
 			wide = append(wide, byte(unit), byte(unit>>8))
 		}
-		writeFile(t, filepath.Join(r.home, "marked"), "\ufeff"+text)
-		for _, source := range []string{"env:VAULT", "profile:work", "file:~/marked", "file:" + writeFile(t, filepath.Join(r.home, "wide"), string(wide))} {
+		writeFile(t, filepath.Join(r.home, "utf8-bom"), "\ufeff"+text)
+		utf16File := writeFile(t, filepath.Join(r.home, "utf16"), string(wide))
+		for _, source := range []string{"env:VAULT", "profile:work", "file:~/utf8-bom", "file:" + utf16File} {
 			r.connect(t, provider.Connection{Credentials: source})
 			require.NoError(t, tryList(t, r), source)
 		}
@@ -157,7 +170,10 @@ func TestCredentialSources(t *testing.T) {
 		r.connect(t, provider.Connection{Credentials: "none"})
 		assert.ErrorContains(t, tryList(t, r), "not signed")
 		for source, cause := range map[string]string{
-			"env:ABSENT": "ABSENT_ACCESS_KEY_ID", "profile:absent": "absent", "file:~/absent": "absent", "AKIA:hunter22": "env:PREFIX",
+			"env:ABSENT":     "ABSENT_ACCESS_KEY_ID",
+			"profile:absent": "absent",
+			"file:~/absent":  "absent",
+			"AKIA:hunter22":  "env:PREFIX",
 		} {
 			store, err := tryOpen(t.Context(), provider.Connection{Catalog: r.catalog, Credentials: source})
 			if err == nil {
@@ -170,23 +186,27 @@ func TestCredentialSources(t *testing.T) {
 	})
 }
 
-func TestSecretThatAServerRepeatsIsHidden(t *testing.T) {
+func TestEchoedSecretIsRedacted(t *testing.T) {
 	r := amazon.start(t)
 	t.Setenv("AWS_SESSION_TOKEN", "a-session-token")
-	r.front(t, func(w http.ResponseWriter, request *http.Request) {
+	r.intercept(t, func(w http.ResponseWriter, request *http.Request) {
 		w.WriteHeader(http.StatusBadRequest)
-		fmt.Fprintf(w, "<Error><Code>InvalidToken</Code><Message>bad\n\u009b token %s</Message></Error>", request.Header.Get("X-Amz-Security-Token"))
+		fmt.Fprintf(w, "<Error><Code>InvalidToken</Code><Message>bad\n\u009b token %s</Message></Error>",
+			request.Header.Get("X-Amz-Security-Token"))
 	})
-	assert.ErrorContains(t, tryList(t, r), "(InvalidToken): bad token (hidden); set valid keys in AWS_ACCESS_KEY_ID")
+	assert.ErrorContains(t, tryList(t, r),
+		"(InvalidToken): bad token (hidden); set valid keys in AWS_ACCESS_KEY_ID")
 }
 
 func TestSSO(t *testing.T) {
 	r := amazon.start(t)
-	r.unsetKeys(t)
+	r.unsetCredentials(t)
 	var status atomic.Int32
 	portal := serve(t, func(w http.ResponseWriter, _ *http.Request) {
 		w.WriteHeader(int(status.Load()))
-		fmt.Fprintf(w, `{"roleCredentials":{"accessKeyId":"role","secretAccessKey":"secret","sessionToken":"token","expiration":%d}}`,
+		fmt.Fprintf(w,
+			`{"roleCredentials":{"accessKeyId":"role","secretAccessKey":"secret",`+
+				`"sessionToken":"token","expiration":%d}}`,
 			time.Now().Add(time.Hour).UnixMilli())
 	})
 	r.cloud.AddKey(sim.Key{ID: "role", Secret: "secret", Token: "token"})
@@ -213,8 +233,8 @@ func TestSSO(t *testing.T) {
 }
 
 func TestGoogleSignIn(t *testing.T) {
-	r := play{"gcs", sim.Options{Provider: sim.GCS, SessionToken: "first"}, ""}.start(t)
-	require.ErrorIs(t, tryList(t, r), provider.BadCredentials, "an emulator gets no sign-in")
+	r := simProfile{"gcs", sim.Options{Provider: sim.GCS, SessionToken: "first"}, ""}.start(t)
+	require.ErrorIs(t, tryList(t, r), provider.BadCredentials, "no token is sent to an emulator by default")
 
 	var answer atomic.Value
 	issuer := serve(t, func(w http.ResponseWriter, _ *http.Request) {
@@ -226,7 +246,8 @@ func TestGoogleSignIn(t *testing.T) {
 		w.WriteHeader(http.StatusBadRequest)
 		fmt.Fprint(w, `{"error":"invalid_grant","error_description":"Token has been expired or revoked."}`)
 	})
-	account := writeFile(t, filepath.Join(r.home, "account.json"), fmt.Sprintf(`{"type":"external_account_authorized_user",
+	account := writeFile(t, filepath.Join(r.home, "account.json"), fmt.Sprintf(`{
+		"type":"external_account_authorized_user",
 		"client_id":"id","client_secret":"secret","refresh_token":"refresh","token_url":%q}`, issuer.URL))
 	answer.Store("first")
 	r.connect(t, provider.Connection{Credentials: "file:" + account})

@@ -37,16 +37,16 @@ func assertEveryCall(t *testing.T, store provider.Store, object provider.Object,
 	}
 }
 
-// front puts a handler between the adapter and the simulator.
-func (r *rig) front(t *testing.T, handler http.HandlerFunc) {
+// intercept puts a handler between the adapter and the simulator.
+func (r *fixture) intercept(t *testing.T, handler http.HandlerFunc) {
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)
 	r.url = server.URL
 	r.connect(t, provider.Connection{Endpoint: server.URL})
 }
 
-func TestFailuresHaveTheirKinds(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+func TestErrorClassification(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		object := r.put(t, sim.Object{Key: "key", Size: 10})
 		for _, c := range []struct {
 			fault sim.Fault
@@ -69,9 +69,10 @@ func TestFailuresHaveTheirKinds(t *testing.T) {
 }
 
 func TestRestoreIsSentOnce(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		for i, effect := range []sim.Effect{sim.LoseReply, sim.Fail, sim.Throttle} {
-			// The stat leaves a warm connection, on which net/http would be willing to replay.
+			// The stat leaves an idle connection. net/http replays requests only on a
+			// reused connection.
 			object := stat(t, r, r.freeze(fmt.Sprint(i), []byte("content")))
 			rule := r.cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: effect})
 			for _, days := range []int{0, 1} {
@@ -85,17 +86,17 @@ func TestRestoreIsSentOnce(t *testing.T) {
 }
 
 func TestEveryCallFreesItsConnection(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		object := r.put(t, sim.Object{Key: "key", Size: 100_000})
 		var callers sync.Map
-		r.front(t, func(w http.ResponseWriter, request *http.Request) {
+		r.intercept(t, func(w http.ResponseWriter, request *http.Request) {
 			callers.Store(request.RemoteAddr, true)
 			r.cloud.ServeHTTP(w, request)
 		})
 		const rounds = 30
 		for round := range rounds {
 			assertEveryCall(t, r, object, nil)
-			ask(t, r, stat(t, r, r.freeze(fmt.Sprint(round), nil)), 1)
+			requestRestore(t, r, stat(t, r, r.freeze(fmt.Sprint(round), nil)), 1)
 			_, err := tryRead(t.Context(), r, object, provider.Span{Length: 1})
 			require.NoError(t, err)
 		}
@@ -108,7 +109,7 @@ func TestEveryCallFreesItsConnection(t *testing.T) {
 }
 
 func TestHungCallEndsWithItsContext(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		object := stat(t, r, r.freeze("key", []byte("content")))
 		ctx, cancel := context.WithCancel(t.Context())
 		r.cloud.Inject(sim.Fault{Effect: sim.HangBefore, Match: func(sim.Call) bool { cancel(); return true }})
@@ -123,16 +124,17 @@ func TestUnreachable(t *testing.T) {
 	closed.Close()
 	plain := httptest.NewServer(http.NotFoundHandler())
 	defer plain.Close()
-	each(t, clouds, func(t *testing.T, r *rig) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		for _, endpoint := range []string{closed.URL, strings.Replace(plain.URL, "http:", "https:", 1)} {
 			r.connect(t, provider.Connection{Endpoint: endpoint})
-			assertEveryCall(t, r, provider.Object{Ref: provider.Ref{Bucket: bucket, Key: "key", Version: "1"}}, provider.Unreachable)
+			object := provider.Object{Ref: provider.Ref{Bucket: bucket, Key: "key", Version: "1"}}
+			assertEveryCall(t, r, object, provider.Unreachable)
 		}
 	})
 }
 
-func TestCutBodyIsTransient(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+func TestTruncatedBodyIsTransient(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		object := r.put(t, sim.Object{Key: "key", Size: 1 << 20})
 		r.cloud.Inject(sim.Fault{Effect: sim.CutBody})
 		for _, span := range []provider.Span{{}, {Offset: 5, Length: 300_000}} {
@@ -140,17 +142,17 @@ func TestCutBodyIsTransient(t *testing.T) {
 			require.ErrorIs(t, err, provider.Transient)
 		}
 		_, err := r.List(t.Context(), provider.Query{Bucket: bucket})
-		require.ErrorIs(t, err, provider.Transient, "half a listing is not a short one")
+		require.ErrorIs(t, err, provider.Transient, "a truncated listing must not be accepted as complete")
 	})
 }
 
-func TestReadsAreCheckedOnACarelessStore(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+func TestReadsAreCheckedOnANonconformingStore(t *testing.T) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		object := r.put(t, sim.Object{Key: "key", Data: []byte("0123456789")})
 		var status int
 		var header http.Header
 		var body string
-		r.front(t, func(w http.ResponseWriter, _ *http.Request) {
+		r.intercept(t, func(w http.ResponseWriter, _ *http.Request) {
 			for name := range header {
 				w.Header().Set(name, header.Get(name))
 			}
@@ -185,16 +187,18 @@ func TestReadsAreCheckedOnACarelessStore(t *testing.T) {
 
 func TestStoredBytesAreNotDecoded(t *testing.T) {
 	const zipped = "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\x03\x4b\x04\x00\x43\xbe\xb7\xe8\x01\x00\x00\x00"
-	each(t, clouds, func(t *testing.T, r *rig) {
-		object := r.put(t, sim.Object{Key: "zipped", Data: []byte(zipped), Headers: sim.Headers{ContentEncoding: "gzip"}})
+	each(t, clouds, func(t *testing.T, r *fixture) {
+		headers := sim.Headers{ContentEncoding: "gzip"}
+		object := r.put(t, sim.Object{Key: "zipped", Data: []byte(zipped), Headers: headers})
 		assert.Equal(t, zipped, read(t, r, object))
 		text := strings.Repeat("text ", 1000)
-		assert.Equal(t, text, read(t, r, r.put(t, sim.Object{Key: "text", Data: []byte(text), Headers: sim.Headers{ContentType: "text/plain"}})))
+		object = r.put(t, sim.Object{Key: "text", Data: []byte(text), Headers: sim.Headers{ContentType: "text/plain"}})
+		assert.Equal(t, text, read(t, r, object))
 	})
 }
 
 func TestEmptyAndShortPages(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		quirks := r.options.Quirks
 		quirks.EmptyPages, quirks.PageSize = true, 2
 		r.cloud.SetQuirks(quirks)
@@ -208,7 +212,7 @@ func TestEmptyAndShortPages(t *testing.T) {
 	})
 }
 
-func TestListingThatCannotGoOnIsNotTakenForWhole(t *testing.T) {
+func TestTruncatedListingWithoutATokenFails(t *testing.T) {
 	r := amazon.start(t)
 	r.cloud.SetQuirks(sim.Quirks{NoListV2: true, PageSize: 1})
 	r.cloud.Put(bucket, sim.Object{Key: "a"})
@@ -217,7 +221,7 @@ func TestListingThatCannotGoOnIsNotTakenForWhole(t *testing.T) {
 	require.ErrorIs(t, err, provider.Rejected)
 	assert.ErrorContains(t, err, "list_v1")
 
-	r.front(t, func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<html>Sign in</html>") })
+	r.intercept(t, func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<html>Sign in</html>") })
 	_, err = r.List(t.Context(), provider.Query{Bucket: bucket})
 	assert.ErrorContains(t, err, "check the endpoint")
 }
@@ -225,13 +229,13 @@ func TestListingThatCannotGoOnIsNotTakenForWhole(t *testing.T) {
 func TestRegionIsFollowedAndRemembered(t *testing.T) {
 	wrong400 := amazon
 	wrong400.options.Quirks.WrongRegion400 = true
-	each(t, []play{amazon, wrong400, alibaba, huawei}, func(t *testing.T, r *rig) {
+	each(t, []simProfile{amazon, wrong400, alibaba, huawei}, func(t *testing.T, r *fixture) {
 		r.cloud.CreateBucket(sim.Bucket{Name: bucket, Region: "ap-southeast-1"})
 		object := provider.Object{Ref: r.freeze("key", []byte("content")), Class: r.class}
 		for name, first := range map[string]func(){
 			"stat":    func() { stat(t, r, object.Ref) },
 			"list":    func() { listAll(t, r, provider.Query{Bucket: bucket}) },
-			"restore": func() { ask(t, r, object, 1) },
+			"restore": func() { requestRestore(t, r, object, 1) },
 			"put":     func() { require.NoError(t, r.Put(t.Context(), at("report"), strings.NewReader("text"))) },
 		} {
 			r.connect(t, provider.Connection{})
@@ -247,7 +251,7 @@ func TestRegionIsFollowedAndRemembered(t *testing.T) {
 }
 
 func TestRequesterPaysOnEveryCall(t *testing.T) {
-	each(t, clouds, func(t *testing.T, r *rig) {
+	each(t, clouds, func(t *testing.T, r *fixture) {
 		object := r.put(t, sim.Object{Key: "key", Size: 10})
 		large := r.put(t, sim.Object{Key: "large", Size: 2_000_000_000})
 		r.cloud.CreateBucket(sim.Bucket{Name: bucket, RequesterPays: true})
@@ -255,7 +259,8 @@ func TestRequesterPaysOnEveryCall(t *testing.T) {
 
 		r.connect(t, provider.Connection{RequesterPays: true, BillingProject: "payer"})
 		r.cloud.SetHook(func(call sim.Call) {
-			payer := call.Header.Get("X-Amz-Request-Payer") + call.Header.Get("X-Oss-Request-Payer") + call.Query.Get("userProject")
+			payer := call.Header.Get("X-Amz-Request-Payer") + call.Header.Get("X-Oss-Request-Payer") +
+				call.Query.Get("userProject")
 			assert.NotEmpty(t, payer, call.Op)
 		})
 		assertEveryCall(t, r, object, nil)
@@ -276,7 +281,7 @@ func TestExpectedBucketOwner(t *testing.T) {
 }
 
 func TestMissingKeyCostsOneCallOnceTheBucketIsKnown(t *testing.T) {
-	each(t, xmlClouds, func(t *testing.T, r *rig) {
+	each(t, xmlClouds, func(t *testing.T, r *fixture) {
 		var calls []int
 		for range 2 {
 			_, err := r.Stat(t.Context(), at("absent"))

@@ -24,19 +24,21 @@ func TestUndeleteSendsItsParameters(t *testing.T) {
 			queries <- call.Query
 		}
 	})
-	reply := ask(t, r, object, 0)
+	reply := requestRestore(t, r, object, 0)
 	assert.Equal(t, url.Values{
-		"alt": {"json"}, "prettyPrint": {"false"}, "projection": {"noAcl"}, "generation": {object.Version}, "restoreToken": {object.RestoreToken},
+		"alt": {"json"}, "prettyPrint": {"false"}, "projection": {"noAcl"},
+		"generation": {object.Version}, "restoreToken": {object.RestoreToken},
 	}, <-queries)
 	var resource struct{ Name, Size string }
 	require.NoError(t, json.Unmarshal([]byte(reply.Live.Resource), &resource))
-	assert.Equal(t, struct{ Name, Size string }{"a/b c", "0"}, resource, "as it was sent, with its zeros")
+	assert.Equal(t, struct{ Name, Size string }{"a/b c", "0"}, resource, "the raw resource keeps zero values")
 
 	live, err := strconv.ParseInt(reply.Live.Version, 10, 64)
 	require.NoError(t, err)
 	_, err = r.Restore(t.Context(), provider.Call{Object: object, Undelete: provider.Undelete{
 		CopySourceACL: true, Projection: "full",
-		IfGenerationMatch: &live, IfGenerationNotMatch: new(int64), IfMetagenerationMatch: new(int64(1)), IfMetagenerationNotMatch: new(int64(7)),
+		IfGenerationMatch: &live, IfGenerationNotMatch: new(int64),
+		IfMetagenerationMatch: new(int64(1)), IfMetagenerationNotMatch: new(int64(7)),
 	}})
 	require.NoError(t, err)
 	assert.Subset(t, <-queries, url.Values{
@@ -45,16 +47,16 @@ func TestUndeleteSendsItsParameters(t *testing.T) {
 	})
 }
 
-func TestChecksumOfAGenerationThatOnlyItsTokenTellsApart(t *testing.T) {
+func TestChecksumSelectsAGenerationByRestoreToken(t *testing.T) {
 	r := google.start(t)
 	r.cloud.CreateBucket(sim.Bucket{Name: bucket, Hierarchical: true})
 	contents := []string{"first", "second"}
 	for _, text := range contents {
 		r.cloud.Put(bucket, sim.Object{Key: "key", Data: []byte(text), Generation: 7, Deleted: r.clock.Now()})
 	}
-	twins := listAll(t, r, provider.Query{Bucket: bucket, Scope: provider.Deleted}).Objects
-	require.Len(t, twins, 2)
-	for i, object := range twins {
+	sameGeneration := listAll(t, r, provider.Query{Bucket: bucket, Scope: provider.Deleted}).Objects
+	require.Len(t, sameGeneration, 2)
+	for i, object := range sameGeneration {
 		checksum, err := r.Checksum(t.Context(), object)
 		require.NoError(t, err)
 		assertChecksum(t, []byte(contents[i]), checksum)
@@ -67,26 +69,26 @@ func TestRestoredClassIsReadFromTheReply(t *testing.T) {
 		r.cloud.SetQuirks(quirks)
 		ref := at(want)
 		ref.Version = r.cloud.Put(bucket, sim.Object{Key: ref.Key, Class: "COLDLINE", Deleted: r.clock.Now()})
-		assert.Equal(t, want, ask(t, r, stat(t, r, ref), 0).Live.Class)
+		assert.Equal(t, want, requestRestore(t, r, stat(t, r, ref), 0).Live.Class)
 	}
 }
 
-func TestUndeleteRefusalsInEveryForm(t *testing.T) {
+func TestUndeleteErrorsInEveryForm(t *testing.T) {
 	for _, quirks := range []sim.Quirks{{}, {GCSNoPolicyInvalid: true, GCSLiveNotFound: true}, {GCSNoPolicy412: true}} {
 		r := google.start(t)
 		r.cloud.SetQuirks(quirks)
 		live := r.put(t, sim.Object{Key: "live"})
-		assert.Equal(t, provider.NotArchived, ask(t, r, live, 0).Answer)
+		assert.Equal(t, provider.NotArchived, requestRestore(t, r, live, 0).Answer)
 
-		lapsed := stat(t, r, r.freeze("lapsed", nil))
+		expired := stat(t, r, r.freeze("lapsed", nil))
 		r.clock.Advance(8 * sim.Day)
-		_, err := r.Restore(t.Context(), provider.Call{Object: lapsed})
+		_, err := r.Restore(t.Context(), provider.Call{Object: expired})
 		require.ErrorIs(t, err, provider.NotFound)
 
 		r.cloud.CreateBucket(sim.Bucket{Name: bucket, NoSoftDelete: true})
-		_, err = r.Restore(t.Context(), provider.Call{Object: lapsed})
+		_, err = r.Restore(t.Context(), provider.Call{Object: expired})
 		require.ErrorIs(t, err, provider.Rejected)
-		_, err = r.Stat(t.Context(), lapsed.Ref)
+		_, err = r.Stat(t.Context(), expired.Ref)
 		require.ErrorIs(t, err, provider.NotFound)
 
 		for _, live.Version = range []string{"", "null"} {
@@ -99,14 +101,17 @@ func TestUndeleteRefusalsInEveryForm(t *testing.T) {
 func TestNoncurrentGenerationIsRewritten(t *testing.T) {
 	r := google.start(t)
 	r.cloud.CreateBucket(sim.Bucket{Name: bucket, Versioned: true})
-	old := r.put(t, sim.Object{Key: "key", Size: 3_000_000_000, Class: "COLDLINE", Metadata: map[string]string{"owner": "ops"}})
+	old := r.put(t, sim.Object{
+		Key: "key", Size: 3_000_000_000, Class: "COLDLINE", Metadata: map[string]string{"owner": "ops"},
+	})
 	newer := r.put(t, sim.Object{Key: "key", Data: []byte("newer")})
 	old = stat(t, r, old.Ref)
 	assert.True(t, old.Noncurrent)
 	assert.Equal(t, provider.Readable, old.State)
 
 	old.Class = provider.Noncurrent
-	_, err := r.Restore(t.Context(), provider.Call{Object: old, Undelete: provider.Undelete{IfGenerationMatch: new(int64)}})
+	ifAbsent := provider.Undelete{IfGenerationMatch: new(int64)}
+	_, err := r.Restore(t.Context(), provider.Call{Object: old, Undelete: ifAbsent})
 	require.ErrorIs(t, err, provider.Changed)
 	generation, err := strconv.ParseInt(newer.Version, 10, 64)
 	require.NoError(t, err)

@@ -22,28 +22,30 @@ import (
 
 const bucket = "vault"
 
-// play is how the simulator stands in for a dialect.
-type play struct {
+// simProfile is the simulator's configuration for a dialect.
+type simProfile struct {
 	dialect string
 	options sim.Options
 	class   string
 }
 
-func compatible(dialect, class string, quirks sim.Quirks) play {
+func compatible(dialect, class string, quirks sim.Quirks) simProfile {
 	quirks.ListingHidesRestore = true
 	classes := map[string]sim.Tiers{class: {sim.Standard: {Earliest: time.Hour, Latest: 2 * time.Hour}}}
-	return play{dialect, sim.Options{Quirks: quirks, Classes: classes}, class}
+	return simProfile{dialect, sim.Options{Quirks: quirks, Classes: classes}, class}
 }
 
 var (
-	amazon  = play{"s3", sim.Options{}, sim.Glacier}
-	alibaba = play{"oss", sim.Options{Provider: sim.OSS}, sim.ColdArchive}
-	huawei  = play{"obs", sim.Options{Provider: sim.OBS, Quirks: sim.Quirks{NoListV2: true, OBSColdName: true}}, sim.Glacier}
-	google  = play{"gcs", sim.Options{Provider: sim.GCS}, provider.SoftDeleted}
+	amazon  = simProfile{"s3", sim.Options{}, sim.Glacier}
+	alibaba = simProfile{"oss", sim.Options{Provider: sim.OSS}, sim.ColdArchive}
+	huawei  = simProfile{"obs", sim.Options{
+		Provider: sim.OBS, Quirks: sim.Quirks{NoListV2: true, OBSColdName: true},
+	}, sim.Glacier}
+	google = simProfile{"gcs", sim.Options{Provider: sim.GCS}, provider.SoftDeleted}
 
-	clouds    = []play{amazon, alibaba, huawei, google}
+	clouds    = []simProfile{amazon, alibaba, huawei, google}
 	xmlClouds = clouds[:3]
-	vendors   = []play{
+	vendors   = []simProfile{
 		compatible("s3-compatible", sim.Glacier, sim.Quirks{FirstRestore200: true, RefuseTier: true}),
 		compatible("minio", sim.Glacier, sim.Quirks{FirstRestore200: true, IgnoreWriteConditions: true}),
 		compatible("ovh", sim.DeepArchive, sim.Quirks{RefuseTier: true, HeaderNoSpace: true}),
@@ -55,10 +57,11 @@ var (
 	}
 )
 
-// rig is an adapter in front of a simulator whose clock stands still.
-type rig struct {
+// fixture is an adapter connected to a simulator whose clock moves only when
+// the test advances it.
+type fixture struct {
 	provider.Store
-	play
+	simProfile
 	cloud   *sim.Cloud
 	url     string
 	home    string
@@ -66,9 +69,10 @@ type rig struct {
 	catalog provider.Catalog
 }
 
-func (p play) start(tb testing.TB) *rig {
+func (p simProfile) start(tb testing.TB) *fixture {
 	tb.Helper()
-	r := &rig{play: p, home: isolate(tb), clock: simtest.NewClock(time.Now().Truncate(time.Second)), catalog: catalogOf(tb, p.dialect)}
+	clock := simtest.NewClock(time.Now().Truncate(time.Second))
+	r := &fixture{simProfile: p, home: isolate(tb), clock: clock, catalog: catalogOf(tb, p.dialect)}
 	p.options.Now = r.clock.Now
 	r.cloud, r.url = simtest.Start(tb, p.options)
 	r.cloud.CreateBucket(sim.Bucket{Name: bucket})
@@ -77,8 +81,9 @@ func (p play) start(tb testing.TB) *rig {
 	return r
 }
 
-// connect replaces the adapter. Only the clouds have variables for their endpoints.
-func (r *rig) connect(tb testing.TB, conn provider.Connection) {
+// connect replaces the adapter. S3-compatible vendors have no endpoint
+// variable, so it sets their endpoint directly.
+func (r *fixture) connect(tb testing.TB, conn provider.Connection) {
 	tb.Helper()
 	conn.Catalog = r.catalog
 	if r.catalog.API == provider.S3 && !r.catalog.Wire.AWSEndpoints && r.catalog.Wire.Env.Endpoint == "" {
@@ -87,22 +92,22 @@ func (r *rig) connect(tb testing.TB, conn provider.Connection) {
 	r.Store = open(tb, conn)
 }
 
-func each(t *testing.T, plays []play, test func(t *testing.T, r *rig)) {
+func each(t *testing.T, profiles []simProfile, test func(t *testing.T, r *fixture)) {
 	t.Helper()
-	for _, p := range plays {
+	for _, p := range profiles {
 		t.Run(p.dialect, func(t *testing.T) { test(t, p.start(t)) })
 	}
 }
 
 // put stores an object, and returns it as the adapter sees it.
-func (r *rig) put(tb testing.TB, object sim.Object) provider.Object {
+func (r *fixture) put(tb testing.TB, object sim.Object) provider.Object {
 	tb.Helper()
 	r.cloud.Put(bucket, object)
 	return stat(tb, r, at(object.Key))
 }
 
 // freeze stores an object that needs a restore.
-func (r *rig) freeze(key string, data []byte) provider.Ref {
+func (r *fixture) freeze(key string, data []byte) provider.Ref {
 	if r.class == provider.SoftDeleted {
 		version := r.cloud.Put(bucket, sim.Object{Key: key, Data: data, Deleted: r.clock.Now()})
 		return provider.Ref{Bucket: bucket, Key: key, Version: version}
@@ -113,7 +118,8 @@ func (r *rig) freeze(key string, data []byte) provider.Ref {
 
 func at(key string) provider.Ref { return provider.Ref{Bucket: bucket, Key: key} }
 
-// isolate hides the machine's keys and metadata services, and returns an empty home directory.
+// isolate hides the machine's credentials and metadata services, and returns an
+// empty home directory.
 func isolate(tb testing.TB) string {
 	tb.Helper()
 	for _, variable := range os.Environ() {
@@ -178,7 +184,7 @@ func read(tb testing.TB, store provider.Store, object provider.Object) string {
 	return text
 }
 
-func ask(tb testing.TB, store provider.Store, object provider.Object, days int) provider.Reply {
+func requestRestore(tb testing.TB, store provider.Store, object provider.Object, days int) provider.Reply {
 	tb.Helper()
 	reply, err := store.Restore(tb.Context(), provider.Call{Object: object, Tier: restore.Standard, Days: days})
 	require.NoError(tb, err)

@@ -18,53 +18,56 @@ import (
 )
 
 const (
-	keyVariable    = "GOOGLE_APPLICATION_CREDENTIALS"
-	signIn         = "run gcloud auth application-default login, or set " + keyVariable + " to a key file"
-	signInPatience = 30 * time.Second
+	keyVariable   = "GOOGLE_APPLICATION_CREDENTIALS"
+	signIn        = "run gcloud auth application-default login, or set " + keyVariable + " to a key file"
+	signInTimeout = 30 * time.Second
 )
 
 func loader(source rest.Source) (rest.Loader, error) {
 	switch {
 	case source.Anonymous:
-		return func(context.Context) (rest.Keys, error) {
-			return rest.Keys{Mend: `thaw signs in to another endpoint than Google's only if the remote has credentials = "file:PATH"`}, nil
-		}, nil
+		const hint = `thaw signs in to another endpoint than Google's only if the remote has credentials = "file:PATH"`
+		return func(context.Context) (rest.Credentials, error) { return rest.Credentials{Hint: hint}, nil }, nil
 	case source.EnvPrefix != "" || source.Profile != "":
-		return nil, rest.Errorf(provider.BadCredentials, `a Google Cloud Storage remote takes credentials = "file:PATH" or "none"`)
+		return nil, rest.Errorf(provider.BadCredentials,
+			`a Google Cloud Storage remote takes credentials = "file:PATH" or "none"`)
 	}
-	return func(ctx context.Context) (rest.Keys, error) { return fetchToken(ctx, source.File) }, nil
+	return func(ctx context.Context) (rest.Credentials, error) { return fetchToken(ctx, source.File) }, nil
 }
 
-// fetchToken starts from the files each time, so that it sees a sign-in that was made meanwhile.
-func fetchToken(ctx context.Context, file string) (rest.Keys, error) {
-	mend := signIn
+// fetchToken rereads the credential files each time, so that it picks up a new
+// login.
+func fetchToken(ctx context.Context, file string) (rest.Credentials, error) {
+	hint := signIn
 	if file != "" {
-		mend = "put a valid key in " + file
+		hint = "put a valid key in " + file
 	}
 	found, err := detect(ctx, file)
 	if err != nil {
-		return rest.Keys{}, rest.Errorf(provider.BadCredentials, "%s; %s", rest.Remark(err.Error()), mend)
+		return rest.Credentials{}, rest.Errorf(provider.BadCredentials, "%s; %s", rest.SanitizeText(err.Error()), hint)
 	}
-	patience := signInPatience
+	timeout := signInTimeout
 	if len(found.JSON()) == 0 {
-		patience = rest.MetadataPatience
+		timeout = rest.MetadataTimeout
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	token, err := found.Token(ctx)
 	if err != nil && len(found.JSON()) == 0 {
-		return rest.Keys{}, rest.Errorf(provider.BadCredentials, "%v; %s", errNoCredentials, mend)
+		return rest.Credentials{}, rest.Errorf(provider.BadCredentials, "%v; %s", errNoCredentials, hint)
 	}
 	if err != nil {
-		return rest.Keys{}, tokenFailure(err, mend)
+		return rest.Credentials{}, tokenFailure(err, hint)
 	}
 	project, _ := found.QuotaProjectID(ctx) // Most credentials have none.
-	return rest.Keys{Token: token.Value, Expires: token.Expiry, Project: project, Mend: mend}, nil
+	return rest.Credentials{Token: token.Value, Expires: token.Expiry, Project: project, Hint: hint}, nil
 }
 
 var errNoCredentials = errors.New("no credentials were found")
 
-// detect gives up on a search that has gone on to a silent metadata service, which it can't cancel.
+// detect finds the default credentials. The SDK's search cannot be cancelled,
+// so it runs in a goroutine, which is abandoned if the metadata service does
+// not respond.
 func detect(ctx context.Context, file string) (*auth.Credentials, error) {
 	type outcome struct {
 		found *auth.Credentials
@@ -74,42 +77,43 @@ func detect(ctx context.Context, file string) (*auth.Credentials, error) {
 	go func() {
 		found, err := credentials.DetectDefault(&credentials.DetectOptions{
 			Scopes:              []string{storage.DevstorageFullControlScope},
-			CredentialsFile:     file, //nolint:staticcheck // Deprecated for files from strangers; this one is the operator's.
+			CredentialsFile:     file, //nolint:staticcheck // Deprecated for untrusted files; this is the operator's.
 			DisableAsyncRefresh: true,
 		})
 		done <- outcome{found, err}
 	}()
-	var impatience <-chan time.Time
+	var timedOut <-chan time.Time
 	if file == "" && os.Getenv(keyVariable) == "" {
-		impatience = time.After(rest.MetadataPatience)
+		timedOut = time.After(rest.MetadataTimeout)
 	}
 	select {
 	case result := <-done:
 		return result.found, result.err
-	case <-impatience:
+	case <-timedOut:
 		return nil, errNoCredentials
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
 }
 
-// tokenFailure tells a sign-in service that is away from one that says no.
-func tokenFailure(err error, mend string) error {
-	cause := rest.Remark(err.Error())
+// tokenFailure distinguishes a token service that is unavailable from one that
+// rejects the credentials.
+func tokenFailure(err error, hint string) error {
+	cause := rest.SanitizeText(err.Error())
 	if _, unsent := errors.AsType[*url.Error](err); unsent || errors.Is(err, context.DeadlineExceeded) {
 		return rest.Errorf(provider.Unreachable, "could not reach the sign-in service: %s", cause)
 	}
-	refusal, answered := errors.AsType[*auth.Error](err)
-	if !answered || refusal.Response == nil {
-		return rest.Errorf(provider.BadCredentials, "%s; %s", cause, mend)
+	respErr, answered := errors.AsType[*auth.Error](err)
+	if !answered || respErr.Response == nil {
+		return rest.Errorf(provider.BadCredentials, "%s; %s", cause, hint)
 	}
-	switch status := refusal.Response.StatusCode; {
+	switch status := respErr.Response.StatusCode; {
 	case rest.KindOfStatus(status).Retryable():
 		return rest.Errorf(provider.Transient, "the sign-in service answered %d %s", status, http.StatusText(status))
-	case needsNewSignIn(refusal.Body):
-		return rest.Errorf(provider.ExpiredCredentials, "%s; %s", cause, mend)
+	case needsNewSignIn(respErr.Body):
+		return rest.Errorf(provider.ExpiredCredentials, "%s; %s", cause, hint)
 	}
-	return rest.Errorf(provider.BadCredentials, "%s; %s", cause, mend)
+	return rest.Errorf(provider.BadCredentials, "%s; %s", cause, hint)
 }
 
 func needsNewSignIn(answer []byte) bool {

@@ -1,4 +1,5 @@
-// Package gcs reaches Google Cloud Storage through its JSON API's client.
+// Package gcs implements provider.Store for Google Cloud Storage, through its
+// JSON API client.
 package gcs
 
 import (
@@ -20,48 +21,50 @@ import (
 const apiPath = "/storage/v1"
 
 type store struct {
-	rest.Site
-	region  string
-	keys    *rest.Keyring
-	objects *storage.ObjectsService
-	// billing goes with every call.
+	rest.Location
+	region      string
+	credentials *rest.CredentialCache
+	objects     *storage.ObjectsService
+	// billing holds the userProject parameter, if any, for every call.
 	billing []googleapi.CallOption
 }
 
-// New returns a store. It makes no call, and signs in when that is first needed.
+// New returns a store. It makes no call, and loads credentials on first use.
 func New(ctx context.Context, conn provider.Connection) (provider.Store, error) {
 	source, err := rest.ParseSource(conn.Credentials)
 	if err != nil {
 		return nil, err
 	}
-	asked := rest.Asked(conn)
+	explicit := rest.ExplicitSettings(conn)
 	emulator := strings.TrimSpace(os.Getenv("STORAGE_EMULATOR_HOST"))
 	if emulator != "" && !strings.Contains(emulator, "://") {
 		emulator = "http://" + emulator
 	}
-	asked.Endpoint = cmp.Or(asked.Endpoint, emulator)
-	site, err := rest.Locate(conn, asked, provider.Settings{})
+	explicit.Endpoint = cmp.Or(explicit.Endpoint, emulator)
+	location, err := rest.ResolveLocation(conn, explicit, provider.Settings{})
 	if err != nil {
 		return nil, err
 	}
-	if site.URL == nil {
+	if location.URL == nil {
 		return nil, rest.Errorf(provider.Rejected, "the remote needs an endpoint")
 	}
-	site.URL.Path = strings.TrimSuffix(site.URL.Path, apiPath)
-	// A Google token opens the whole account, so only an explicit source sends one to another host.
-	if source == (rest.Source{}) && site.Endpoint() != "" {
+	location.URL.Path = strings.TrimSuffix(location.URL.Path, apiPath)
+	// A Google token grants access to the whole account, so it is sent to a custom
+	// endpoint only if the remote names its credentials explicitly.
+	if source == (rest.Source{}) && location.Endpoint() != "" {
 		source.Anonymous = true
 	}
 	load, err := loader(source)
 	if err != nil {
 		return nil, err
 	}
-	s := &store{Site: site, region: asked.Region, keys: rest.NewKeyring(load)}
+	s := &store{Location: location, region: explicit.Region, credentials: rest.NewCredentialCache(load)}
 	if conn.BillingProject != "" {
 		s.billing = append(s.billing, googleapi.QueryParameter("userProject", conn.BillingProject))
 	}
-	client := &http.Client{Transport: &exchanger{transport: rest.NewTransport(), keys: s.keys}}
-	service, err := storage.NewService(ctx, option.WithHTTPClient(client), option.WithEndpoint(site.URL.String()+apiPath+"/"))
+	client := &http.Client{Transport: &authTransport{transport: rest.NewTransport(), credentials: s.credentials}}
+	endpoint := location.URL.String() + apiPath + "/"
+	service, err := storage.NewService(ctx, option.WithHTTPClient(client), option.WithEndpoint(endpoint))
 	if err != nil {
 		return nil, rest.Errorf(provider.Rejected, "%v", err)
 	}
@@ -70,7 +73,8 @@ func New(ctx context.Context, conn provider.Connection) (provider.Store, error) 
 	return s, nil
 }
 
-// Region returns the configured region: no call about an object shows its bucket's location.
+// Region returns the configured region, because object calls do not report the
+// bucket's location.
 func (s *store) Region(string) string { return s.region }
 
 func (s *store) Put(ctx context.Context, to provider.Ref, content io.ReadSeeker) error {
@@ -85,14 +89,14 @@ func (s *store) Put(ctx context.Context, to provider.Ref, content io.ReadSeeker)
 		contentType := rest.ContentType(to.Key)
 		_, err := s.objects.Insert(to.Bucket, &storage.Object{Name: to.Key, ContentType: contentType}).
 			Media(content, googleapi.ContentType(contentType), googleapi.ChunkSize(0)).Context(ctx).Do(s.billing...)
-		return aboutBucket(err)
+		return notFoundAsNoBucket(err)
 	})
 }
 
 func (s *store) send(ctx context.Context, call func() error) error {
-	return s.keys.Use(ctx, func() error {
+	return s.credentials.Use(ctx, func() error {
 		if err := call(); err != nil {
-			return rest.Broken(ctx, err)
+			return rest.TransportError(ctx, err)
 		}
 		return nil
 	})

@@ -22,11 +22,13 @@ const (
 	md5Size       = 16
 )
 
-// describe leaves a noncurrent generation Readable, in its own class: it can be read as it is, and
-// becomes of class Noncurrent only when a caller decides to make it live.
+// describe converts an object resource. A noncurrent generation stays Readable
+// and keeps its storage class, since it can be read as it is. A caller that
+// wants to make it live sets the class to Noncurrent.
 func describe(bucket string, resource *storage.Object) provider.Object {
+	version := strconv.FormatInt(resource.Generation, 10)
 	object := provider.Object{
-		Ref:          provider.Ref{Bucket: bucket, Key: resource.Name, Version: strconv.FormatInt(resource.Generation, 10)},
+		Ref:          provider.Ref{Bucket: bucket, Key: resource.Name, Version: version},
 		Size:         int64(min(resource.Size, math.MaxInt64)),
 		Modified:     parseTime(cmp.Or(resource.TimeCreated, resource.Updated)),
 		ETag:         hashesOf(resource).etag(),
@@ -59,12 +61,14 @@ func generationOf(ref provider.Ref) (int64, error) {
 	}
 	generation, err := strconv.ParseInt(ref.Version, 10, 64)
 	if err != nil || generation <= 0 {
-		return 0, rest.Errorf(provider.Rejected, "%q is not a generation, which is a number such as 1700000000123456", ref.Version)
+		return 0, rest.Errorf(provider.Rejected,
+			"%q is not a generation, which is a number such as 1700000000123456", ref.Version)
 	}
 	return generation, nil
 }
 
-// hashes are a content's, as far as they are known. A composed object has no MD5.
+// hashes holds the known hashes of an object's content. A composite object has
+// no MD5.
 type hashes struct {
 	crc32c []byte
 	md5    []byte
@@ -95,12 +99,13 @@ func hashesInHeader(header http.Header) hashes {
 	return hashesOf(&resource)
 }
 
-// etag joins the hashes with a colon, since a hyphen would read as S3's mark of a multipart object.
+// etag joins the hashes with a colon, because a hyphen in an ETag means a
+// multipart object on S3.
 func (h hashes) etag() string {
 	return strings.TrimSuffix(hex.EncodeToString(h.crc32c)+":"+hex.EncodeToString(h.md5), ":")
 }
 
-// check fails if a hash that both sides know differs.
+// check fails if a hash that is present both here and in the object's ETag differs.
 func (h hashes) check(object provider.Object) error {
 	crc32c, md5, _ := strings.Cut(object.ETag, ":")
 	differs := func(got []byte, text string) bool {

@@ -12,7 +12,8 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider/rest"
 )
 
-// listedFields are a third of an object's resource, and all that describe reads.
+// listedFields are the fields that describe reads, about a third of an object
+// resource.
 const listedFields = "nextPageToken,prefixes,items(name,generation,size,storageClass,crc32c,md5Hash," +
 	"timeCreated,updated,timeDeleted,softDeleteTime,hardDeleteTime,restoreToken)"
 
@@ -20,14 +21,16 @@ func (s *store) List(ctx context.Context, query provider.Query) (provider.Page, 
 	var listing *storage.Objects
 	err := s.send(ctx, func() (err error) {
 		listing, err = s.listCall(query).Context(ctx).Do(s.billing...)
-		return aboutBucket(err)
+		return notFoundAsNoBucket(err)
 	})
 	if err != nil {
 		return provider.Page{}, err
 	}
-	page := provider.Page{Objects: make([]provider.Object, 0, len(listing.Items)), Folders: listing.Prefixes, Next: listing.NextPageToken}
+	page := provider.Page{
+		Objects: make([]provider.Object, 0, len(listing.Items)), Folders: listing.Prefixes, Next: listing.NextPageToken,
+	}
 	for _, item := range listing.Items {
-		if item != nil && item.Name != query.After { // startOffset includes its own name.
+		if item != nil && item.Name != query.After { // startOffset is inclusive.
 			page.Objects = append(page.Objects, describe(query.Bucket, item))
 		}
 	}
@@ -62,18 +65,19 @@ func (s *store) listCall(query provider.Query) *storage.ObjectsListCall {
 }
 
 func (s *store) Stat(ctx context.Context, ref provider.Ref) (provider.Object, error) {
-	var verbatim bytes.Buffer
-	resource, err := s.find(context.WithValue(ctx, verbatimKey{}, &verbatim), ref, "")
+	var raw bytes.Buffer
+	resource, err := s.find(context.WithValue(ctx, rawResponseKey{}, &raw), ref, "")
 	if err != nil {
 		return provider.Object{}, err
 	}
 	object := describe(ref.Bucket, resource)
-	object.Resource = string(bytes.TrimSpace(verbatim.Bytes()))
+	object.Resource = string(bytes.TrimSpace(raw.Bytes()))
 	return object, nil
 }
 
-// find looks among the soft-deleted for a generation that is neither live nor noncurrent. The
-// token, if there is one, tells apart those that share a number.
+// find gets an object, and falls back to soft-deleted objects if the generation
+// is neither live nor noncurrent. The restore token, if given, distinguishes
+// those with the same generation number.
 func (s *store) find(ctx context.Context, ref provider.Ref, token string) (*storage.Object, error) {
 	resource, err := s.get(ctx, ref, nil)
 	if ref.Version == "" || !errors.Is(err, provider.NotFound) {
@@ -85,13 +89,15 @@ func (s *store) find(ctx context.Context, ref provider.Ref, token string) (*stor
 			call.RestoreToken(token)
 		}
 	})
-	if errors.Is(deletedErr, provider.Rejected) { // The bucket keeps none.
+	if errors.Is(deletedErr, provider.Rejected) { // The bucket has no soft delete policy.
 		return nil, err
 	}
 	return resource, deletedErr
 }
 
-func (s *store) get(ctx context.Context, ref provider.Ref, adjust func(*storage.ObjectsGetCall)) (resource *storage.Object, err error) {
+func (s *store) get(
+	ctx context.Context, ref provider.Ref, adjust func(*storage.ObjectsGetCall),
+) (resource *storage.Object, err error) {
 	call, err := s.getCall(ctx, ref)
 	if err != nil {
 		return nil, err
@@ -137,8 +143,8 @@ func (s *store) Open(ctx context.Context, object provider.Object, span provider.
 	}
 	err = s.send(ctx, func() error {
 		response, err := call.Download(s.billing...)
-		if hasReason(err, pastTheEnd) {
-			body, err = rest.PastTheEnd(object)
+		if hasReason(err, rangeNotSatisfiable) {
+			body, err = rest.RangeNotSatisfiable(object)
 			return err
 		}
 		if err != nil {
@@ -147,14 +153,18 @@ func (s *store) Open(ctx context.Context, object provider.Object, span provider.
 		body, err = bodyOf(ctx, response, object, span)
 		return err
 	})
-	return body, s.explainGone(ctx, object, err)
+	return body, s.explainNotFound(ctx, object, err)
 }
 
-func bodyOf(ctx context.Context, response *http.Response, object provider.Object, span provider.Span) (body provider.Body, err error) {
+func bodyOf(
+	ctx context.Context, response *http.Response, object provider.Object, span provider.Span,
+) (body provider.Body, err error) {
 	found := hashesInHeader(response.Header)
 	err = found.check(object)
-	if response.Header.Get("X-Goog-Stored-Content-Encoding") == "gzip" && response.Header.Get("Content-Encoding") != "gzip" {
-		err = rest.Errorf(provider.Rejected, "the object came unzipped, not as it is stored; check any proxy in front of the store")
+	storedAsGzip := response.Header.Get("X-Goog-Stored-Content-Encoding") == "gzip"
+	if storedAsGzip && response.Header.Get("Content-Encoding") != "gzip" {
+		err = rest.Errorf(provider.Rejected,
+			"the object arrived decompressed, not as it is stored; check any proxy in front of the store")
 	}
 	if err != nil {
 		_ = response.Body.Close()
@@ -163,17 +173,19 @@ func bodyOf(ctx context.Context, response *http.Response, object provider.Object
 	if span == (provider.Span{}) {
 		body.Checksum = found.checksum()
 	}
-	body.ReadCloser, err = rest.Content(ctx, response, object, span)
+	body.ReadCloser, err = rest.CheckedBody(ctx, response, object, span)
 	return body, err
 }
 
-// explainGone tells a generation that awaits its restore, or was replaced, from one that was deleted.
-func (s *store) explainGone(ctx context.Context, object provider.Object, err error) error {
+// explainNotFound distinguishes a generation that is soft-deleted, or was
+// replaced, from one that no longer exists.
+func (s *store) explainNotFound(ctx context.Context, object provider.Object, err error) error {
 	if object.Version == "" || !errors.Is(err, provider.NotFound) {
 		return err
 	}
 	if object.Class == provider.SoftDeleted {
-		return rest.Errorf(provider.NotReadable, "a soft-deleted generation can be read only as the new one that its restore makes")
+		return rest.Errorf(provider.NotReadable,
+			"a soft-deleted generation can't be read; read the new generation that its restore creates")
 	}
 	if _, liveErr := s.get(ctx, provider.Ref{Bucket: object.Bucket, Key: object.Key}, nil); liveErr == nil {
 		return errReplaced

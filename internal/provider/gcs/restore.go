@@ -21,7 +21,8 @@ func (s *store) Restore(ctx context.Context, call provider.Call) (provider.Reply
 		return provider.Reply{}, err
 	}
 	if generation == 0 {
-		return provider.Reply{}, rest.Errorf(provider.Rejected, "a restore needs the generation to bring back; give it with --generation")
+		return provider.Reply{}, rest.Errorf(provider.Rejected,
+			"a restore needs the generation to bring back; give it with --generation")
 	}
 	if call.Object.Class == provider.Noncurrent {
 		return s.makeLive(ctx, call)
@@ -34,9 +35,10 @@ func (s *store) Restore(ctx context.Context, call provider.Call) (provider.Reply
 		request.RestoreToken(token)
 	}
 	var live *storage.Object
-	var verbatim bytes.Buffer
+	var raw bytes.Buffer
 	err = s.send(ctx, func() (err error) {
-		live, err = request.Context(context.WithValue(ctx, verbatimKey{}, &verbatim)).Do(s.parameters(call.Undelete)...)
+		request.Context(context.WithValue(ctx, rawResponseKey{}, &raw))
+		live, err = request.Do(s.parameters(call.Undelete)...)
 		return err
 	})
 	if hasReason(err, notSoftDeleted) || (errors.Is(err, provider.NotFound) && s.exists(ctx, call.Object.Ref)) {
@@ -45,10 +47,11 @@ func (s *store) Restore(ctx context.Context, call provider.Call) (provider.Reply
 	if err != nil {
 		return provider.Reply{}, err
 	}
-	return undeleted(call, live, bytes.TrimSpace(verbatim.Bytes()))
+	return undeleted(call, live, bytes.TrimSpace(raw.Bytes()))
 }
 
-// exists is for services that answer 404, not 412, to the restore of a generation that is not deleted.
+// exists reports whether the generation is live or noncurrent. Some services
+// answer the restore of such a generation with 404 instead of 412.
 func (s *store) exists(ctx context.Context, ref provider.Ref) bool {
 	_, err := s.get(ctx, ref, nil)
 	return err == nil
@@ -67,31 +70,34 @@ func (s *store) makeLive(ctx context.Context, call provider.Call) (provider.Repl
 	if source.TimeDeleted == "" {
 		return provider.Reply{Answer: provider.NotArchived}, nil
 	}
-	job := s.newRewrite(source, provider.Copy{From: call.Object, To: call.Object.Ref, Class: source.StorageClass}, s.parameters(call.Undelete))
+	inPlace := provider.Copy{From: call.Object, To: call.Object.Ref, Class: source.StorageClass}
+	job := s.newRewrite(source, inPlace, s.parameters(call.Undelete))
 	if call.Undelete.CopySourceACL {
-		job.description.Acl = source.Acl
+		job.metadata.Acl = source.Acl
 	}
 	for job.result == nil {
 		if err := job.step(ctx); err != nil {
 			return provider.Reply{}, err
 		}
 	}
-	return undeleted(call, job.result, job.verbatim)
+	return undeleted(call, job.result, job.raw)
 }
 
-func undeleted(call provider.Call, live *storage.Object, verbatim []byte) (provider.Reply, error) {
+func undeleted(call provider.Call, live *storage.Object, raw []byte) (provider.Reply, error) {
 	if live == nil || live.Generation == 0 {
 		return provider.Reply{}, rest.Errorf(provider.Transient, "the reply does not describe the restored object")
 	}
 	object := describe(call.Object.Bucket, live)
-	object.Resource = string(verbatim)
+	object.Resource = string(raw)
 	return provider.Reply{Answer: provider.Undeleted, Live: object}, nil
 }
 
-// parameters are those that a restore and a rewrite share. Documents disagree on the default
-// projection, so one is always sent.
+// parameters returns the query parameters that restore and rewrite share. It
+// always sends a projection, because Google's documents disagree on the
+// default.
 func (s *store) parameters(undelete provider.Undelete) []googleapi.CallOption {
-	options := append(slices.Clone(s.billing), googleapi.QueryParameter("projection", cmp.Or(undelete.Projection, "noAcl")))
+	projection := cmp.Or(undelete.Projection, "noAcl")
+	options := append(slices.Clone(s.billing), googleapi.QueryParameter("projection", projection))
 	for name, value := range map[string]*int64{
 		"ifGenerationMatch":        undelete.IfGenerationMatch,
 		"ifGenerationNotMatch":     undelete.IfGenerationNotMatch,

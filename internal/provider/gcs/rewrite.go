@@ -17,14 +17,14 @@ import (
 )
 
 func (s *store) Copy(ctx context.Context, job provider.Copy) (provider.Copied, error) {
-	var tally rest.Tally
-	version, err := s.copy(ctx, job, &tally)
-	return tally.Copied(version), s.explainGone(ctx, job.From, err)
+	var calls rest.CopyCalls
+	version, err := s.copy(ctx, job, &calls)
+	return calls.Copied(version), s.explainNotFound(ctx, job.From, err)
 }
 
-func (s *store) copy(ctx context.Context, job provider.Copy, tally *rest.Tally) (string, error) {
+func (s *store) copy(ctx context.Context, job provider.Copy, calls *rest.CopyCalls) (string, error) {
 	var source *storage.Object
-	err := tally.Read(ctx, func() (err error) {
+	err := calls.Read(ctx, func() (err error) {
 		if source, err = s.get(ctx, job.From.Ref, nil); err != nil {
 			return err
 		}
@@ -33,19 +33,19 @@ func (s *store) copy(ctx context.Context, job provider.Copy, tally *rest.Tally) 
 	if err != nil {
 		return "", err
 	}
-	var guard provider.Undelete
+	var precondition provider.Undelete
 	if job.InPlace() {
-		guard.IfGenerationMatch = &source.Generation
+		precondition.IfGenerationMatch = &source.Generation
 	} else if !job.Replace {
-		guard.IfGenerationMatch = new(int64)
+		precondition.IfGenerationMatch = new(int64)
 	}
-	copying := s.newRewrite(source, job, s.parameters(guard))
-	for copying.result == nil {
-		attempt := tally.Commit
-		if copying.token != "" { // The token names one rewrite, however often it is sent.
-			attempt = tally.Write
+	rewriting := s.newRewrite(source, job, s.parameters(precondition))
+	for rewriting.result == nil {
+		attempt := calls.Commit
+		if rewriting.token != "" { // A call with a rewrite token is idempotent.
+			attempt = calls.Write
 		}
-		err := attempt(ctx, func() error { return copying.step(ctx) })
+		err := attempt(ctx, func() error { return rewriting.step(ctx) })
 		if errors.Is(err, provider.Changed) && !job.InPlace() {
 			return "", rest.Errorf(provider.Exists, "the destination has an object of that name")
 		}
@@ -53,24 +53,25 @@ func (s *store) copy(ctx context.Context, job provider.Copy, tally *rest.Tally) 
 			return "", err
 		}
 	}
-	return strconv.FormatInt(copying.result.Generation, 10), nil
+	return strconv.FormatInt(rewriting.result.Generation, 10), nil
 }
 
-// rewrite is a copy that takes as many calls as the service asks for.
+// rewrite is a server-side copy, which may take several calls.
 type rewrite struct {
-	store       *store
-	call        *storage.ObjectsRewriteCall
-	options     []googleapi.CallOption
-	description *storage.Object
-	token       string
+	store    *store
+	call     *storage.ObjectsRewriteCall
+	options  []googleapi.CallOption
+	metadata *storage.Object
+	token    string
 
-	result   *storage.Object
-	verbatim json.RawMessage
+	result *storage.Object
+	raw    json.RawMessage
 }
 
-// newRewrite restates the source's description, since naming a class would otherwise drop it.
+// newRewrite resends the source's metadata, because a request that sets the
+// storage class does not inherit it.
 func (s *store) newRewrite(source *storage.Object, job provider.Copy, options []googleapi.CallOption) *rewrite {
-	description := &storage.Object{
+	metadata := &storage.Object{
 		StorageClass:       cmp.Or(job.Class, standardClass),
 		CacheControl:       source.CacheControl,
 		ContentDisposition: source.ContentDisposition,
@@ -80,11 +81,12 @@ func (s *store) newRewrite(source *storage.Object, job provider.Copy, options []
 		CustomTime:         source.CustomTime,
 		Metadata:           source.Metadata,
 	}
-	call := s.objects.Rewrite(job.From.Bucket, job.From.Key, job.To.Bucket, job.To.Key, description).SourceGeneration(source.Generation)
+	call := s.objects.Rewrite(job.From.Bucket, job.From.Key, job.To.Bucket, job.To.Key, metadata).
+		SourceGeneration(source.Generation)
 	if key, _, _ := strings.Cut(source.KmsKeyName, "/cryptoKeyVersions/"); key != "" {
 		call.DestinationKmsKeyName(key)
 	}
-	return &rewrite{store: s, call: call, options: options, description: description}
+	return &rewrite{store: s, call: call, options: options, metadata: metadata}
 }
 
 func (r *rewrite) step(ctx context.Context) error {
@@ -92,8 +94,8 @@ func (r *rewrite) step(ctx context.Context) error {
 		r.call.RewriteToken(r.token)
 	}
 	return r.store.send(ctx, func() error {
-		var verbatim bytes.Buffer
-		progress, err := r.call.Context(context.WithValue(ctx, verbatimKey{}, &verbatim)).Do(r.options...)
+		var raw bytes.Buffer
+		progress, err := r.call.Context(context.WithValue(ctx, rawResponseKey{}, &raw)).Do(r.options...)
 		switch {
 		case err != nil:
 			return err
@@ -101,11 +103,11 @@ func (r *rewrite) step(ctx context.Context) error {
 			var reply struct {
 				Resource json.RawMessage `json:"resource"`
 			}
-			err = json.Unmarshal(verbatim.Bytes(), &reply)
-			r.result, r.verbatim = progress.Resource, reply.Resource
+			err = json.Unmarshal(raw.Bytes(), &reply)
+			r.result, r.raw = progress.Resource, reply.Resource
 			return err
 		case progress.RewriteToken == "":
-			return rest.Errorf(provider.Transient, "the store neither finished a rewrite nor said how to go on")
+			return rest.Errorf(provider.Transient, "the store returned an unfinished rewrite without a rewrite token")
 		}
 		r.token = progress.RewriteToken
 		return nil

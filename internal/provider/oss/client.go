@@ -24,8 +24,9 @@ const (
 	badArchiveDays = "0016-00000708"
 )
 
-// client implements xmlapi.Client. Its reads are the SDK's plain operations, since the typed ones
-// spend most of their time decoding by reflection what xmlapi reads for itself.
+// client implements xmlapi.Client. Reads use the SDK's generic InvokeOperation,
+// because the typed operations spend most of their time decoding, by
+// reflection, responses that xmlapi parses itself.
 type client struct {
 	sdk    *sdk.Client
 	bucket *string
@@ -33,7 +34,8 @@ type client struct {
 
 func (c *client) List(ctx context.Context, listing xmlapi.Listing) (io.ReadCloser, error) {
 	query := map[string]string{
-		"encoding-type": "url", "max-keys": strconv.Itoa(int(listing.Limit)), "prefix": listing.Prefix, "delimiter": listing.Delimiter,
+		"encoding-type": "url", "max-keys": strconv.Itoa(int(listing.Limit)),
+		"prefix": listing.Prefix, "delimiter": listing.Delimiter,
 	}
 	switch listing.Kind {
 	case xmlapi.ListV1:
@@ -47,7 +49,9 @@ func (c *client) List(ctx context.Context, listing xmlapi.Listing) (io.ReadClose
 	if listing.Kind == xmlapi.ListVersions {
 		query["versions"] = ""
 	}
-	out, err := c.sdk.InvokeOperation(ctx, &sdk.OperationInput{OpName: "ListObjects", Method: http.MethodGet, Bucket: c.bucket, Parameters: query})
+	out, err := c.sdk.InvokeOperation(ctx, &sdk.OperationInput{
+		OpName: "ListObjects", Method: http.MethodGet, Bucket: c.bucket, Parameters: query,
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -77,11 +81,12 @@ func (c *client) read(ctx context.Context, method string, read xmlapi.Read) (res
 	if read.Version != "" {
 		input.Parameters = map[string]string{"versionId": read.Version}
 	}
+	capture := func(got *http.Response) error {
+		response = got
+		return nil
+	}
 	_, err = c.sdk.InvokeOperation(ctx, input, func(options *sdk.Options) {
-		options.ResponseHandlers = append(options.ResponseHandlers, func(got *http.Response) error { //nolint:bodyclose // The caller closes it.
-			response = got
-			return nil
-		})
+		options.ResponseHandlers = append(options.ResponseHandlers, capture) //nolint:bodyclose // The caller closes it.
 	})
 	return response, err
 }
@@ -95,9 +100,10 @@ func (c *client) Restore(ctx context.Context, ref provider.Ref, days int32, tier
 		}
 	}
 	result, err := c.sdk.RestoreObject(ctx, request)
-	if refusal, ok := errors.AsType[*xmlapi.Refusal](err); ok && days > olderMaxDays && refusesDays(refusal) {
-		return 0, &provider.Error{Kind: provider.Rejected, Code: rest.Remark(refusal.Code), Message: rest.Join(rest.Remark(refusal.Message),
-			"the service refused "+strconv.Itoa(int(days))+" days; use --days 1-7, and --keep for longer")}
+	if respErr, ok := errors.AsType[*xmlapi.ResponseError](err); ok && days > olderMaxDays && isInvalidDays(respErr) {
+		hint := "the service refused " + strconv.Itoa(int(days)) + " days; use --days 1-7, and --keep for longer"
+		message := rest.WithHint(rest.SanitizeText(respErr.Message), hint)
+		return 0, &provider.Error{Kind: provider.Rejected, Code: rest.SanitizeText(respErr.Code), Message: message}
 	}
 	if err != nil {
 		return 0, err
@@ -105,16 +111,20 @@ func (c *client) Restore(ctx context.Context, ref provider.Ref, days int32, tier
 	return result.StatusCode, nil
 }
 
-// refusesDays also knows the refusals of services that are too old to send a detail code.
-func refusesDays(refusal *xmlapi.Refusal) bool {
-	if refusal.Detail != "" {
-		return refusal.Detail == badColdDays || refusal.Detail == badArchiveDays
+// isInvalidDays reports whether the error is about the number of days. Older
+// services send no detail code, so it falls back to the code and the message.
+func isInvalidDays(respErr *xmlapi.ResponseError) bool {
+	if respErr.Detail != "" {
+		return respErr.Detail == badColdDays || respErr.Detail == badArchiveDays
 	}
-	return refusal.Status == http.StatusBadRequest &&
-		(refusal.Code == "InvalidArgument" || refusal.Code == "MalformedXML" || strings.Contains(strings.ToLower(refusal.Message), "days"))
+	badArgument := respErr.Code == "InvalidArgument" || respErr.Code == "MalformedXML"
+	mentionsDays := strings.Contains(strings.ToLower(respErr.Message), "days")
+	return respErr.Status == http.StatusBadRequest && (badArgument || mentionsDays)
 }
 
 func (c *client) Put(ctx context.Context, key, contentType string, content io.ReadSeeker) error {
-	_, err := c.sdk.PutObject(ctx, &sdk.PutObjectRequest{Bucket: c.bucket, Key: &key, Body: content, ContentType: &contentType})
+	_, err := c.sdk.PutObject(ctx, &sdk.PutObjectRequest{
+		Bucket: c.bucket, Key: &key, Body: content, ContentType: &contentType,
+	})
 	return err
 }

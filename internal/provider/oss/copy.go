@@ -13,7 +13,9 @@ import (
 )
 
 func (c *client) Tags(ctx context.Context, ref provider.Ref) (url.Values, error) {
-	result, err := c.sdk.GetObjectTagging(ctx, &sdk.GetObjectTaggingRequest{Bucket: c.bucket, Key: &ref.Key, VersionId: xmlapi.Optional(ref.Version)})
+	result, err := c.sdk.GetObjectTagging(ctx, &sdk.GetObjectTaggingRequest{
+		Bucket: c.bucket, Key: &ref.Key, VersionId: xmlapi.Optional(ref.Version),
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -24,18 +26,19 @@ func (c *client) Tags(ctx context.Context, ref provider.Ref) (url.Values, error)
 	return tags, nil
 }
 
-// CopyWhole restates the description, because OSS ignores the source's in a copy onto itself.
+// CopyWhole resends the metadata, because OSS drops it when an object is copied
+// onto itself.
 func (c *client) CopyWhole(ctx context.Context, from provider.Object, to xmlapi.Target) (string, error) {
 	result, err := c.sdk.CopyObject(ctx, &sdk.CopyObjectRequest{
 		Bucket: c.bucket, Key: &to.Key, StorageClass: sdk.StorageClassType(to.Class),
 		SourceBucket: &from.Bucket, SourceKey: &from.Key, SourceVersionId: xmlapi.Optional(from.Version),
-		IfMatch: xmlapi.Optional(xmlapi.Quote(from.ETag)), ForbidOverwrite: forbidOverwrite(to.Guard),
+		IfMatch: xmlapi.Optional(xmlapi.Quote(from.ETag)), ForbidOverwrite: forbidOverwrite(to.Precondition),
 		MetadataDirective: new("REPLACE"), RequestCommon: sourceHeaders(to),
 	})
 	if err != nil {
 		return "", err
 	}
-	return sdk.ToString(result.VersionId), confirmed(result.ETag)
+	return sdk.ToString(result.VersionId), requireField(result.ETag)
 }
 
 func (c *client) Begin(ctx context.Context, to xmlapi.Target) (string, error) {
@@ -46,10 +49,12 @@ func (c *client) Begin(ctx context.Context, to xmlapi.Target) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return sdk.ToString(result.UploadId), confirmed(result.UploadId)
+	return sdk.ToString(result.UploadId), requireField(result.UploadId)
 }
 
-func (c *client) CopyPart(ctx context.Context, from provider.Object, upload xmlapi.Upload, part xmlapi.Part) (string, error) {
+func (c *client) CopyPart(
+	ctx context.Context, from provider.Object, upload xmlapi.Upload, part xmlapi.Part,
+) (string, error) {
 	result, err := c.sdk.UploadPartCopy(ctx, &sdk.UploadPartCopyRequest{
 		Bucket: c.bucket, Key: &upload.Key, UploadId: &upload.ID, PartNumber: part.Number,
 		SourceBucket: &from.Bucket, SourceKey: &from.Key, SourceVersionId: xmlapi.Optional(from.Version),
@@ -58,26 +63,31 @@ func (c *client) CopyPart(ctx context.Context, from provider.Object, upload xmla
 	if err != nil {
 		return "", err
 	}
-	return sdk.ToString(result.ETag), confirmed(result.ETag)
+	return sdk.ToString(result.ETag), requireField(result.ETag)
 }
 
-func (c *client) Complete(ctx context.Context, upload xmlapi.Upload, parts []xmlapi.Part, guard xmlapi.Guard) (string, error) {
+func (c *client) Complete(
+	ctx context.Context, upload xmlapi.Upload, parts []xmlapi.Part, precondition xmlapi.Precondition,
+) (string, error) {
 	completed := make([]sdk.UploadPart, len(parts))
 	for i, part := range parts {
 		completed[i] = sdk.UploadPart{PartNumber: part.Number, ETag: &part.ETag}
 	}
 	result, err := c.sdk.CompleteMultipartUpload(ctx, &sdk.CompleteMultipartUploadRequest{
-		Bucket: c.bucket, Key: &upload.Key, UploadId: &upload.ID, ForbidOverwrite: forbidOverwrite(guard),
+		Bucket: c.bucket, Key: &upload.Key, UploadId: &upload.ID,
+		ForbidOverwrite:         forbidOverwrite(precondition),
 		CompleteMultipartUpload: &sdk.CompleteMultipartUpload{Parts: completed},
 	})
 	if err != nil {
 		return "", err
 	}
-	return sdk.ToString(result.VersionId), confirmed(result.ETag)
+	return sdk.ToString(result.VersionId), requireField(result.ETag)
 }
 
 func (c *client) Abort(ctx context.Context, upload xmlapi.Upload) error {
-	_, err := c.sdk.AbortMultipartUpload(ctx, &sdk.AbortMultipartUploadRequest{Bucket: c.bucket, Key: &upload.Key, UploadId: &upload.ID})
+	_, err := c.sdk.AbortMultipartUpload(ctx, &sdk.AbortMultipartUploadRequest{
+		Bucket: c.bucket, Key: &upload.Key, UploadId: &upload.ID,
+	})
 	return err
 }
 
@@ -105,16 +115,17 @@ func (c *client) Parts(ctx context.Context, upload xmlapi.Upload) ([]xmlapi.Part
 	return parts, nil
 }
 
-// confirmed checks a field that every success has: the SDK takes any document under a 200 for one.
-func confirmed(field *string) error {
+// requireField checks a field that every successful response has, because the
+// SDK treats any body with status 200 as a success.
+func requireField(field *string) error {
 	if sdk.ToString(field) == "" {
 		return rest.Errorf(provider.Transient, "the store answered 200, but did not confirm the copy")
 	}
 	return nil
 }
 
-func forbidOverwrite(guard xmlapi.Guard) *string {
-	if guard.Absent {
+func forbidOverwrite(precondition xmlapi.Precondition) *string {
+	if precondition.Absent {
 		return new("true")
 	}
 	return nil
@@ -122,7 +133,7 @@ func forbidOverwrite(guard xmlapi.Guard) *string {
 
 func sourceHeaders(to xmlapi.Target) sdk.RequestCommon {
 	headers := map[string]string{}
-	for _, header := range []http.Header{to.Description, to.Encryption} {
+	for _, header := range []http.Header{to.Metadata, to.Encryption} {
 		for name := range header {
 			headers[name] = header.Get(name)
 		}

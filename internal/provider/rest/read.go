@@ -23,33 +23,39 @@ func Range(span provider.Span) string {
 	return header
 }
 
-// PastTheEnd is the outcome of a read that got 416, as any span of an empty object does.
-func PastTheEnd(object provider.Object) (provider.Body, error) {
+// RangeNotSatisfiable returns the result of a read that got status 416. That is
+// normal for any range of an empty object, and otherwise means that the object
+// has shrunk.
+func RangeNotSatisfiable(object provider.Object) (provider.Body, error) {
 	if object.Size > 0 {
 		return provider.Body{}, Errorf(provider.Changed, "the object ends before the bytes that were asked for")
 	}
 	return provider.Body{ReadCloser: http.NoBody}, nil
 }
 
-// Content returns the span's bytes from a successful GET, having checked that they are the ones
-// asked for. A body that ends early fails with Transient.
-func Content(ctx context.Context, response *http.Response, object provider.Object, span provider.Span) (io.ReadCloser, error) {
+// CheckedBody returns the body of a successful GET, after checking that it
+// covers the requested span. Reading a body that ends early fails with
+// Transient.
+func CheckedBody(
+	ctx context.Context, response *http.Response, object provider.Object, span provider.Span,
+) (io.ReadCloser, error) {
 	length, err := contentLength(response, object, span)
 	if err != nil {
 		_ = response.Body.Close()
 		return nil, err
 	}
-	broken := func(err error) error { return Broken(ctx, err) }
-	return &content{ReadCloser: response.Body, left: length, broken: broken}, nil
+	classify := func(err error) error { return TransportError(ctx, err) }
+	return &checkedBody{ReadCloser: response.Body, left: length, classify: classify}, nil
 }
 
-// contentLength returns how many bytes to read, or -1 if only the body's end can tell.
+// contentLength returns how many bytes to read, or -1 if the length is unknown.
 func contentLength(response *http.Response, object provider.Object, span provider.Span) (int64, error) {
 	if response.StatusCode == http.StatusPartialContent {
 		return partLength(response.Header.Get("Content-Range"), span)
 	}
 	if span.Offset > 0 && response.ContentLength != 0 {
-		return 0, Errorf(provider.Rejected, "the store answered a ranged read with the whole object; check any proxy in front of it")
+		return 0, Errorf(provider.Rejected,
+			"the store answered a ranged read with the whole object; check any proxy in front of it")
 	}
 	length := response.ContentLength
 	if length < 0 && object.Size > 0 {
@@ -66,20 +72,22 @@ func partLength(contentRange string, span provider.Span) (int64, error) {
 	var size string
 	_, err := fmt.Sscanf(contentRange, "bytes %d-%d/%s", &first, &last, &size)
 	length := last - first + 1
-	toTheEnd := size == strconv.FormatInt(last+1, 10) && (span.Length == 0 || length < span.Length)
-	if err != nil || first != span.Offset || length <= 0 || (length != span.Length && !toTheEnd) {
-		return 0, Errorf(provider.Transient, "the store sent the range %q in place of %q", Remark(contentRange), Range(span))
+	endsWithObject := size == strconv.FormatInt(last+1, 10) && (span.Length == 0 || length < span.Length)
+	rightLength := length > 0 && (length == span.Length || endsWithObject)
+	if err != nil || first != span.Offset || !rightLength {
+		return 0, Errorf(provider.Transient,
+			"the store sent the range %q in place of %q", SanitizeText(contentRange), Range(span))
 	}
 	return length, nil
 }
 
-type content struct {
+type checkedBody struct {
 	io.ReadCloser
-	left   int64
-	broken func(error) error
+	left     int64
+	classify func(error) error
 }
 
-func (c *content) Read(buffer []byte) (int, error) {
+func (c *checkedBody) Read(buffer []byte) (int, error) {
 	if c.left == 0 {
 		return 0, io.EOF
 	}
@@ -94,9 +102,9 @@ func (c *content) Read(buffer []byte) (int, error) {
 	case err == nil:
 		return n, nil
 	case !errors.Is(err, io.EOF):
-		return n, c.broken(err)
+		return n, c.classify(err)
 	case c.left > 0:
-		return n, c.broken(io.ErrUnexpectedEOF)
+		return n, c.classify(io.ErrUnexpectedEOF)
 	}
 	return n, io.EOF
 }

@@ -16,7 +16,8 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// Source is a parsed Connection.Credentials. At most one field is set; none means the usual chain.
+// Source is a parsed Connection.Credentials. At most one field is set. The zero
+// value means the provider's default credential chain.
 type Source struct {
 	Anonymous bool
 	EnvPrefix string
@@ -24,7 +25,8 @@ type Source struct {
 	File      string
 }
 
-// ParseSource reads Connection.Credentials. Its error never repeats the text, which may be a key.
+// ParseSource parses Connection.Credentials. Its error never quotes the text,
+// in case the user put a secret there.
 func ParseSource(text string) (Source, error) {
 	switch form, name, _ := strings.Cut(text, ":"); {
 	case text == "":
@@ -43,58 +45,77 @@ func ParseSource(text string) (Source, error) {
 		return Source{File: name}, nil
 	}
 	return Source{}, Errorf(provider.BadCredentials,
-		`credentials says where the keys are: "env:PREFIX", "profile:NAME", "file:PATH" or "none"`)
+		`credentials must name a source: "env:PREFIX", "profile:NAME", "file:PATH" or "none"`)
 }
 
-// Asked returns the endpoint and the region that the connection or the dialect's variables give.
-func Asked(conn provider.Connection) provider.Settings {
+// ExplicitSettings returns the endpoint and region from the connection, or else
+// from the dialect's environment variables.
+func ExplicitSettings(conn provider.Connection) provider.Settings {
 	env := lookUp(conn.Catalog.Wire.Env, os.Getenv)
 	return provider.Settings{Endpoint: cmp.Or(conn.Endpoint, env.Endpoint), Region: cmp.Or(conn.Region, env.Region)}
 }
 
-// Saved returns the endpoint and the region in the source's file. A file that can't be read has
-// none; that fault is reported when its keys are needed.
-func (s Source) Saved(wire provider.Wire) provider.Settings {
+// FileSettings returns the endpoint and region from the source's file. It
+// ignores an unreadable file, which is reported when the credentials are
+// loaded.
+func (s Source) FileSettings(wire provider.Wire) provider.Settings {
 	saved, _ := s.readFile(wire)
 	return provider.Settings{Endpoint: saved.Endpoint, Region: saved.Region}
 }
 
-// Loader reads fixed keys from the source's variables or file, under the dialect's names.
+// Loader returns a loader of static credentials from the source's environment
+// variables or file, under the names that the dialect gives them.
 func (s Source) Loader(wire provider.Wire) Loader {
-	names := wire.Env
-	if prefix := s.EnvPrefix; prefix != "" {
-		names = provider.Settings{KeyID: prefix + "_ACCESS_KEY_ID", Secret: prefix + "_SECRET_ACCESS_KEY", Token: prefix + "_SESSION_TOKEN"}
-	}
-	variables := names.KeyID + " and " + names.Secret
-	fileOnly := s.File != "" || s.Profile != ""
-	return func(context.Context) (Keys, error) {
-		if s.Anonymous {
-			return Keys{Mend: `set the remote's credentials to something other than "none"`}, nil
-		}
-		env := lookUp(names, os.Getenv)
-		if !fileOnly && env.KeyID != "" && env.Secret != "" {
-			return Keys{ID: env.KeyID, Secret: env.Secret, Token: env.Token, Mend: MendVariables(variables)}, nil
-		}
-		if !fileOnly && (s.EnvPrefix != "" || s.path(wire) == "" || env.KeyID != "" || env.Secret != "") {
-			return Keys{}, Errorf(provider.BadCredentials, "no keys were found; set both %s", variables)
-		}
-		saved, err := s.readFile(wire)
-		if err != nil {
-			return Keys{}, err
-		}
-		if saved.KeyID != "" && saved.Secret != "" {
-			return Keys{ID: saved.KeyID, Secret: saved.Secret, Token: saved.Token, Mend: "put valid keys in " + s.place(wire)}, nil
-		}
-		mend := "put " + wire.File.KeyID + " and " + wire.File.Secret + " in " + s.place(wire)
-		if !fileOnly {
-			mend = "set " + variables + ", or " + mend
-		}
-		return Keys{}, Errorf(provider.BadCredentials, "no keys were found; %s", mend)
-	}
+	return func(context.Context) (Credentials, error) { return s.load(wire) }
 }
 
-// MendVariables is the mend for keys from the environment, which a running process can't read anew.
-func MendVariables(names string) string {
+func (s Source) load(wire provider.Wire) (Credentials, error) {
+	if s.Anonymous {
+		return Credentials{Hint: `set the remote's credentials to something other than "none"`}, nil
+	}
+	if s.File != "" || s.Profile != "" {
+		return s.loadFile(wire, "")
+	}
+
+	names := wire.Env
+	if s.EnvPrefix != "" {
+		names = provider.Settings{
+			KeyID:  s.EnvPrefix + "_ACCESS_KEY_ID",
+			Secret: s.EnvPrefix + "_SECRET_ACCESS_KEY",
+			Token:  s.EnvPrefix + "_SESSION_TOKEN",
+		}
+	}
+	variables := names.KeyID + " and " + names.Secret
+	env := lookUp(names, os.Getenv)
+	if env.KeyID != "" && env.Secret != "" {
+		return Credentials{ID: env.KeyID, Secret: env.Secret, Token: env.Token, Hint: EnvHint(variables)}, nil
+	}
+	envOnly := s.EnvPrefix != "" || s.path(wire) == ""
+	partlySet := env.KeyID != "" || env.Secret != ""
+	if envOnly || partlySet {
+		return Credentials{}, Errorf(provider.BadCredentials, "no credentials were found; set both %s", variables)
+	}
+	return s.loadFile(wire, "set "+variables+", or ")
+}
+
+// loadFile reads credentials from the source's file. If it has none, the
+// error's hint starts with hintPrefix.
+func (s Source) loadFile(wire provider.Wire, hintPrefix string) (Credentials, error) {
+	saved, err := s.readFile(wire)
+	if err != nil {
+		return Credentials{}, err
+	}
+	if saved.KeyID == "" || saved.Secret == "" {
+		return Credentials{}, Errorf(provider.BadCredentials, "no credentials were found; %sput %s and %s in %s",
+			hintPrefix, wire.File.KeyID, wire.File.Secret, s.place(wire))
+	}
+	hint := "put valid credentials in " + s.place(wire)
+	return Credentials{ID: saved.KeyID, Secret: saved.Secret, Token: saved.Token, Hint: hint}, nil
+}
+
+// EnvHint is the hint for credentials from environment variables. It asks for a
+// restart, because a running process does not see new values.
+func EnvHint(names string) string {
 	return "set valid keys in " + names + ", and start thaw again"
 }
 
@@ -130,8 +151,9 @@ func (s Source) readFile(wire provider.Wire) (provider.Settings, error) {
 		return provider.Settings{}, Errorf(provider.BadCredentials, "%v", err)
 	}
 	file, err := parseINI(data)
-	if err != nil { // The parser's own words quote the line, which may hold a secret.
-		return provider.Settings{}, Errorf(provider.BadCredentials, "%s is not an INI file of name = value lines", path)
+	if err != nil { // The parser's error quotes the line, which may hold a secret.
+		return provider.Settings{}, Errorf(provider.BadCredentials,
+			"%s is not an INI file of name = value lines", path)
 	}
 	sections := []string{"credentials", "default", "profile default", ""}
 	if s.Profile != "" {
@@ -152,7 +174,8 @@ func parseINI(data []byte) (*ini.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return ini.LoadSources(ini.LoadOptions{Insensitive: true, SpaceBeforeInlineComment: true, SkipUnrecognizableLines: true}, text)
+	options := ini.LoadOptions{Insensitive: true, SpaceBeforeInlineComment: true, SkipUnrecognizableLines: true}
+	return ini.LoadSources(options, text)
 }
 
 func lookUp(names provider.Settings, find func(name string) string) provider.Settings {

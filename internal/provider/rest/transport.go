@@ -1,5 +1,6 @@
-// Package rest holds what every adapter needs to talk to a store over HTTP: where it is, the keys,
-// the connections, and reads that can be trusted.
+// Package rest holds what every adapter needs to call a store over HTTP:
+// endpoint resolution, credentials, the transport, error classification and
+// checked reads.
 package rest
 
 import (
@@ -11,25 +12,28 @@ import (
 
 const (
 	connectTimeout = 10 * time.Second
-	// S3 drops a connection that is idle for 20 seconds, and a restore sent on it would be in doubt.
+	// S3 closes a connection that is idle for 20 seconds. A restore request sent
+	// just then would have an unknown outcome, so close it first.
 	idleTimeout = 15 * time.Second
 	idlePerHost = 1024
-	// A small object and its headers come in one read.
+	// Large enough to receive a small object and its headers in one read.
 	readBuffer = 64 << 10
 )
 
-// NewTransport returns connections fit for hundreds of calls at once. It decodes no body, and
-// leaves deadlines to each call's context. It speaks HTTP/1.1 only, because HTTP/2 would squeeze
-// parallel downloads through one connection. It replays no POST or PUT that may have left.
+// NewTransport returns a transport for hundreds of concurrent calls. It does
+// not decompress bodies, and leaves deadlines to each call's context. It uses
+// HTTP/1.1 only, because HTTP/2 would multiplex parallel downloads over one
+// connection. It never replays a POST or PUT that may have been sent.
 func NewTransport() *http.Transport {
 	var protocols http.Protocols
 	protocols.SetHTTP1(true)
 	dialer := net.Dialer{Timeout: connectTimeout, KeepAlive: 30 * time.Second}
+	tlsConfig := &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
 	return &http.Transport{
 		Proxy:               http.ProxyFromEnvironment,
 		Protocols:           &protocols,
 		DialContext:         dialer.DialContext,
-		TLSClientConfig:     &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)},
+		TLSClientConfig:     tlsConfig,
 		TLSHandshakeTimeout: connectTimeout,
 		MaxIdleConnsPerHost: idlePerHost,
 		IdleConnTimeout:     idleTimeout,
@@ -38,11 +42,12 @@ func NewTransport() *http.Transport {
 	}
 }
 
-// Send makes one exchange, and follows no redirect. A failure is already a provider's error.
+// Send makes one round trip and follows no redirect. Its errors are classified
+// by TransportError.
 func Send(transport http.RoundTripper, request *http.Request) (*http.Response, error) {
 	response, err := transport.RoundTrip(request)
 	if err != nil {
-		return nil, Broken(request.Context(), err)
+		return nil, TransportError(request.Context(), err)
 	}
 	return response, nil
 }

@@ -35,17 +35,22 @@ func (c *client) List(ctx context.Context, listing xmlapi.Listing) (io.ReadClose
 	case xmlapi.ListV1:
 		response, err = undecoded(ctx, c.sdk.ListObjects, &sdk.ListObjectsInput{
 			Bucket: c.bucket, Prefix: prefix, Delimiter: delimiter, MaxKeys: &listing.Limit, Marker: after,
-			EncodingType: types.EncodingTypeUrl, OptionalObjectAttributes: attributes, RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+			EncodingType: types.EncodingTypeUrl, OptionalObjectAttributes: attributes,
+			RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
 		})
 	case xmlapi.ListV2:
 		response, err = undecoded(ctx, c.sdk.ListObjectsV2, &sdk.ListObjectsV2Input{
-			Bucket: c.bucket, Prefix: prefix, Delimiter: delimiter, MaxKeys: &listing.Limit, StartAfter: after, ContinuationToken: token,
-			EncodingType: types.EncodingTypeUrl, OptionalObjectAttributes: attributes, RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+			Bucket: c.bucket, Prefix: prefix, Delimiter: delimiter, MaxKeys: &listing.Limit,
+			StartAfter: after, ContinuationToken: token,
+			EncodingType: types.EncodingTypeUrl, OptionalObjectAttributes: attributes,
+			RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
 		})
 	case xmlapi.ListVersions:
 		response, err = undecoded(ctx, c.sdk.ListObjectVersions, &sdk.ListObjectVersionsInput{
-			Bucket: c.bucket, Prefix: prefix, Delimiter: delimiter, MaxKeys: &listing.Limit, KeyMarker: after, VersionIdMarker: token,
-			EncodingType: types.EncodingTypeUrl, OptionalObjectAttributes: attributes, RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+			Bucket: c.bucket, Prefix: prefix, Delimiter: delimiter, MaxKeys: &listing.Limit,
+			KeyMarker: after, VersionIdMarker: token,
+			EncodingType: types.EncodingTypeUrl, OptionalObjectAttributes: attributes,
+			RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
 		})
 	}
 	if err != nil {
@@ -88,7 +93,7 @@ func (c *client) Restore(ctx context.Context, ref provider.Ref, days int32, tier
 	}
 	var options []func(*sdk.Options)
 	if c.catalog.Wire.ContentMD5 {
-		options = append(options, withStep(smithyhttp.AddContentChecksumMiddleware))
+		options = append(options, withMiddleware(smithyhttp.AddContentChecksumMiddleware))
 	}
 	response, err := undecoded(ctx, c.sdk.RestoreObject, &sdk.RestoreObjectInput{
 		Bucket: c.bucket, Key: &ref.Key, VersionId: xmlapi.Optional(ref.Version), RestoreRequest: request,
@@ -100,17 +105,17 @@ func (c *client) Restore(ctx context.Context, ref provider.Ref, days int32, tier
 	if response.ContentLength == 0 {
 		return response.StatusCode, response.Body.Close()
 	}
-	if late := xmlapi.ReadRefusal(response); late.Code != "" {
-		return 0, late
+	if inBody := xmlapi.ReadResponseError(response); inBody.Code != "" {
+		return 0, inBody
 	}
 	return response.StatusCode, nil
 }
 
 func (c *client) Put(ctx context.Context, key, contentType string, content io.ReadSeeker) error {
-	// Buckets under Object Lock take no write without a checksum.
+	// A bucket with Object Lock rejects writes that have no checksum.
 	_, err := c.sdk.PutObject(ctx, &sdk.PutObjectInput{
 		Bucket: c.bucket, Key: &key, Body: content, ContentType: &contentType,
 		RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
-	}, withStep(smithyhttp.AddContentChecksumMiddleware))
+	}, withMiddleware(smithyhttp.AddContentChecksumMiddleware))
 	return err
 }

@@ -33,14 +33,14 @@ func (c *client) CopyWhole(ctx context.Context, from provider.Object, to xmlapi.
 	input := &sdk.CopyObjectInput{
 		Bucket: c.bucket, Key: &to.Key, StorageClass: types.StorageClass(to.Class),
 		CopySource: copySource(from.Ref), CopySourceIfMatch: xmlapi.Optional(xmlapi.Quote(from.ETag)),
-		// The one part of the description that a copy does not inherit.
-		WebsiteRedirectLocation: xmlapi.Optional(to.Description.Get("X-Amz-Website-Redirect-Location")),
+		// This is the only metadata that a copy does not inherit.
+		WebsiteRedirectLocation: xmlapi.Optional(to.Metadata.Get("X-Amz-Website-Redirect-Location")),
 		RequestPayer:            c.payer, ExpectedBucketOwner: c.owner, ExpectedSourceBucketOwner: c.owner,
 	}
-	input.IfMatch, input.IfNoneMatch = c.conditions(to.Guard)
+	input.IfMatch, input.IfNoneMatch = c.conditions(to.Precondition)
 	out, err := c.sdk.CopyObject(ctx, input, withHeaders(to.Encryption))
 	if err != nil {
-		return "", lateRefusal(err)
+		return "", errorInBody(err)
 	}
 	return aws.ToString(out.VersionId), nil
 }
@@ -49,14 +49,16 @@ func (c *client) Begin(ctx context.Context, to xmlapi.Target) (string, error) {
 	out, err := c.sdk.CreateMultipartUpload(ctx, &sdk.CreateMultipartUploadInput{
 		Bucket: c.bucket, Key: &to.Key, StorageClass: types.StorageClass(to.Class), Tagging: xmlapi.Optional(to.Tags),
 		RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
-	}, withHeaders(to.Description, to.Encryption))
+	}, withHeaders(to.Metadata, to.Encryption))
 	if err != nil {
-		return "", lateRefusal(err)
+		return "", errorInBody(err)
 	}
 	return aws.ToString(out.UploadId), nil
 }
 
-func (c *client) CopyPart(ctx context.Context, from provider.Object, upload xmlapi.Upload, part xmlapi.Part) (string, error) {
+func (c *client) CopyPart(
+	ctx context.Context, from provider.Object, upload xmlapi.Upload, part xmlapi.Part,
+) (string, error) {
 	out, err := c.sdk.UploadPartCopy(ctx, &sdk.UploadPartCopyInput{
 		Bucket: c.bucket, Key: &upload.Key, UploadId: &upload.ID, PartNumber: &part.Number,
 		CopySource: copySource(from.Ref), CopySourceIfMatch: xmlapi.Optional(xmlapi.Quote(from.ETag)),
@@ -64,7 +66,7 @@ func (c *client) CopyPart(ctx context.Context, from provider.Object, upload xmla
 		RequestPayer:    c.payer, ExpectedBucketOwner: c.owner, ExpectedSourceBucketOwner: c.owner,
 	})
 	if err != nil {
-		return "", lateRefusal(err)
+		return "", errorInBody(err)
 	}
 	if out.CopyPartResult == nil {
 		return "", rest.Errorf(provider.Transient, "the store did not confirm part %d", part.Number)
@@ -72,19 +74,22 @@ func (c *client) CopyPart(ctx context.Context, from provider.Object, upload xmla
 	return aws.ToString(out.CopyPartResult.ETag), nil
 }
 
-func (c *client) Complete(ctx context.Context, upload xmlapi.Upload, parts []xmlapi.Part, guard xmlapi.Guard) (string, error) {
+func (c *client) Complete(
+	ctx context.Context, upload xmlapi.Upload, parts []xmlapi.Part, precondition xmlapi.Precondition,
+) (string, error) {
 	completed := make([]types.CompletedPart, len(parts))
 	for i, part := range parts {
 		completed[i] = types.CompletedPart{PartNumber: &part.Number, ETag: &part.ETag}
 	}
 	input := &sdk.CompleteMultipartUploadInput{
-		Bucket: c.bucket, Key: &upload.Key, UploadId: &upload.ID, MultipartUpload: &types.CompletedMultipartUpload{Parts: completed},
-		RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+		Bucket: c.bucket, Key: &upload.Key, UploadId: &upload.ID,
+		MultipartUpload: &types.CompletedMultipartUpload{Parts: completed},
+		RequestPayer:    c.payer, ExpectedBucketOwner: c.owner,
 	}
-	input.IfMatch, input.IfNoneMatch = c.conditions(guard)
+	input.IfMatch, input.IfNoneMatch = c.conditions(precondition)
 	out, err := c.sdk.CompleteMultipartUpload(ctx, input)
 	if err != nil {
-		return "", lateRefusal(err)
+		return "", errorInBody(err)
 	}
 	return aws.ToString(out.VersionId), nil
 }
@@ -98,7 +103,8 @@ func (c *client) Abort(ctx context.Context, upload xmlapi.Upload) error {
 
 func (c *client) Uploads(ctx context.Context, prefix string) ([]xmlapi.Upload, error) {
 	out, err := c.sdk.ListMultipartUploads(ctx, &sdk.ListMultipartUploadsInput{
-		Bucket: c.bucket, Prefix: &prefix, EncodingType: types.EncodingTypeUrl, RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
+		Bucket: c.bucket, Prefix: &prefix, EncodingType: types.EncodingTypeUrl,
+		RequestPayer: c.payer, ExpectedBucketOwner: c.owner,
 	})
 	if err != nil {
 		return nil, err
@@ -130,17 +136,17 @@ func (c *client) Parts(ctx context.Context, upload xmlapi.Upload) ([]xmlapi.Part
 	return parts, nil
 }
 
-func (c *client) conditions(guard xmlapi.Guard) (ifMatch, ifNoneMatch *string) {
+func (c *client) conditions(precondition xmlapi.Precondition) (ifMatch, ifNoneMatch *string) {
 	switch {
 	case !c.catalog.Wire.ConditionalWrites:
 		return nil, nil
-	case guard.Absent:
+	case precondition.Absent:
 		return nil, new("*")
 	}
-	return xmlapi.Optional(xmlapi.Quote(guard.ETag)), nil
+	return xmlapi.Optional(xmlapi.Quote(precondition.ETag)), nil
 }
 
-// copySource encodes the header, which the SDK sends as it is given.
+// copySource builds the x-amz-copy-source header, which the SDK does not escape.
 func copySource(ref provider.Ref) *string {
 	source := ref.Bucket + "/" + httpbinding.EscapePath(ref.Key, false)
 	if ref.Version != "" {

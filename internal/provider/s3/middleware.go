@@ -13,8 +13,9 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider/xmlapi"
 )
 
-// trim drops the steps that serve retries and usage statistics. A step that is not there is no loss.
-func trim(stack *middleware.Stack) error {
+// trimMiddleware removes the middleware for retries and usage statistics. It is
+// not an error if one is absent.
+func trimMiddleware(stack *middleware.Stack) error {
 	_, _ = stack.Finalize.Remove("Retry")
 	_, _ = stack.Finalize.Remove("RetryMetricsHeader")
 	_, _ = stack.Build.Remove("ClientRequestID")
@@ -25,7 +26,9 @@ func trim(stack *middleware.Stack) error {
 var userAgent = addHeaders("Agent", http.Header{"User-Agent": {"thaw"}})
 
 func addHeaders(id string, headers ...http.Header) middleware.BuildMiddleware {
-	return middleware.BuildMiddlewareFunc(id, func(ctx context.Context, in middleware.BuildInput, next middleware.BuildHandler) (middleware.BuildOutput, middleware.Metadata, error) {
+	return middleware.BuildMiddlewareFunc(id, func(
+		ctx context.Context, in middleware.BuildInput, next middleware.BuildHandler,
+	) (middleware.BuildOutput, middleware.Metadata, error) {
 		if request, ok := in.Request.(*smithyhttp.Request); ok {
 			for _, header := range headers {
 				for name, values := range header {
@@ -37,39 +40,46 @@ func addHeaders(id string, headers ...http.Header) middleware.BuildMiddleware {
 	})
 }
 
-func withStep(step func(*middleware.Stack) error) func(*sdk.Options) {
+func withMiddleware(step func(*middleware.Stack) error) func(*sdk.Options) {
 	return func(options *sdk.Options) { options.APIOptions = append(options.APIOptions, step) }
 }
 
-// withHeaders sends a source's headers as they are, where the SDK's fields would reformat some.
+// withHeaders sends the source's headers unchanged. The SDK's typed fields
+// would reformat some of them.
 func withHeaders(headers ...http.Header) func(*sdk.Options) {
-	return withStep(func(stack *middleware.Stack) error {
+	return withMiddleware(func(stack *middleware.Stack) error {
 		return stack.Build.Add(addHeaders("SourceHeaders", headers...), middleware.After)
 	})
 }
 
 // undecoded makes one of the SDK's calls and returns its response with the body unread.
 func undecoded[In, Out any](
-	ctx context.Context, call func(context.Context, *In, ...func(*sdk.Options)) (*Out, error), input *In, options ...func(*sdk.Options),
+	ctx context.Context,
+	call func(context.Context, *In, ...func(*sdk.Options)) (*Out, error),
+	input *In,
+	options ...func(*sdk.Options),
 ) (response *http.Response, err error) {
-	keep := func(ctx context.Context, in middleware.DeserializeInput, next middleware.DeserializeHandler) (middleware.DeserializeOutput, middleware.Metadata, error) {
+	keep := func(
+		ctx context.Context, in middleware.DeserializeInput, next middleware.DeserializeHandler,
+	) (middleware.DeserializeOutput, middleware.Metadata, error) {
 		out, metadata, err := next.HandleDeserialize(ctx, in)
 		if raw, ok := out.RawResponse.(*smithyhttp.Response); ok && err == nil {
 			response, out.Result = raw.Response, new(Out)
 		}
 		return out, metadata, err
 	}
-	_, err = call(ctx, input, append(options, withStep(func(stack *middleware.Stack) error {
+	_, err = call(ctx, input, append(options, withMiddleware(func(stack *middleware.Stack) error {
 		stack.Deserialize.Clear()
 		return stack.Deserialize.Add(middleware.DeserializeMiddlewareFunc("Undecoded", keep), middleware.After)
 	}))...)
 	return response, err
 }
 
-// lateRefusal converts the error document that a slow copy can send after its 200.
-func lateRefusal(err error) error {
-	if refusal, ok := errors.AsType[smithy.APIError](err); ok {
-		return &xmlapi.Refusal{Status: http.StatusOK, Code: refusal.ErrorCode(), Message: refusal.ErrorMessage()}
+// errorInBody converts the error document that a slow copy can send after
+// status 200.
+func errorInBody(err error) error {
+	if respErr, ok := errors.AsType[smithy.APIError](err); ok {
+		return &xmlapi.ResponseError{Status: http.StatusOK, Code: respErr.ErrorCode(), Message: respErr.ErrorMessage()}
 	}
 	return err
 }

@@ -1,5 +1,6 @@
-// Package s3 reaches Amazon S3, and every store that speaks its protocol, through the AWS SDK.
-// What sets one store apart from another is in its catalog.
+// Package s3 implements provider.Store for Amazon S3 and S3-compatible stores,
+// through the AWS SDK. The differences between stores are data in their
+// catalogs.
 package s3
 
 import (
@@ -24,38 +25,46 @@ import (
 
 // remote is what the clients of all buckets share.
 type remote struct {
-	conn      provider.Connection
-	anonymous bool
-	keys      *rest.Keyring
-	transport *http.Transport
-	fips      bool
-	dualStack bool
+	conn        provider.Connection
+	anonymous   bool
+	credentials *rest.CredentialCache
+	transport   *http.Transport
+	fips        bool
+	dualStack   bool
 }
 
-// New returns a store. It makes no call, and reads the keys when they are first needed.
+// New returns a store. It makes no call, and loads credentials on first use.
 func New(ctx context.Context, conn provider.Connection) (provider.Store, error) {
 	source, err := rest.ParseSource(conn.Credentials)
 	if err != nil {
 		return nil, err
 	}
 	wire := conn.Catalog.Wire
-	r := &remote{conn: conn, anonymous: source.Anonymous, keys: rest.NewKeyring(loader(source, wire)), transport: rest.NewTransport()}
-	asked, saved := rest.Asked(conn), source.Saved(wire)
+	r := &remote{
+		conn:        conn,
+		anonymous:   source.Anonymous,
+		credentials: rest.NewCredentialCache(loader(source, wire)),
+		transport:   rest.NewTransport(),
+	}
+	explicit, saved := rest.ExplicitSettings(conn), source.FileSettings(wire)
 	if wire.AWSEndpoints {
 		if saved, err = r.adoptAWSSettings(ctx, source.Profile); err != nil {
 			return nil, err
 		}
-		// As in AWS's own tools, a region changes no endpoint that was set.
-		asked.Endpoint = cmp.Or(asked.Endpoint, saved.Endpoint)
+		// As in AWS's own tools, an explicit region does not override a configured
+		// endpoint.
+		explicit.Endpoint = cmp.Or(explicit.Endpoint, saved.Endpoint)
 	}
-	site, err := rest.Locate(conn, asked, saved)
+	location, err := rest.ResolveLocation(conn, explicit, saved)
 	if err != nil {
 		return nil, err
 	}
-	return xmlapi.New(conn.Catalog, site, r.keys, xmlapi.Protocol{HeaderPrefix: "X-Amz-", Connect: r.connect}), nil
+	protocol := xmlapi.Protocol{HeaderPrefix: "X-Amz-", Connect: r.connect}
+	return xmlapi.New(conn.Catalog, location, r.credentials, protocol), nil
 }
 
-// adoptAWSSettings takes what AWS's variables and profile say of endpoints and certificates.
+// adoptAWSSettings applies the endpoint and CA settings from AWS's environment
+// variables and profile.
 func (r *remote) adoptAWSSettings(ctx context.Context, profile string) (provider.Settings, error) {
 	config, err := loadConfig(ctx, profile)
 	if err != nil {
@@ -70,10 +79,10 @@ func (r *remote) adoptAWSSettings(ctx context.Context, profile string) (provider
 	return provider.Settings{Endpoint: aws.ToString(options.BaseEndpoint), Region: config.Region}, nil
 }
 
-func (r *remote) connect(ctx context.Context, site rest.Site, bucket string) (xmlapi.Client, error) {
-	where := sdk.EndpointParameters{Bucket: &bucket, Region: &site.Region, ForcePathStyle: &site.PathStyle}
-	if site.URL != nil {
-		where.Endpoint = new(site.URL.String())
+func (r *remote) connect(ctx context.Context, location rest.Location, bucket string) (xmlapi.Client, error) {
+	where := sdk.EndpointParameters{Bucket: &bucket, Region: &location.Region, ForcePathStyle: &location.PathStyle}
+	if location.URL != nil {
+		where.Endpoint = new(location.URL.String())
 	} else {
 		where.UseFIPS, where.UseDualStack = &r.fips, &r.dualStack
 	}
@@ -81,31 +90,32 @@ func (r *remote) connect(ctx context.Context, site rest.Site, bucket string) (xm
 	if err != nil {
 		return nil, rest.Errorf(provider.Rejected, "%v", err)
 	}
-	route := route{uri: endpoint.URI, region: site.Region, anonymous: r.anonymous}
+	route := route{uri: endpoint.URI, region: location.Region, anonymous: r.anonymous}
 	c := &client{bucket: &bucket, catalog: r.conn.Catalog, owner: xmlapi.Optional(r.conn.ExpectedBucketOwner)}
 	if r.conn.RequesterPays {
 		c.payer = types.RequestPayerRequester
 	}
 	c.sdk = sdk.New(sdk.Options{
-		Region:                     site.Region,
-		Credentials:                aws.CredentialsProviderFunc(r.credentials),
-		HTTPClient:                 xmlapi.Exchanger{Transport: r.transport},
+		Region:                     location.Region,
+		Credentials:                aws.CredentialsProviderFunc(r.currentCredentials),
+		HTTPClient:                 xmlapi.HTTPClient{Transport: r.transport},
 		EndpointResolverV2:         route,
 		AuthSchemeResolver:         route,
 		Retryer:                    aws.NopRetryer{},
 		RequestChecksumCalculation: aws.RequestChecksumCalculationWhenRequired,
 		ResponseChecksumValidation: aws.ResponseChecksumValidationWhenRequired,
-		APIOptions:                 []func(*middleware.Stack) error{trim},
+		APIOptions:                 []func(*middleware.Stack) error{trimMiddleware},
 	})
 	return c, nil
 }
 
-func (r *remote) credentials(context.Context) (aws.Credentials, error) {
-	keys := r.keys.Held()
-	return aws.Credentials{AccessKeyID: keys.ID, SecretAccessKey: keys.Secret, SessionToken: keys.Token}, nil
+func (r *remote) currentCredentials(context.Context) (aws.Credentials, error) {
+	creds := r.credentials.Current()
+	return aws.Credentials{AccessKeyID: creds.ID, SecretAccessKey: creds.Secret, SessionToken: creds.Token}, nil
 }
 
-// route is a bucket's endpoint and way of signing, which the SDK would work out twice for each call.
+// route holds a bucket's resolved endpoint and signing scheme, which the SDK
+// would otherwise resolve twice per call.
 type route struct {
 	uri       url.URL
 	region    string

@@ -15,7 +15,7 @@ import (
 
 const md5Size = 16
 
-// storedAlgorithms are S3's, from the strongest.
+// storedAlgorithms are S3's checksum algorithms, strongest first.
 var storedAlgorithms = []struct {
 	algorithm provider.Algorithm
 	header    string
@@ -28,7 +28,8 @@ var storedAlgorithms = []struct {
 	{provider.CRC32, "Checksum-Crc32", 4},
 }
 
-// digest is a checksum as headers give it: a composite one lacks its part size.
+// digest is a checksum as read from headers, which give a composite checksum's
+// number of parts but not their size.
 type digest struct {
 	provider.Checksum
 	parts int32
@@ -39,7 +40,8 @@ func (s *Store) Checksum(ctx context.Context, object provider.Object) (provider.
 	read := Read{Ref: object.Ref, Checksums: s.catalog.Wire.StoredChecksums}
 	header, err := s.head(ctx, read)
 	if read.Checksums && errors.Is(err, provider.Denied) {
-		// Under KMS, seeing a stored checksum takes more rights than seeing the object.
+		// With KMS encryption, reading the stored checksum needs more permissions than
+		// a plain HEAD.
 		header, err = s.head(ctx, Read{Ref: object.Ref})
 	}
 	if err == nil {
@@ -57,13 +59,13 @@ func (s *Store) Checksum(ctx context.Context, object provider.Object) (provider.
 		return found.Checksum, nil
 	}
 	if errors.Is(err, provider.Rejected) || errors.Is(err, provider.Denied) {
-		err = nil // The store does not show parts.
+		err = nil // The store does not report part sizes.
 	}
 	return provider.Checksum{}, err
 }
 
-// uniformPartSize returns the size of the first part if that and the last one's account for the
-// whole object, and otherwise 0.
+// uniformPartSize returns the size of the first part if the sizes of the first
+// and last parts are consistent with equal-sized parts, and otherwise 0.
 func (s *Store) uniformPartSize(ctx context.Context, ref provider.Ref, size int64, parts int32) (int64, error) {
 	header, err := s.head(ctx, Read{Ref: ref, Part: 1})
 	if err != nil {
@@ -82,7 +84,8 @@ func (s *Store) uniformPartSize(ctx context.Context, ref provider.Ref, size int6
 	return first, nil
 }
 
-// withoutParts returns what can be checked with no more known of the parts than their number.
+// withoutParts returns the checksum if it can be verified without looking up
+// part sizes, and otherwise the zero checksum.
 func (d digest) withoutParts(size int64) provider.Checksum {
 	switch {
 	case d.parts == 0:
@@ -96,7 +99,8 @@ func (d digest) withoutParts(size int64) provider.Checksum {
 
 func (s *Store) checksumOf(header http.Header) digest {
 	if crc, err := strconv.ParseUint(s.field(header, "Hash-Crc64ecma"), 10, 64); err == nil {
-		return digest{Checksum: provider.Checksum{Algorithm: provider.CRC64ECMA, Sum: binary.BigEndian.AppendUint64(nil, crc)}}
+		sum := binary.BigEndian.AppendUint64(nil, crc)
+		return digest{Checksum: provider.Checksum{Algorithm: provider.CRC64ECMA, Sum: sum}}
 	}
 	etag, etagParts, multipart := strings.Cut(unquote(header.Get("Etag")), "-")
 	for _, stored := range storedAlgorithms {
@@ -110,14 +114,19 @@ func (s *Store) checksumOf(header http.Header) digest {
 			return digest{Checksum: provider.Checksum{Algorithm: stored.algorithm, Sum: sum}, parts: int32(parts)}
 		}
 	}
-	if sum, err := hex.DecodeString(etag); err == nil && len(sum) == md5Size && !multipart && s.etagIsMD5(header) {
+	if multipart || !s.etagIsMD5(header) {
+		return digest{}
+	}
+	if sum, err := hex.DecodeString(etag); err == nil && len(sum) == md5Size {
 		return digest{Checksum: provider.Checksum{Algorithm: provider.MD5, Sum: sum}}
 	}
 	return digest{}
 }
 
 func (s *Store) etagIsMD5(header http.Header) bool {
-	if s.field(header, "Server-Side-Encryption-Customer-Algorithm") != "" || s.field(header, "Server-Side-Encryption-Aws-Kms-Key-Id") != "" {
+	customerKey := s.field(header, "Server-Side-Encryption-Customer-Algorithm") != ""
+	kmsKey := s.field(header, "Server-Side-Encryption-Aws-Kms-Key-Id") != ""
+	if customerKey || kmsKey {
 		return false
 	}
 	rule, encryption := s.catalog.Wire.ETagIsMD5, s.field(header, "Server-Side-Encryption")

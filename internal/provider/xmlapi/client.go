@@ -1,6 +1,7 @@
-// Package xmlapi is the store behind the S3 and OSS adapters. The two protocols share their
-// shapes and differ in names and signatures, so each adapter only makes the calls, through its SDK,
-// and this package gives them their meaning.
+// Package xmlapi implements provider.Store for the S3 and OSS adapters. The two
+// protocols have the same operations and differ in names and signing, so each
+// adapter only sends requests through its SDK, and this package interprets the
+// responses.
 package xmlapi
 
 import (
@@ -17,20 +18,21 @@ import (
 type Protocol struct {
 	// HeaderPrefix starts the protocol's own headers, in canonical form: "X-Amz-".
 	HeaderPrefix string
-	// EncodesTokens means that a listing's continuation token is URL-encoded as its keys are.
+	// EncodesTokens means that a listing URL-encodes its continuation token as well
+	// as its keys.
 	EncodesTokens bool
 	// Connect returns a client for one bucket, and makes no call.
-	Connect func(ctx context.Context, site rest.Site, bucket string) (Client, error)
+	Connect func(ctx context.Context, location rest.Location, bucket string) (Client, error)
 }
 
-// Client makes single calls to one bucket, through an Exchanger. It leaves the bucket of a Ref
-// unread, except in the source of a copy.
+// Client makes single calls to one bucket, through an HTTPClient. It ignores
+// the bucket of a Ref, except in the source of a copy.
 type Client interface {
 	// List returns the listing's XML.
 	List(ctx context.Context, listing Listing) (io.ReadCloser, error)
 	Head(ctx context.Context, read Read) (http.Header, error)
 	Get(ctx context.Context, read Read) (*http.Response, error)
-	// Restore returns the status. It leaves out days that are 0 and a tier that is "".
+	// Restore returns the HTTP status. It omits days if 0, and the tier if empty.
 	Restore(ctx context.Context, ref provider.Ref, days int32, tier string) (int, error)
 	Put(ctx context.Context, key, contentType string, content io.ReadSeeker) error
 	Copier
@@ -45,7 +47,7 @@ type Copier interface {
 	Begin(ctx context.Context, to Target) (string, error)
 	// CopyPart returns the part's ETag.
 	CopyPart(ctx context.Context, from provider.Object, upload Upload, part Part) (string, error)
-	Complete(ctx context.Context, upload Upload, parts []Part, guard Guard) (string, error)
+	Complete(ctx context.Context, upload Upload, parts []Part, precondition Precondition) (string, error)
 	Abort(ctx context.Context, upload Upload) error
 	// Uploads returns the first page of unfinished uploads whose keys start with the prefix.
 	Uploads(ctx context.Context, prefix string) ([]Upload, error)
@@ -53,17 +55,17 @@ type Copier interface {
 	Parts(ctx context.Context, upload Upload) ([]Part, error)
 }
 
-// ListKind picks one of the three listing calls.
+// ListKind selects one of the three listing operations.
 type ListKind uint8
 
-// The kinds.
+// The listing operations.
 const (
 	ListV2 ListKind = iota
 	ListV1
 	ListVersions
 )
 
-// Listing asks for a page, with URL-encoded keys.
+// Listing is a request for one page. The response's keys are URL-encoded.
 type Listing struct {
 	Kind      ListKind
 	Prefix    string
@@ -88,16 +90,19 @@ type Read struct {
 type Target struct {
 	Key   string
 	Class string
-	// Description holds the source's content headers and metadata, and Encryption its encryption.
-	Description http.Header
-	Encryption  http.Header
-	// Tags is URL-encoded, and set for uploads only: a whole copy inherits them.
-	Tags  string
-	Guard Guard
+	// Metadata holds the source's content headers and user metadata, and Encryption
+	// its server-side encryption headers.
+	Metadata   http.Header
+	Encryption http.Header
+	// Tags is URL-encoded, and set only for multipart uploads: a single-call copy
+	// inherits the source's tags.
+	Tags         string
+	Precondition Precondition
 }
 
-// Guard is the condition on a write, for stores that take one. The zero Guard replaces anything.
-type Guard struct {
+// Precondition is the condition on a write, for stores that support one. With
+// the zero value, the write is unconditional.
+type Precondition struct {
 	Absent bool
 	ETag   string
 }

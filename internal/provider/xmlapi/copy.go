@@ -12,23 +12,25 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider/rest"
 )
 
-var contentHeaders = []string{"Cache-Control", "Content-Disposition", "Content-Encoding", "Content-Language", "Content-Type", "Expires"}
+var contentHeaders = []string{
+	"Cache-Control", "Content-Disposition", "Content-Encoding", "Content-Language", "Content-Type", "Expires",
+}
 
-// copying is one copy under way.
-type copying struct {
+// copyOperation is a server-side copy in progress.
+type copyOperation struct {
 	store *Store
 	job   provider.Copy
-	tally rest.Tally
+	calls rest.CopyCalls
 }
 
 // Copy implements provider.Store.
 func (s *Store) Copy(ctx context.Context, job provider.Copy) (provider.Copied, error) {
-	c := &copying{store: s, job: job}
+	c := &copyOperation{store: s, job: job}
 	version, err := c.run(ctx)
-	return c.tally.Copied(version), err
+	return c.calls.Copied(version), err
 }
 
-func (c *copying) run(ctx context.Context) (string, error) {
+func (c *copyOperation) run(ctx context.Context) (string, error) {
 	if err := checkKey(c.job.To); err != nil {
 		return "", err
 	}
@@ -41,45 +43,44 @@ func (c *copying) run(ctx context.Context) (string, error) {
 	}
 	c.job.From.ETag, c.job.From.Size = unquote(source.Get("Etag")), sizeOf(source)
 	target := c.target(source)
-	var version string
 	if c.job.From.Size > provider.CopyWholeLimit {
-		version, err = c.inParts(ctx, target, c.store.field(source, "Tagging-Count") != "")
-	} else {
-		version, err = c.commit(ctx, func(client Client) (string, error) { return client.CopyWhole(ctx, c.job.From, target) })
+		return c.copyMultipart(ctx, target, c.store.field(source, "Tagging-Count") != "")
 	}
-	return version, err
+	return c.commit(ctx, func(client Client) (string, error) { return client.CopyWhole(ctx, c.job.From, target) })
 }
 
-func (c *copying) target(source http.Header) Target {
+func (c *copyOperation) target(source http.Header) Target {
 	target := Target{
-		Key:         c.job.To.Key,
-		Class:       cmp.Or(c.job.Class, c.store.catalog.Wire.StandardClass()),
-		Description: http.Header{},
-		Encryption:  http.Header{},
-		Guard:       Guard{Absent: !c.job.Replace},
+		Key:          c.job.To.Key,
+		Class:        cmp.Or(c.job.Class, c.store.catalog.Wire.StandardClass()),
+		Metadata:     http.Header{},
+		Encryption:   http.Header{},
+		Precondition: Precondition{Absent: !c.job.Replace},
 	}
 	if c.job.InPlace() {
-		target.Guard = Guard{ETag: c.job.From.ETag}
+		target.Precondition = Precondition{ETag: c.job.From.ETag}
 	}
 	for name, values := range source {
-		own, isOwn := strings.CutPrefix(name, c.store.protocol.HeaderPrefix)
+		suffix, prefixed := strings.CutPrefix(name, c.store.protocol.HeaderPrefix)
+		userMetadata := prefixed && (strings.HasPrefix(suffix, "Meta-") || suffix == "Website-Redirect-Location")
 		switch {
-		case isOwn && strings.HasPrefix(own, "Server-Side-"):
+		case prefixed && strings.HasPrefix(suffix, "Server-Side-"):
 			target.Encryption[name] = values
-		case isOwn && (strings.HasPrefix(own, "Meta-") || own == "Website-Redirect-Location"), slices.Contains(contentHeaders, name):
-			target.Description[name] = values
+		case userMetadata, slices.Contains(contentHeaders, name):
+			target.Metadata[name] = values
 		}
 	}
 	return target
 }
 
-// commit makes the call that creates the object. The destination is looked at just before even
-// where the write is conditional: not every store honours the condition, in every kind of bucket.
-func (c *copying) commit(ctx context.Context, write func(Client) (string, error)) (version string, err error) {
+// commit makes the call that creates the object. It checks the destination
+// first even if the write is conditional, because not every store honours the
+// condition in every kind of bucket.
+func (c *copyOperation) commit(ctx context.Context, write func(Client) (string, error)) (version string, err error) {
 	if err := c.checkDestination(ctx); err != nil {
 		return "", err
 	}
-	err = c.tally.Commit(ctx, func() error {
+	err = c.calls.Commit(ctx, func() error {
 		return c.store.send(ctx, c.job.To.Bucket, func(client Client) (err error) {
 			version, err = write(client)
 			return err
@@ -94,33 +95,35 @@ func (c *copying) commit(ctx context.Context, write func(Client) (string, error)
 	return version, err
 }
 
-func (c *copying) checkDestination(ctx context.Context) error {
+func (c *copyOperation) checkDestination(ctx context.Context) error {
 	if c.job.Replace && !c.job.InPlace() {
 		return nil
 	}
-	there, err := c.head(ctx, provider.Ref{Bucket: c.job.To.Bucket, Key: c.job.To.Key})
+	existing, err := c.head(ctx, provider.Ref{Bucket: c.job.To.Bucket, Key: c.job.To.Key})
 	absent := errors.Is(err, provider.NotFound)
+	replaced := err == nil && !c.isSource(existing)
 	switch {
-	case c.job.InPlace() && (absent || err == nil && !c.isSource(there)):
+	case c.job.InPlace() && (absent || replaced):
 		return rest.Errorf(provider.Changed, "the object is no longer the key's current version")
 	case c.job.InPlace():
 		return err
 	case err == nil:
 		return rest.Errorf(provider.Exists, "the destination has an object of that name")
 	case absent, errors.Is(err, provider.Denied) && c.store.catalog.Wire.ConditionalWrites:
-		// Without the right to list, a free name reads as denied, and the condition has to do.
+		// Without permission to list, a HEAD of a missing key is denied, so rely on the
+		// conditional write.
 		return nil
 	}
 	return err
 }
 
-func (c *copying) isSource(header http.Header) bool {
+func (c *copyOperation) isSource(header http.Header) bool {
 	version := cmp.Or(c.store.field(header, "Version-Id"), "null")
 	return checkETag(header, c.job.From) == nil && (c.job.From.Version == "" || c.job.From.Version == version)
 }
 
-func (c *copying) head(ctx context.Context, ref provider.Ref) (header http.Header, err error) {
-	err = c.tally.Read(ctx, func() (err error) {
+func (c *copyOperation) head(ctx context.Context, ref provider.Ref) (header http.Header, err error) {
+	err = c.calls.Read(ctx, func() (err error) {
 		header, err = c.store.head(ctx, Read{Ref: ref})
 		return err
 	})

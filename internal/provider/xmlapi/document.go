@@ -14,8 +14,9 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider/rest"
 )
 
-// document is any of the three listings. It is read token by token: the SDKs' own decoders take
-// several times the CPU, and lose the order of versions and delete markers.
+// document is the response to any of the three listing operations. It is parsed
+// token by token, because the SDKs' decoders use several times as much CPU and
+// lose the order of versions and delete markers.
 type document struct {
 	objects []provider.Object
 	folders []string
@@ -27,12 +28,12 @@ type document struct {
 	nextVersion string
 }
 
-// entry is the object that is being read.
+// entry is the listing entry that is being parsed.
 type entry struct {
 	provider.Object
 	ongoing string
 	expiry  string
-	status  thaw
+	status  restoreStatus
 }
 
 func (s *Store) readDocument(body io.Reader, bucket string) (*document, error) {
@@ -40,10 +41,7 @@ func (s *Store) readDocument(body io.Reader, bucket string) (*document, error) {
 	if err := findListing(decoder); err != nil {
 		return nil, err
 	}
-	doc := &document{}
-	var current entry
-	var class storageClass
-	var className string
+	parser := listingParser{store: s, bucket: bucket, doc: &document{}}
 	var text []byte
 	for depth := 1; depth > 0; {
 		token, err := decoder.RawToken()
@@ -57,29 +55,47 @@ func (s *Store) readDocument(body io.Reader, bucket string) (*document, error) {
 			text = append(text, token...)
 		case xml.EndElement:
 			depth--
-			switch name := token.Name.Local; {
-			case depth > 1:
-				if err := current.set(name, text); err != nil {
-					return nil, err
-				}
-			case name == "Contents" || name == "Version" || name == "DeleteMarker":
-				if class.name == "" || current.Class != className {
-					class, className = s.classNamed(current.Class), current.Class
-					class.readable = class.readable && !s.catalog.Wire.ListingHidesClass
-				}
-				doc.objects = append(doc.objects, current.finish(bucket, class, name == "DeleteMarker"))
-			case name == "CommonPrefixes":
-				doc.folders = append(doc.folders, current.Key)
-			default:
-				doc.set(name, string(text))
-			}
-			if depth == 1 {
-				current = entry{}
+			if err := parser.endElement(token.Name.Local, text, depth); err != nil {
+				return nil, err
 			}
 		}
 	}
-	_, _ = io.CopyN(io.Discard, body, 1<<10) // Reaching the end frees the connection.
-	return doc, doc.decodeNames(s.protocol.EncodesTokens)
+	_, _ = io.CopyN(io.Discard, body, 1<<10) // Reading to the end lets the connection be reused.
+	return parser.doc, parser.doc.decodeNames(s.protocol.EncodesTokens)
+}
+
+// listingParser builds a document from a listing's elements.
+type listingParser struct {
+	store   *Store
+	bucket  string
+	doc     *document
+	current entry
+
+	// class caches the lookup of className, since neighbouring objects usually have
+	// the same class.
+	class     storageClass
+	className string
+}
+
+// endElement handles a closed element, of which depth ancestors are still open.
+func (p *listingParser) endElement(name string, text []byte, depth int) error {
+	if depth > 1 {
+		return p.current.set(name, text)
+	}
+	switch name {
+	case "Contents", "Version", "DeleteMarker":
+		if p.class.name == "" || p.current.Class != p.className {
+			p.class, p.className = p.store.classNamed(p.current.Class), p.current.Class
+			p.class.readable = p.class.readable && !p.store.catalog.Wire.ListingHidesClass
+		}
+		p.doc.objects = append(p.doc.objects, p.current.finish(p.bucket, p.class, name == "DeleteMarker"))
+	case "CommonPrefixes":
+		p.doc.folders = append(p.doc.folders, p.current.Key)
+	default:
+		p.doc.set(name, string(text))
+	}
+	p.current = entry{}
+	return nil
 }
 
 func findListing(decoder *xml.Decoder) error {
@@ -93,7 +109,8 @@ func findListing(decoder *xml.Decoder) error {
 			return nil
 		}
 		if found || err != nil {
-			return rest.Errorf(provider.Rejected, "the answer is not a bucket's listing; check the endpoint, and whether it needs path_style")
+			return rest.Errorf(provider.Rejected,
+				"the response is not a bucket listing; check the endpoint, and whether it needs path_style")
 		}
 	}
 }
@@ -119,7 +136,7 @@ func (e *entry) set(name string, text []byte) (err error) {
 	case "RestoreExpiryDate":
 		e.expiry = string(text)
 	case "RestoreInfo":
-		e.status = parseThaw(string(text))
+		e.status = parseRestoreStatus(string(text))
 	}
 	return err
 }
@@ -127,7 +144,7 @@ func (e *entry) set(name string, text []byte) (err error) {
 func (e *entry) finish(bucket string, class storageClass, deleteMarker bool) provider.Object {
 	e.Bucket, e.DeleteMarker = bucket, deleteMarker
 	if e.ongoing != "" {
-		e.status = newThaw(e.ongoing == "true", e.expiry)
+		e.status = newRestoreStatus(e.ongoing == "true", e.expiry)
 	}
 	if !deleteMarker {
 		describe(&e.Object, class, e.status)
@@ -150,7 +167,8 @@ func (d *document) set(name, text string) {
 	}
 }
 
-// decodeNames comes last, because a store may say last that it encoded them, or not do so at all.
+// decodeNames URL-decodes the keys. It runs after parsing, because EncodingType
+// may be the last element, or be absent if the store did not encode them.
 func (d *document) decodeNames(tokenToo bool) (err error) {
 	if !d.encoded {
 		return nil

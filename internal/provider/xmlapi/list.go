@@ -40,7 +40,8 @@ func (s *Store) List(ctx context.Context, query provider.Query) (provider.Page, 
 	if doc.truncated {
 		if page.Next = s.next(listing.Kind, doc); page.Next == "" || page.Next == query.Token {
 			return provider.Page{}, rest.Errorf(provider.Rejected,
-				"the store cut a listing short and gave no way on; if it lacks ListObjectsV2, set list_v1 in the remote's wire table")
+				"the store truncated a listing without a continuation token; "+
+					"if it lacks ListObjectsV2, set list_v1 in the remote's wire table")
 		}
 	}
 	return page, nil
@@ -74,8 +75,8 @@ func (s *Store) listingFor(query provider.Query) (Listing, error) {
 	return listing, nil
 }
 
-// next packs the After and the Token of the following listing. The key is escaped so that the
-// result survives being stored as text.
+// next encodes the After and Token of the next listing as one page token. The
+// key is escaped so that the token can be stored as text.
 func (s *Store) next(kind ListKind, doc *document) string {
 	var after, token string
 	switch kind {
@@ -92,13 +93,14 @@ func (s *Store) next(kind ListKind, doc *document) string {
 	return url.QueryEscape(after) + " " + token
 }
 
-// interleave merges delete markers into the versions, for stores that list the two apart.
+// interleave merges delete markers into the versions, for stores that list them
+// separately.
 func interleave(objects []provider.Object) []provider.Object {
 	split := 0
 	for i := 1; i < len(objects); i++ {
 		if objects[i].DeleteMarker != objects[i-1].DeleteMarker {
 			if split > 0 {
-				return objects // The store has interleaved them, and knows the order best.
+				return objects // The store has already interleaved them, so keep its order.
 			}
 			split = i
 		}

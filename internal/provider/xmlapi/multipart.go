@@ -15,15 +15,16 @@ import (
 )
 
 const (
-	mostParts     = 10_000
+	maxParts      = 10_000
 	partsInFlight = 4
-	abortPatience = 20 * time.Second
+	abortTimeout  = 20 * time.Second
 )
 
-func (c *copying) inParts(ctx context.Context, target Target, tagged bool) (version string, err error) {
+func (c *copyOperation) copyMultipart(ctx context.Context, target Target, tagged bool) (version string, err error) {
 	if err := c.checkDestination(ctx); err != nil {
-		// An attempt that crashed may have left an upload beside the one that then succeeded.
-		c.sweep(ctx, Upload{})
+		// A crashed attempt may have left an upload behind, even though a later one
+		// succeeded.
+		c.abortStaleUploads(ctx, Upload{})
 		return "", err
 	}
 	if target.Tags, err = c.tags(ctx, tagged); err != nil {
@@ -42,28 +43,33 @@ func (c *copying) inParts(ctx context.Context, target Target, tagged bool) (vers
 	if err != nil {
 		return "", err
 	}
-	c.sweep(ctx, upload)
+	c.abortStaleUploads(ctx, upload)
 	parts := c.parts()
 	if err := c.copyParts(ctx, upload, parts); err != nil {
 		return "", err
 	}
-	return c.commit(ctx, func(client Client) (string, error) { return client.Complete(ctx, upload, parts, target.Guard) })
+	return c.commit(ctx, func(client Client) (string, error) {
+		return client.Complete(ctx, upload, parts, target.Precondition)
+	})
 }
 
-// parts cuts the source at a size that is a few odd bytes over the round one. No listing shows who
-// began an upload for what, so these bytes are how a later attempt knows the upload for its own.
-func (c *copying) parts() []Part {
+// parts splits the source into parts whose size is a round number plus an odd
+// offset derived from the source's key and ETag. Listings do not show what an
+// upload is for, so a later attempt recognizes the uploads of this copy by that
+// size.
+func (c *copyOperation) parts() []Part {
 	from := c.job.From
-	mark := int64(crc32.ChecksumIEEE([]byte(from.Key+from.ETag))%4096) | 1
-	size := max(provider.CopyPartSize, from.Size/mostParts) + mark
+	sizeOffset := int64(crc32.ChecksumIEEE([]byte(from.Key+from.ETag))%4096) | 1
+	size := max(provider.CopyPartSize, from.Size/maxParts) + sizeOffset
 	var parts []Part
 	for number, offset := int32(1), int64(0); offset < from.Size; number, offset = number+1, offset+size {
-		parts = append(parts, Part{Number: number, Span: provider.Span{Offset: offset, Length: min(size, from.Size-offset)}})
+		span := provider.Span{Offset: offset, Length: min(size, from.Size-offset)}
+		parts = append(parts, Part{Number: number, Span: span})
 	}
 	return parts
 }
 
-func (c *copying) copyParts(ctx context.Context, upload Upload, parts []Part) error {
+func (c *copyOperation) copyParts(ctx context.Context, upload Upload, parts []Part) error {
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(partsInFlight)
 	for i := 0; i < len(parts) && running.Err() == nil; i++ {
@@ -80,8 +86,9 @@ func (c *copying) copyParts(ctx context.Context, upload Upload, parts []Part) er
 	return ctx.Err()
 }
 
-// tags forgives a store that will not show them, unless it has said that there are some.
-func (c *copying) tags(ctx context.Context, tagged bool) (string, error) {
+// tags returns the source's tags, URL-encoded. A refusal to return them is an
+// error only if the source is known to have tags.
+func (c *copyOperation) tags(ctx context.Context, tagged bool) (string, error) {
 	var tags url.Values
 	err := c.read(ctx, c.job.From.Bucket, func(client Client) (err error) {
 		tags, err = client.Tags(ctx, c.job.From.Ref)
@@ -94,31 +101,32 @@ func (c *copying) tags(ctx context.Context, tagged bool) (string, error) {
 }
 
 // abandon aborts the upload of a copy that failed or was cancelled.
-func (c *copying) abandon(ctx context.Context, upload Upload) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortPatience)
+func (c *copyOperation) abandon(ctx context.Context, upload Upload) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortTimeout)
 	defer cancel()
-	if upload.ID == "" { // The store may have begun one whose id was lost on the way.
-		c.sweep(ctx, upload)
+	if upload.ID == "" { // The store may have created an upload although its response was lost.
+		c.abortStaleUploads(ctx, upload)
 		return
 	}
 	c.abort(ctx, upload)
 }
 
-// abort leaves an upload that it can't remove to the next attempt's sweep.
-func (c *copying) abort(ctx context.Context, upload Upload) {
+// abort ignores errors: the next attempt's abortStaleUploads removes what is left.
+func (c *copyOperation) abort(ctx context.Context, upload Upload) {
 	_ = c.read(ctx, c.job.To.Bucket, func(client Client) error {
 		err := client.Abort(ctx, upload)
-		if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == "NoSuchUpload" {
+		if respErr, ok := errors.AsType[*ResponseError](err); ok && respErr.Code == "NoSuchUpload" {
 			return nil
 		}
 		return err
 	})
 }
 
-// sweep aborts what earlier attempts at this copy left: uploads to the same key, by the same user
-// as far as the store says, with no part but such as this copy makes. The copy does not depend on
-// it, so it needs no right to list uploads.
-func (c *copying) sweep(ctx context.Context, own Upload) {
+// abortStaleUploads aborts the uploads that earlier attempts at this copy left:
+// those to the same key, by the same user as far as the store reports it, whose
+// parts all have this copy's sizes. It ignores errors, so a copy does not need
+// permission to list uploads.
+func (c *copyOperation) abortStaleUploads(ctx context.Context, own Upload) {
 	var uploads []Upload
 	_ = c.write(ctx, func(client Client) (err error) {
 		uploads, err = client.Uploads(ctx, c.job.To.Key)
@@ -140,19 +148,21 @@ func (c *copying) sweep(ctx context.Context, own Upload) {
 			parts, err = client.Parts(ctx, upload)
 			return err
 		})
-		// An empty upload bears no mark, so it goes only if this attempt has a claim to the key.
+		// An upload without parts cannot be recognized by their size, so abort it only
+		// if this attempt has an upload of its own to the key, by the same user.
 		sameUser := own.Key != "" && (own.Initiator == "" || own.Initiator == upload.Initiator)
-		if err == nil && !slices.ContainsFunc(parts, foreign) && (len(parts) > 0 || sameUser) {
+		attributable := len(parts) > 0 || sameUser
+		if err == nil && attributable && !slices.ContainsFunc(parts, foreign) {
 			c.abort(ctx, upload)
 		}
 	}
 }
 
 // write makes a call that is priced as a write, as listings are.
-func (c *copying) write(ctx context.Context, call func(Client) error) error {
-	return c.tally.Write(ctx, func() error { return c.store.send(ctx, c.job.To.Bucket, call) })
+func (c *copyOperation) write(ctx context.Context, call func(Client) error) error {
+	return c.calls.Write(ctx, func() error { return c.store.send(ctx, c.job.To.Bucket, call) })
 }
 
-func (c *copying) read(ctx context.Context, bucket string, call func(Client) error) error {
-	return c.tally.Read(ctx, func() error { return c.store.send(ctx, bucket, call) })
+func (c *copyOperation) read(ctx context.Context, bucket string, call func(Client) error) error {
+	return c.calls.Read(ctx, func() error { return c.store.send(ctx, bucket, call) })
 }

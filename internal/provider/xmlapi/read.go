@@ -24,15 +24,17 @@ func (s *Store) Stat(ctx context.Context, ref provider.Ref) (provider.Object, er
 		Modified: parseTime(header.Get("Last-Modified")),
 		ETag:     unquote(header.Get("Etag")),
 	}
-	class, status := s.classNamed(s.field(header, "Storage-Class")), parseThaw(s.field(header, "Restore"))
+	class, status := s.classNamed(s.field(header, "Storage-Class")), parseRestoreStatus(s.field(header, "Restore"))
 	if archive := s.field(header, "Archive-Status"); archive != "" {
-		// The header goes when the object is back, so until then no restore has ended.
+		// The header disappears when the restore completes, so the object is not
+		// readable yet.
 		class = storageClass{name: s.classNamed(archive).name, archive: true}
 		if status.state != provider.Thawing {
-			status = thaw{}
+			status = restoreStatus{}
 		}
 	}
-	if restored := s.catalog.Wire.RestoredClass; restored != "" && class.readable && !status.expires.IsZero() {
+	looksRestored := class.readable && !status.expires.IsZero()
+	if restored := s.catalog.Wire.RestoredClass; restored != "" && looksRestored {
 		class = s.classNamed(restored)
 	}
 	describe(&object, class, status)
@@ -42,7 +44,8 @@ func (s *Store) Stat(ctx context.Context, ref provider.Ref) (provider.Object, er
 	return object, err
 }
 
-// stateWithoutStatus judges an object that shows no restore. Of a foreign class, only a read tells.
+// stateWithoutStatus returns the state of an object that has no restore header.
+// If the catalog does not know its class, only a read can tell.
 func (s *Store) stateWithoutStatus(ctx context.Context, ref provider.Ref, class storageClass) (provider.State, error) {
 	if class.name == provider.IntelligentTiering {
 		return provider.Readable, nil
@@ -63,53 +66,54 @@ func (s *Store) head(ctx context.Context, read Read) (header http.Header, err er
 	}
 	err = s.send(ctx, read.Bucket, func(client Client) (err error) {
 		header, err = client.Head(ctx, read)
-		if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == "" {
-			return s.explainHead(ctx, client, read, refusal)
+		if respErr, ok := errors.AsType[*ResponseError](err); ok && respErr.Code == "" {
+			return s.explainHead(ctx, client, read, respErr)
 		}
 		return err
 	})
 	return header, err
 }
 
-// explainHead finds out why a HEAD was refused. Its answer has no body, so a denied object looks
-// like a wrong or an expired key, and a missing object like a missing bucket.
-func (s *Store) explainHead(ctx context.Context, client Client, read Read, refusal *Refusal) error {
-	at := s.known(read.Bucket)
-	if _, moved := at.site.In(refusal.regionOfBucket(at.site, read.Bucket)); moved {
-		return refusal
+// explainHead repeats a failed HEAD as a one-byte GET to learn its cause. The
+// response to a HEAD has no body, so denied access looks like wrong or expired
+// credentials, and a missing object like a missing bucket.
+func (s *Store) explainHead(ctx context.Context, client Client, read Read, respErr *ResponseError) error {
+	target := s.known(read.Bucket)
+	if _, moved := target.location.InRegion(respErr.regionOfBucket(target.location, read.Bucket)); moved {
+		return respErr
 	}
-	switch refusal.Status {
+	switch respErr.Status {
 	case http.StatusBadRequest, http.StatusForbidden, http.StatusMovedPermanently, http.StatusTemporaryRedirect:
 	case http.StatusNotFound:
-		if at.exists.Load() {
-			return refusal
+		if target.exists.Load() {
+			return respErr
 		}
 	case http.StatusServiceUnavailable:
-		refusal.Code = "SlowDown"
-		return refusal
+		respErr.Code = "SlowDown"
+		return respErr
 	default:
-		return refusal
+		return respErr
 	}
 	err := readOneByte(ctx, client, read.Ref)
-	if second, ok := errors.AsType[*Refusal](err); err != nil && (!ok || second.kind() != provider.NotReadable) {
+	if second, ok := errors.AsType[*ResponseError](err); err != nil && (!ok || second.kind() != provider.NotReadable) {
 		return err
 	}
 	if read.Checksums || read.Part > 0 {
-		return refusal
+		return respErr
 	}
-	// The read got past whatever stopped the HEAD, so that has ended.
-	return rest.Errorf(provider.Transient, "the store answered %d to a HEAD, but not to a GET", refusal.Status)
+	// The GET did not hit the HEAD's error, so that error was temporary.
+	return rest.Errorf(provider.Transient, "the store answered %d to a HEAD, but not to a GET", respErr.Status)
 }
 
 func readOneByte(ctx context.Context, client Client, ref provider.Ref) error {
 	response, err := client.Get(ctx, Read{Ref: ref, Range: rest.Range(provider.Span{Length: 1})})
-	if refusedWith(err, http.StatusRequestedRangeNotSatisfiable) {
+	if hasStatus(err, http.StatusRequestedRangeNotSatisfiable) {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	_, _ = io.CopyN(io.Discard, response.Body, 2) // Reaching the end frees the connection.
+	_, _ = io.CopyN(io.Discard, response.Body, 2) // Reading to the end lets the connection be reused.
 	return response.Body.Close()
 }
 
@@ -119,11 +123,14 @@ func (s *Store) Open(ctx context.Context, object provider.Object, span provider.
 		return body, err
 	}
 	whole := span == provider.Span{}
-	read := Read{Ref: object.Ref, IfMatch: Quote(object.ETag), Range: rest.Range(span), Checksums: whole && s.catalog.Wire.StoredChecksums}
+	read := Read{
+		Ref: object.Ref, IfMatch: Quote(object.ETag), Range: rest.Range(span),
+		Checksums: whole && s.catalog.Wire.StoredChecksums,
+	}
 	err = s.send(ctx, object.Bucket, func(client Client) error {
 		response, err := client.Get(ctx, read)
-		if refusedWith(err, http.StatusRequestedRangeNotSatisfiable) {
-			body, err = rest.PastTheEnd(object)
+		if hasStatus(err, http.StatusRequestedRangeNotSatisfiable) {
+			body, err = rest.RangeNotSatisfiable(object)
 			return err
 		}
 		if err != nil {
@@ -136,13 +143,13 @@ func (s *Store) Open(ctx context.Context, object provider.Object, span provider.
 		if whole {
 			body.Checksum = s.checksumOf(response.Header).withoutParts(response.ContentLength)
 		}
-		body.ReadCloser, err = rest.Content(ctx, response, object, span)
+		body.ReadCloser, err = rest.CheckedBody(ctx, response, object, span)
 		return err
 	})
 	return body, err
 }
 
-// checkETag does not count on the store having honoured If-Match.
+// checkETag compares the ETags itself, because a store may ignore If-Match.
 func checkETag(header http.Header, object provider.Object) error {
 	if etag := unquote(header.Get("Etag")); etag != "" && object.ETag != "" && !strings.EqualFold(etag, object.ETag) {
 		return rest.Errorf(provider.Changed, "the object was replaced after it was selected")

@@ -13,7 +13,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// slowerTierWhileThawing is OSS's detail code for a request that a running, faster one makes moot.
+// slowerTierWhileThawing is OSS's detail code for a restore request at a slower
+// tier than the one in progress.
 const slowerTierWhileThawing = "0016-00000715"
 
 // Restore implements provider.Store.
@@ -37,29 +38,35 @@ func (s *Store) Restore(ctx context.Context, call provider.Call) (reply provider
 	return reply, err
 }
 
-// wireTier names no tier for a class that takes none, nor for an unknown one where no class does.
+// wireTier returns the tier's name for a request. It is empty if the class
+// takes no tier, or if the class is unknown and none of the dialect's classes
+// takes one.
 func (s *Store) wireTier(class provider.Class, tier restore.Tier) string {
 	takesTier := func(class provider.Class) bool { return class.WireTier(class.Nearest(tier)) != "" }
-	if !takesTier(class) || (class.Name == "" && !slices.ContainsFunc(slices.Collect(maps.Values(s.catalog.Classes)), takesTier)) {
+	if !takesTier(class) {
+		return ""
+	}
+	if class.Name == "" && !slices.ContainsFunc(slices.Collect(maps.Values(s.catalog.Classes)), takesTier) {
 		return ""
 	}
 	return class.WireTier(tier)
 }
 
-// answer tells the refusals that are news of the object from those that are failures.
+// answer interprets the response to a restore request. Some error responses
+// only report the object's state, and are not failures.
 func answer(status int, err error) (provider.Answer, error) {
-	refusal, refused := errors.AsType[*Refusal](err)
+	respErr, isResponse := errors.AsType[*ResponseError](err)
 	switch {
 	case err == nil && status == http.StatusAccepted:
 		return provider.Started, nil
 	case err == nil:
 		return provider.Extended, nil
-	case !refused:
+	case !isResponse:
 		return 0, err
-	case refusal.Detail == slowerTierWhileThawing:
+	case respErr.Detail == slowerTierWhileThawing:
 		return provider.InProgress, nil
 	}
-	switch refusal.Code {
+	switch respErr.Code {
 	case "RestoreAlreadyInProgress":
 		return provider.InProgress, nil
 	case "ObjectHasAlreadyRestored":

@@ -15,40 +15,47 @@ var (
 	expiryField  = regexp.MustCompile(`(?i)expiry-date\s*=\s*(?:"([^"]*)"|(.*?)\s*(?:,\s*ongoing|$))`)
 )
 
-// thaw is what a store says of an object's restore. Its state is Unknown if the store says nothing.
-type thaw struct {
+// restoreStatus is what a store reports about an object's restore. The state is
+// Unknown if it reports nothing.
+type restoreStatus struct {
 	state   provider.State
 	expires time.Time
 }
 
-// newThaw takes a finished restore with no date for none: some stores describe idle objects so.
-func newThaw(ongoing bool, expiry string) thaw {
+// newRestoreStatus treats a finished restore without an expiry as no restore,
+// because some stores describe frozen objects that way.
+func newRestoreStatus(ongoing bool, expiry string) restoreStatus {
 	if ongoing {
-		return thaw{state: provider.Thawing}
+		return restoreStatus{state: provider.Thawing}
 	}
 	if expires := parseTime(expiry); !expires.IsZero() {
-		return thaw{state: provider.Readable, expires: expires}
+		return restoreStatus{state: provider.Readable, expires: expires}
 	}
-	return thaw{state: provider.Frozen}
+	return restoreStatus{state: provider.Frozen}
 }
 
-// parseThaw reads a restore header, however it is spaced, quoted or ordered.
-func parseThaw(text string) thaw {
+// parseRestoreStatus parses a restore header, with any spacing, quoting or
+// order of fields.
+func parseRestoreStatus(text string) restoreStatus {
 	ongoing := ongoingField.FindStringSubmatch(text)
 	if ongoing == nil {
-		return thaw{}
+		return restoreStatus{}
 	}
 	var expiry string
 	if match := expiryField.FindStringSubmatch(text); match != nil {
 		expiry = match[1] + match[2]
 	}
-	return newThaw(strings.EqualFold(ongoing[1], "true"), expiry)
+	return newRestoreStatus(strings.EqualFold(ongoing[1], "true"), expiry)
 }
 
-// parseTime returns the zero time for text in none of the forms that stores use.
+var timeLayouts = [...]string{
+	time.RFC3339, "Mon, 2 Jan 2006 15:04:05 MST", "Mon, 2 Jan 2006 15:04:05 -0700", time.RFC850, time.ANSIC,
+}
+
+// parseTime returns the zero time if the text matches none of the layouts.
 func parseTime(text string) time.Time {
 	text = strings.TrimSpace(text)
-	for _, layout := range [...]string{time.RFC3339, "Mon, 2 Jan 2006 15:04:05 MST", "Mon, 2 Jan 2006 15:04:05 -0700", time.RFC850, time.ANSIC} {
+	for _, layout := range &timeLayouts {
 		if parsed, err := time.Parse(layout, text); err == nil {
 			return parsed.UTC()
 		}
@@ -56,7 +63,8 @@ func parseTime(text string) time.Time {
 	return time.Time{}
 }
 
-// storageClass is a class as the catalog sees it. One that is neither archive nor readable is foreign.
+// storageClass is what the catalog says about a class. If the catalog does not
+// know it, both flags are false.
 type storageClass struct {
 	name     string
 	archive  bool
@@ -70,17 +78,20 @@ func (s *Store) classNamed(name string) storageClass {
 		return storageClass{name: class.Name, archive: true}
 	}
 	matches := func(other string) bool { return strings.EqualFold(name, other) }
-	return storageClass{name: name, readable: matches(wire.StandardClass()) || slices.ContainsFunc(wire.ReadableClasses, matches)}
+	readable := matches(wire.StandardClass()) || slices.ContainsFunc(wire.ReadableClasses, matches)
+	return storageClass{name: name, readable: readable}
 }
 
-// describe sets what a class and a restore status prove, and leaves the state Unknown otherwise.
-func describe(object *provider.Object, class storageClass, status thaw) {
+// describe sets the object's class, and its state if the class and restore
+// status determine it. Otherwise the state is Unknown.
+func describe(object *provider.Object, class storageClass, status restoreStatus) {
 	object.Class = class.name
 	switch {
 	case class.name == provider.IntelligentTiering:
 		object.State = provider.Unknown
 	case class.readable && status.state != provider.Thawing:
-		// Some stores leave a stale or a fixed expiry on an object that is back for good.
+		// Ignore the expiry: some stores leave a stale or fixed one on a permanently
+		// restored object.
 		object.State = provider.Readable
 	default:
 		object.State, object.Expires = status.state, status.expires

@@ -14,31 +14,31 @@ import (
 
 // Store implements provider.Store.
 type Store struct {
-	rest.Site
-	catalog  provider.Catalog
-	protocol Protocol
-	keys     *rest.Keyring
-	buckets  sync.Map // name → *bucket
+	rest.Location
+	catalog     provider.Catalog
+	protocol    Protocol
+	credentials *rest.CredentialCache
+	buckets     sync.Map // name → *bucket
 }
 
-// bucket is what has been learned of one.
+// bucket holds a bucket's client, and what responses have shown about the bucket.
 type bucket struct {
-	site   rest.Site
-	client Client
-	exists atomic.Bool
+	location rest.Location
+	client   Client
+	exists   atomic.Bool
 }
 
 // New returns a store, and makes no call.
-func New(catalog provider.Catalog, site rest.Site, keys *rest.Keyring, protocol Protocol) *Store {
-	return &Store{Site: site, catalog: catalog, protocol: protocol, keys: keys}
+func New(catalog provider.Catalog, location rest.Location, cache *rest.CredentialCache, protocol Protocol) *Store {
+	return &Store{Location: location, catalog: catalog, protocol: protocol, credentials: cache}
 }
 
 // Region implements provider.Store.
 func (s *Store) Region(name string) string {
 	if known := s.known(name); known != nil {
-		return known.site.Region
+		return known.location.Region
 	}
-	return s.Site.Region
+	return s.Location.Region
 }
 
 // Put implements provider.Store.
@@ -61,68 +61,70 @@ func (s *Store) known(name string) *bucket {
 	return known
 }
 
-func (s *Store) connect(ctx context.Context, name string, site rest.Site) (*bucket, error) {
+func (s *Store) connect(ctx context.Context, name string, location rest.Location) (*bucket, error) {
 	if !provider.ValidBucket(name) {
 		return nil, rest.Errorf(provider.NoBucket, "%q is not a bucket's name", name)
 	}
-	client, err := s.protocol.Connect(ctx, site, name)
-	return &bucket{site: site, client: client}, err
+	client, err := s.protocol.Connect(ctx, location, name)
+	return &bucket{location: location, client: client}, err
 }
 
-// send makes a call, following the bucket to its region and the keys to their renewal.
+// send makes a call. It repeats the call if the bucket is in another region, or
+// if the credentials were rejected and have been replaced.
 func (s *Store) send(ctx context.Context, name string, call func(Client) error) error {
-	return s.keys.Use(ctx, func() error {
+	return s.credentials.Use(ctx, func() error {
 		err := s.sendToRegion(ctx, name, call)
-		if refusal, ok := errors.AsType[*Refusal](err); ok {
-			return refusal.failure()
+		if respErr, ok := errors.AsType[*ResponseError](err); ok {
+			return respErr.failure()
 		}
 		if err != nil {
-			return rest.Broken(ctx, err)
+			return rest.TransportError(ctx, err)
 		}
 		return nil
 	})
 }
 
 func (s *Store) sendToRegion(ctx context.Context, name string, call func(Client) error) error {
-	at := s.known(name)
-	if at == nil {
+	target := s.known(name)
+	if target == nil {
 		var err error
-		if at, err = s.connect(ctx, name, s.Site); err != nil {
+		if target, err = s.connect(ctx, name, s.Location); err != nil {
 			return err
 		}
-		s.buckets.LoadOrStore(name, at)
+		s.buckets.LoadOrStore(name, target)
 	}
-	err := at.try(call)
-	refusal, ok := errors.AsType[*Refusal](err)
+	err := target.try(call)
+	respErr, ok := errors.AsType[*ResponseError](err)
 	if !ok {
 		return err
 	}
-	site, moved := at.site.In(refusal.regionOfBucket(at.site, name))
+	location, moved := target.location.InRegion(respErr.regionOfBucket(target.location, name))
 	if !moved {
 		return err
 	}
-	if at, err = s.connect(ctx, name, site); err != nil {
+	if target, err = s.connect(ctx, name, location); err != nil {
 		return err
 	}
-	s.buckets.Store(name, at)
-	return at.try(call)
+	s.buckets.Store(name, target)
+	return target.try(call)
 }
 
 func (b *bucket) try(call func(Client) error) error {
 	err := call(b.client)
-	if refusal, ok := errors.AsType[*Refusal](err); err == nil || (ok && refusal.Code == "NoSuchKey") {
+	if respErr, ok := errors.AsType[*ResponseError](err); err == nil || (ok && respErr.Code == "NoSuchKey") {
 		b.exists.Store(true)
 	}
 	return err
 }
 
-// refusedWith reports whether a client's call got this status.
-func refusedWith(err error, status int) bool {
-	refusal, ok := errors.AsType[*Refusal](err)
-	return ok && refusal.Status == status
+// hasStatus reports whether err is an error response with this HTTP status.
+func hasStatus(err error, status int) bool {
+	respErr, ok := errors.AsType[*ResponseError](err)
+	return ok && respErr.Status == status
 }
 
-// field returns one of the protocol's own headers, by the canonical rest of its name.
+// field returns a protocol-specific header, given its canonical name without
+// the prefix.
 func (s *Store) field(header http.Header, name string) string {
 	if values := header[s.protocol.HeaderPrefix+name]; len(values) > 0 {
 		return values[0]
@@ -133,7 +135,8 @@ func (s *Store) field(header http.Header, name string) string {
 	return ""
 }
 
-// checkKey keeps a call about an object from becoming one about its bucket.
+// checkKey rejects an empty key, which would turn an object request into a
+// bucket request.
 func checkKey(ref provider.Ref) error {
 	if ref.Key == "" {
 		return rest.Errorf(provider.NotFound, "an object's key can't be empty")

@@ -14,10 +14,11 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-const longestMessage = 600
+const maxMessageLength = 600
 
-// Broken describes a call that got no answer, or only a part of one.
-func Broken(ctx context.Context, err error) error {
+// TransportError classifies the error of a call that got no response, or only
+// part of one.
+func TransportError(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
@@ -42,7 +43,7 @@ func neverConnected(err error) bool {
 	return untrusted || notTLS
 }
 
-// KindOfStatus sorts a refusal of which nothing but the status is understood.
+// KindOfStatus classifies an error response by its HTTP status alone.
 func KindOfStatus(status int) provider.Kind {
 	switch status {
 	case http.StatusUnauthorized:
@@ -66,29 +67,36 @@ func KindOfStatus(status int) provider.Kind {
 	return provider.Rejected
 }
 
-// Errorf returns a failure that has no code of the store's.
+// StatusMessage describes an error response that has no message of its own.
+func StatusMessage(status int) string {
+	return fmt.Sprintf("the store answered %d %s", status, http.StatusText(status))
+}
+
+// Errorf returns a *provider.Error without an error code.
 func Errorf(kind provider.Kind, format string, args ...any) error {
 	return &provider.Error{Kind: kind, Message: fmt.Sprintf(format, args...)}
 }
 
-// Remark makes a server's words fit for one line of a terminal or a report.
-func Remark(text string) string {
+// SanitizeText reduces text from a server to one printable line, so that it is
+// safe in a terminal or a report.
+func SanitizeText(text string) string {
 	words := strings.FieldsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) })
 	return strings.TrimSuffix(strings.Join(words, " "), ".")
 }
 
-// clip shortens a message. It comes after secrets are blanked, since half of one would not be found.
-func clip(message string) string {
-	if letters := []rune(message); len(letters) > longestMessage {
-		return string(letters[:longestMessage]) + "…"
+// truncate shortens a message. Redact secrets first: a secret that was cut in
+// half would no longer match.
+func truncate(message string) string {
+	if runes := []rune(message); len(runes) > maxMessageLength {
+		return string(runes[:maxMessageLength]) + "…"
 	}
 	return message
 }
 
-// Join puts a mend after a cause. Either may be empty.
-func Join(cause, mend string) string {
-	if cause == "" || mend == "" {
-		return cause + mend
+// WithHint appends advice on how to fix an error to its cause. Either may be empty.
+func WithHint(cause, hint string) string {
+	if cause == "" || hint == "" {
+		return cause + hint
 	}
-	return cause + "; " + mend
+	return cause + "; " + hint
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider/rest"
 )
 
-func TestMoveChangesOnlyTheCloudsOwnHosts(t *testing.T) {
+func TestInRegionChangesOnlyTheProvidersOwnHosts(t *testing.T) {
 	for _, c := range []struct{ dialect, endpoint, want string }{
 		{"s3", "s3.dualstack.us-east-1.amazonaws.com", "https://s3.dualstack.eu-west-1.amazonaws.com"},
 		{"s3", "s3.amazonaws.com", ""},
@@ -21,16 +21,17 @@ func TestMoveChangesOnlyTheCloudsOwnHosts(t *testing.T) {
 	} {
 		catalog, err := provider.Dialect(c.dialect)
 		require.NoError(t, err)
-		site, err := rest.Locate(provider.Connection{Catalog: catalog}, provider.Settings{Endpoint: c.endpoint}, provider.Settings{})
+		explicit := provider.Settings{Endpoint: c.endpoint}
+		location, err := rest.ResolveLocation(provider.Connection{Catalog: catalog}, explicit, provider.Settings{})
 		require.NoError(t, err)
-		_, moved := site.In("x.example.com/")
+		_, moved := location.InRegion("x.example.com/")
 		assert.False(t, moved, "a region is part of a host name, so it is checked")
 
-		there, moved := site.In("eu-west-1")
+		there, moved := location.InRegion("eu-west-1")
 		require.True(t, moved)
-		assert.Equal(t, site.Identity(), there.Identity())
+		assert.Equal(t, location.Identity(), there.Identity())
 		if c.want == "" {
-			assert.Nil(t, there.URL, "left to AWS's rules")
+			assert.Nil(t, there.URL, "the AWS SDK derives the endpoint")
 		} else {
 			assert.Equal(t, c.want, there.URL.String())
 		}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/base64"
 	"encoding/xml"
-	"fmt"
 	"io"
 	"net/http"
 	"strings"
@@ -13,56 +12,60 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider/rest"
 )
 
-const longestErrorBody = 64 << 10
+const maxErrorBody = 64 << 10
 
-// Exchanger is the HTTP client of both SDKs. It turns any answer but a success into a *Refusal.
-type Exchanger struct {
+// HTTPClient is the HTTP client of both SDKs. It turns every unsuccessful
+// response into a *ResponseError.
+type HTTPClient struct {
 	Transport http.RoundTripper
 }
 
 // Do sends a request once.
-func (e Exchanger) Do(request *http.Request) (*http.Response, error) {
+func (e HTTPClient) Do(request *http.Request) (*http.Response, error) {
 	response, err := rest.Send(e.Transport, request)
 	if err != nil || response.StatusCode < http.StatusMultipleChoices {
 		return response, err
 	}
-	return nil, ReadRefusal(response)
+	return nil, ReadResponseError(response)
 }
 
-// Refusal is a store's error document.
-type Refusal struct {
+// ResponseError is a store's XML error response.
+type ResponseError struct {
 	Status  int    `xml:"-"`
 	Code    string `xml:"Code"`
 	Message string `xml:"Message"`
-	// Detail is OSS's finer code.
+	// Detail is OSS's more specific error code.
 	Detail string `xml:"EC"`
 	// Region and Endpoint say where the bucket is.
 	Region   string `xml:"Region"`
 	Endpoint string `xml:"Endpoint"`
 }
 
-// ReadRefusal reads and closes a response. Its Code is empty if no error document came.
-func ReadRefusal(response *http.Response) *Refusal {
-	body, _ := io.ReadAll(io.LimitReader(response.Body, longestErrorBody)) // The status stands in for a lost body.
+// ReadResponseError reads and closes a response. Code is empty if the response
+// holds no error document.
+func ReadResponseError(response *http.Response) *ResponseError {
+	// If the body is unreadable or is not XML, such as a proxy's error page, the
+	// status alone classifies the error.
+	body, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorBody))
 	_ = response.Body.Close()
 	if len(body) == 0 {
 		body, _ = base64.StdEncoding.DecodeString(response.Header.Get("X-Oss-Err"))
 	}
-	refusal := &Refusal{Status: response.StatusCode}
-	_ = xml.Unmarshal(body, refusal) // So it does for a proxy's page.
-	refusal.Region = cmp.Or(response.Header.Get("X-Amz-Bucket-Region"), refusal.Region)
-	refusal.Detail = cmp.Or(refusal.Detail, response.Header.Get("X-Oss-Ec"))
-	return refusal
+	respErr := &ResponseError{Status: response.StatusCode}
+	_ = xml.Unmarshal(body, respErr)
+	respErr.Region = cmp.Or(response.Header.Get("X-Amz-Bucket-Region"), respErr.Region)
+	respErr.Detail = cmp.Or(respErr.Detail, response.Header.Get("X-Oss-Ec"))
+	return respErr
 }
 
-func (r *Refusal) Error() string { return r.failure().Error() }
+func (r *ResponseError) Error() string { return r.failure().Error() }
 
-func (r *Refusal) failure() *provider.Error {
-	cause := cmp.Or(rest.Remark(r.Message), fmt.Sprintf("the store answered %d %s", r.Status, http.StatusText(r.Status)))
-	return &provider.Error{Kind: r.kind(), Code: rest.Remark(r.Code), Message: rest.Join(cause, r.mend())}
+func (r *ResponseError) failure() *provider.Error {
+	cause := cmp.Or(rest.SanitizeText(r.Message), rest.StatusMessage(r.Status))
+	return &provider.Error{Kind: r.kind(), Code: rest.SanitizeText(r.Code), Message: rest.WithHint(cause, r.hint())}
 }
 
-func (r *Refusal) kind() provider.Kind {
+func (r *ResponseError) kind() provider.Kind {
 	switch r.Code {
 	case "NoSuchBucket", "InvalidBucketName":
 		return provider.NoBucket
@@ -90,9 +93,9 @@ func (r *Refusal) kind() provider.Kind {
 		return provider.Transient
 	}
 	switch {
-	case r.Status == http.StatusMethodNotAllowed: // A delete marker, named by its version.
+	case r.Status == http.StatusMethodNotAllowed: // The requested version is a delete marker.
 		return provider.NotFound
-	case r.Status == http.StatusOK: // A failure found after the status had been sent.
+	case r.Status == http.StatusOK: // The call failed after the status was sent.
 		return provider.Transient
 	case r.Status == http.StatusServiceUnavailable && r.Code == "ServiceUnavailable":
 		return provider.Throttled
@@ -100,7 +103,7 @@ func (r *Refusal) kind() provider.Kind {
 	return rest.KindOfStatus(r.Status)
 }
 
-func (r *Refusal) mend() string {
+func (r *ResponseError) hint() string {
 	switch r.Code {
 	case "NoSuchBucket", "InvalidBucketName":
 		return "check the bucket's name and the endpoint"
@@ -115,13 +118,14 @@ func (r *Refusal) mend() string {
 	return ""
 }
 
-// regionOfBucket returns where the refusal says that the bucket is, if it is about that.
-func (r *Refusal) regionOfBucket(site rest.Site, bucket string) string {
+// regionOfBucket returns the bucket's region if this is a wrong-region error,
+// and otherwise "".
+func (r *ResponseError) regionOfBucket(location rest.Location, bucket string) string {
 	if r.Status != http.StatusBadRequest && r.Status != http.StatusForbidden && r.Status/100 != 3 {
 		return ""
 	}
 	if r.Endpoint != "" {
-		return cmp.Or(r.Region, site.RegionOf(strings.TrimPrefix(r.Endpoint, bucket+".")))
+		return cmp.Or(r.Region, location.RegionOf(strings.TrimPrefix(r.Endpoint, bucket+".")))
 	}
 	if r.Status == http.StatusForbidden { // Some stores name their region in every error.
 		return ""
