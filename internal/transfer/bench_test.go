@@ -15,14 +15,16 @@ import (
 
 // BenchmarkDeliver runs the simulator in the same process, so its share of the CPU counts too.
 func BenchmarkDeliver(b *testing.B) {
-	for name, load := range map[string]struct{ count, size int64 }{"small": {15_000, 32 << 10}, "large": {16, 256 << 20}} {
+	loads := map[string]struct{ count, size int64 }{"small": {15_000, 32 << 10}, "large": {16, 256 << 20}}
+	for name, load := range loads {
 		b.Run(name, func(b *testing.B) {
 			cloud, store := startCloud(b, sim.Options{Provider: sim.S3, Latency: 30 * time.Millisecond})
 			jobs := make([]Job, load.count)
 			for i := range jobs {
 				key := fmt.Sprintf("%d/%d", i/1000, i)
 				cloud.Put(bucket, sim.Object{Key: key, Size: load.size, Seed: 1})
-				jobs[i] = Job{Name: key, Object: provider.Object{Ref: provider.Ref{Bucket: bucket, Key: key}, Size: load.size, Modified: modified}}
+				ref := provider.Ref{Bucket: bucket, Key: key}
+				jobs[i] = Job{Name: key, Object: provider.Object{Ref: ref, Size: load.size, Modified: modified}}
 			}
 			cloud.Warm()
 			b.SetBytes(load.count * load.size)
@@ -61,18 +63,20 @@ func deliverAll(b *testing.B, source Source, dir *Dir, jobs []Job) {
 	require.NoError(b, dir.Commit(group))
 }
 
-// BenchmarkCommit sets one sync of the disk against a sync of each file. An operation is a file.
+// BenchmarkCommit compares one syncfs with an fsync of each file. One operation
+// is one file.
 func BenchmarkCommit(b *testing.B) {
-	for _, group := range []int{wholeDiskFrom, 128, GroupSize} {
-		for _, wholeDisk := range []bool{false, true} {
-			b.Run(fmt.Sprintf("group=%d/wholeDisk=%t", group, wholeDisk), func(b *testing.B) {
+	for _, group := range []int{syncfsThreshold, 128, GroupSize} {
+		for _, useSyncfs := range []bool{false, true} {
+			b.Run(fmt.Sprintf("group=%d/wholeDisk=%t", group, useSyncfs), func(b *testing.B) {
 				dir, fetcher, source := newDir(b), NewFetcher(Limits{}), newSource(32<<10)
-				dir.wholeDisk = dir.wholeDisk && wholeDisk
+				dir.useSyncfs = dir.useSyncfs && useSyncfs
 				source.sum = provider.Checksum{}
 				object := source.object()
 				var files []*File
 				for i := range b.N {
-					file, err := fetcher.Fetch(b.Context(), source, dir, Job{Object: object, Name: fmt.Sprintf("%d/%d", i/1000, i)})
+					job := Job{Object: object, Name: fmt.Sprintf("%d/%d", i/1000, i)}
+					file, err := fetcher.Fetch(b.Context(), source, dir, job)
 					require.NoError(b, err)
 					if files = append(files, file); len(files) == group || i == b.N-1 {
 						require.NoError(b, dir.Commit(files))
@@ -85,7 +89,7 @@ func BenchmarkCommit(b *testing.B) {
 }
 
 func BenchmarkChecksum(b *testing.B) {
-	content := noise(bufferSize)
+	content := randomBytes(bufferSize)
 	for algorithm := range hashes {
 		b.Run(string(algorithm), func(b *testing.B) {
 			check := newChecker(provider.Checksum{Algorithm: algorithm})

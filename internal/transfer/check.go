@@ -17,7 +17,7 @@ func (f *Fetcher) Check(ctx context.Context, source Source, object provider.Obje
 	if object.Size > f.rangeSize {
 		check = d.checkLarge
 	}
-	err = twice(func() (err error) {
+	err = retryMismatch(func() (err error) {
 		proof, err = check(ctx)
 		return err
 	})

@@ -16,7 +16,8 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// nvmePolynomial is CRC-64/NVME's, bit-reversed as package crc64 takes it.
+// nvmePolynomial is the CRC-64/NVME polynomial, bit-reversed as package crc64
+// expects.
 const nvmePolynomial = 0x9a6c9329ac4bc9b5
 
 var nvmeTable = sync.OnceValue(func() *crc64.Table { return crc64.MakeTable(nvmePolynomial) })
@@ -31,21 +32,23 @@ var hashes = map[provider.Algorithm]func() hash.Hash{
 	provider.CRC64ECMA: func() hash.Hash { return crc64.New(crc64.MakeTable(crc64.ECMA)) },
 }
 
-// Proof names what content was checked against, as reports show it: a provider.Algorithm, or one
-// of the two below. A folder has none.
+// Proof names what content was verified against, as shown in reports: a
+// provider.Algorithm, BySize or BySizeAndTime. It is empty for a folder.
 type Proof string
 
-// The proofs where a store has no checksum.
+// The values for an object that has no checksum.
 const (
 	BySize        Proof = "size"
 	BySizeAndTime Proof = "size+mtime"
 )
 
-// checker takes an object's content in order, and compares it with a checksum, if there is one.
+// checker hashes an object's content in order, and compares the result with the
+// expected checksum, if there is one.
 type checker struct {
 	want  provider.Checksum
 	whole hash.Hash
-	// part hashes the current part of a composite checksum, of which it has had inPart bytes.
+	// part hashes the current part of a composite checksum, and has received inPart
+	// bytes.
 	part   hash.Hash
 	inPart int64
 }

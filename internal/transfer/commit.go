@@ -10,7 +10,7 @@ import (
 	"path"
 )
 
-// File is a fetched object, whole and checked.
+// File is a fetched object, complete and verified.
 type File struct {
 	Proof Proof
 	// Err is set by Commit if the file was not delivered.
@@ -20,19 +20,20 @@ type File struct {
 	overwrite bool
 	// found means that an equal file was already there, and nothing was downloaded.
 	found bool
-	// temp is the content's path in the stage, while it is there.
+	// temp is the content's path in the staging folder, or "" once it has left it.
 	temp string
-	// settled is set once the file is delivered or Err is final.
-	settled bool
+	// done is set once the file is delivered or Err is final.
+	done bool
 }
 
-// Commit gives a group of files their names and makes them durable, for the price of a few syncs.
-// Afterwards each file is delivered, or has an Err and must be fetched again. The error returned is
-// the whole destination's, and is also the Err of the files that it stopped.
+// Commit moves a group of files to their final names and makes them durable,
+// sharing a few syncs among them. Afterwards each file is either delivered, or
+// has an Err and must be fetched again. A returned error concerns the whole
+// destination, and is also the Err of each file that it affected.
 func (d *Dir) Commit(files []*File) error {
 	var open []*File
 	for _, file := range files {
-		if !file.settled {
+		if !file.done {
 			open = append(open, file)
 		}
 	}
@@ -47,38 +48,39 @@ func (d *Dir) Commit(files []*File) error {
 func (d *Dir) unstage(files []*File) {
 	for _, file := range files {
 		if file.temp != "" && file.Err != nil {
-			_ = d.root.Remove(file.temp) // or else Sweep will
+			_ = d.root.Remove(file.temp) // On failure, Sweep removes it.
 			file.temp = ""
 		}
 	}
 }
 
-// commit syncs content before it names it, so that no crash leaves a name on less than the whole.
+// commit syncs the content before renaming it, so that a crash never leaves an
+// incomplete file under its final name.
 func (d *Dir) commit(files []*File) error {
 	err := d.checkWritable()
-	for _, step := range []func([]*File) error{d.syncContent, d.nameAll, d.syncNames} {
+	for _, step := range []func([]*File) error{d.syncContent, d.renameAll, d.syncNames} {
 		if err == nil {
 			err = step(files)
 		}
 	}
 	if d.root != nil {
-		err = cmp.Or(d.checkInPlace(), err)
+		err = cmp.Or(d.checkNotMoved(), err)
 	}
 	for _, file := range files {
-		file.settled, file.Err = true, cmp.Or(file.Err, err)
+		file.done, file.Err = true, cmp.Or(file.Err, err)
 	}
 	return err
 }
 
-func (d *Dir) nameAll(files []*File) error {
+func (d *Dir) renameAll(files []*File) error {
 	mover := &mover{root: d.root}
 	defer mover.close()
 	for _, file := range files {
-		err := d.name(mover, file)
+		err := d.rename(mover, file)
 		if err != nil && !IsFileError(err) {
 			return err
 		}
-		if errors.Is(err, ErrUnfit) {
+		if errors.Is(err, ErrUnsupported) {
 			if err := d.checkTopWritable(); err != nil {
 				return err
 			}
@@ -88,7 +90,7 @@ func (d *Dir) nameAll(files []*File) error {
 	return nil
 }
 
-func (d *Dir) name(mover *mover, file *File) error {
+func (d *Dir) rename(mover *mover, file *File) error {
 	rel := file.to.rel
 	switch {
 	case file.found:
@@ -112,7 +114,8 @@ func (d *Dir) name(mover *mover, file *File) error {
 	return d.nameError(rel, err)
 }
 
-// acceptIfEqual settles a name that was taken since Fetch looked, most often by another attempt.
+// acceptIfEqual handles a file that appeared after Fetch checked the name,
+// usually from another attempt.
 func (d *Dir) acceptIfEqual(file *File) error {
 	if _, err := d.lookUp(file.to); err != nil {
 		return err
@@ -124,7 +127,7 @@ func (d *Dir) acceptIfEqual(file *File) error {
 	if !equal {
 		return Comparison{Match: Different, Proof: "content"}.Err()
 	}
-	_ = d.root.Remove(file.temp) // or else Sweep will
+	_ = d.root.Remove(file.temp) // On failure, Sweep removes it.
 	file.temp = ""
 	return diskError(d.path, d.syncFile(file.to.rel))
 }
@@ -158,7 +161,8 @@ func (d *Dir) sameContent(relA, relB string) (bool, error) {
 	}
 }
 
-// moveByLink is a rename that fails with fs.ErrExist, unless it may replace, on any system.
+// moveByLink is a portable rename that fails with fs.ErrExist if the target
+// exists, unless replace is set.
 func moveByLink(root *os.Root, from, to string, replace bool) error {
 	if replace {
 		return root.Rename(from, to)
@@ -170,7 +174,8 @@ func moveByLink(root *os.Root, from, to string, replace bool) error {
 	if errors.Is(err, fs.ErrExist) || errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	// FAT and some shares have no links, so a last look is the best that can be done.
+	// FAT and some network shares have no hard links, so fall back to a check that
+	// is not atomic.
 	if _, err := root.Lstat(to); err == nil {
 		return fs.ErrExist
 	}

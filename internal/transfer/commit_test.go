@@ -19,7 +19,10 @@ func fetch(t *testing.T, source *memorySource, dir *Dir, name string) *File {
 
 func TestAFolderMarkerAndAFileInIt(t *testing.T) {
 	dir, empty, source := newDir(t), sourceOf(nil), newSource(smallSize)
-	files := []*File{fetch(t, empty, dir, ""), fetch(t, empty, dir, "a/"), fetch(t, source, dir, "a/b"), fetch(t, empty, dir, "c/d/")}
+	files := []*File{
+		fetch(t, empty, dir, ""), fetch(t, empty, dir, "a/"),
+		fetch(t, source, dir, "a/b"), fetch(t, empty, dir, "c/d/"),
+	}
 	assert.NoFileExists(t, dir.Path("a/b"), "not durable yet")
 	require.NoError(t, dir.Commit(files))
 	for _, file := range files {
@@ -30,15 +33,18 @@ func TestAFolderMarkerAndAFileInIt(t *testing.T) {
 	assert.Empty(t, empty.spans)
 }
 
-func TestWhatAppearsMeanwhileIsKept(t *testing.T) {
+func TestAFileCreatedDuringTheDownloadIsKept(t *testing.T) {
 	dir, source := newDir(t), newSource(smallSize)
-	want := map[string]error{"other": ErrDiffers, "longer": ErrDiffers, "equal": nil, "folder": ErrClash, "file/below": ErrClash, "free": nil}
+	want := map[string]error{
+		"other": ErrDiffers, "longer": ErrDiffers, "equal": nil,
+		"folder": ErrClash, "file/below": ErrClash, "free": nil,
+	}
 	var files []*File
 	for name := range want {
 		files = append(files, fetch(t, source, dir, name))
 	}
 	put(t, dir.Path("other"), make([]byte, smallSize))
-	put(t, dir.Path("longer"), append(noise(smallSize), 0))
+	put(t, dir.Path("longer"), append(randomBytes(smallSize), 0))
 	put(t, dir.Path("equal"), source.content)
 	put(t, dir.Path("folder/x"), nil)
 	put(t, dir.Path("file"), nil)
@@ -51,7 +57,7 @@ func TestWhatAppearsMeanwhileIsKept(t *testing.T) {
 	assert.Equal(t, []string{"equal", "file", "folder/x", "free", "longer", "other"}, filesIn(t, dir.path))
 }
 
-func TestALinkThatAppearsMeanwhileIsNotFollowedOut(t *testing.T) {
+func TestALinkCreatedDuringTheDownloadCannotEscape(t *testing.T) {
 	dir, outside := newDir(t), t.TempDir()
 	file := fetch(t, newSource(smallSize), dir, "a/b")
 	symlink(t, outside, dir.Path("a"))

@@ -9,23 +9,23 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// Match says how a file on the disk stands to an object.
+// Match is the result of comparing a file on the disk with an object.
 type Match uint8
 
-// The matches.
+// The possible results.
 const (
 	Absent Match = iota
 	Equal
 	Different
 )
 
-// Comparison is a Match, and what it rests on.
+// Comparison is a Match and the evidence for it.
 type Comparison struct {
 	Match Match
 	Proof Proof
 }
 
-// Err returns the ErrDiffers that a Different file fails with unless it may be overwritten.
+// Err returns an ErrDiffers for a Different file, and otherwise nil.
 func (c Comparison) Err() error {
 	if c.Match != Different {
 		return nil
@@ -69,7 +69,7 @@ func (d *Dir) compare(ctx context.Context, source Source, object provider.Object
 		if ctx.Err() != nil {
 			return Comparison{}, ctx.Err()
 		}
-		return Comparison{}, ErrUnfit.errorf("read %q to compare it: %v", to.rel, cause(err))
+		return Comparison{}, ErrUnsupported.errorf("read %q to compare it: %v", to.rel, cause(err))
 	}
 	return compared(check.verify() == nil, check.proof()), nil
 }
@@ -81,17 +81,19 @@ func compared(equal bool, proof Proof) Comparison {
 	return Comparison{Match: Different, Proof: proof}
 }
 
-// sameTime allows for stores, whose listings are finer than their headers, and for FAT.
+// sameTime compares to the second, because listings have more precise times
+// than headers, and to two seconds where the file system may be FAT.
 func (d *Dir) sameTime(a, b time.Time) bool {
-	grain := time.Second
+	tolerance := time.Second
 	if d.rules.windows {
-		grain *= 2
+		tolerance *= 2
 	}
-	return a.Sub(b).Abs() < grain
+	return a.Sub(b).Abs() < tolerance
 }
 
-// lookUp describes what is at a target, without following a last link. It returns nil if nothing
-// is, and an error if what is there can't serve as the target.
+// lookUp returns the Lstat of a target. It returns nil if the target does not
+// exist, and an error if something else is in its place, such as a folder where
+// a file is needed.
 func (d *Dir) lookUp(to target) (info fs.FileInfo, err error) {
 	if d.root != nil {
 		info, err = d.root.Lstat(to.rel)
@@ -102,9 +104,9 @@ func (d *Dir) lookUp(to target) (info fs.FileInfo, err error) {
 		}
 		return nil, d.nameError(to.rel, err)
 	}
-	behind := info
+	resolved := info
 	if info.Mode()&fs.ModeSymlink != 0 {
-		behind, err = d.root.Stat(to.rel)
+		resolved, err = d.root.Stat(to.rel)
 		if errors.Is(err, d.errEscapes) {
 			return nil, d.nameError(to.rel, err)
 		}
@@ -112,7 +114,7 @@ func (d *Dir) lookUp(to target) (info fs.FileInfo, err error) {
 			return nil, ErrClash.errorf("%q is a symbolic link on the disk; move it away", to.rel)
 		}
 	}
-	return info, d.checkKind(to, behind)
+	return info, d.checkKind(to, resolved)
 }
 
 func (d *Dir) checkKind(to target, info fs.FileInfo) error {
@@ -120,7 +122,7 @@ func (d *Dir) checkKind(to target, info fs.FileInfo) error {
 	case to.folder && !info.IsDir():
 		return ErrClash.errorf("%q is a file on the disk, and is needed as a folder; move it away", to.rel)
 	case to.folder && !onSameDisk(d.top, info):
-		return ErrUnfit.errorf("%q is on another disk than the destination; get that folder by itself", to.rel)
+		return ErrUnsupported.errorf("%q is on another disk than the destination; get that folder by itself", to.rel)
 	case !to.folder && info.IsDir():
 		return ErrClash.errorf("%q is a folder on the disk; move it away", to.rel)
 	case !to.folder && !info.Mode().IsRegular():

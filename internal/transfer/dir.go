@@ -13,24 +13,25 @@ import (
 	"sync"
 )
 
-// New files and folders get these modes, less the umask.
+// New files and folders get these modes, minus the umask.
 const (
 	fileMode   = 0o666
 	folderMode = 0o777
 )
 
-const stagePrefix = ".thaw-"
+const stagingPrefix = ".thaw-"
 
-var stagePattern = regexp.MustCompile(`^\.thaw-[0-9a-f]{16}\.tmp$`)
+var stagingPattern = regexp.MustCompile(`^\.thaw-[0-9a-f]{16}\.tmp$`)
 
-// stageName is the folder, at the top of a destination, that holds an owner's unfinished files.
-func stageName(owner string) string {
+// stagingName returns the name of the staging folder, which holds an owner's
+// unfinished files at the top of a destination.
+func stagingName(owner string) string {
 	sum := sha256.Sum256([]byte(owner))
-	return stagePrefix + hex.EncodeToString(sum[:8]) + ".tmp"
+	return stagingPrefix + hex.EncodeToString(sum[:8]) + ".tmp"
 }
 
-func isStageName(name string) bool {
-	return strings.HasPrefix(name, stagePrefix) && stagePattern.MatchString(name)
+func isStagingName(name string) bool {
+	return strings.HasPrefix(name, stagingPrefix) && stagingPattern.MatchString(name)
 }
 
 // Dir is a destination. It is safe for concurrent use, and any number of processes may have the
@@ -39,21 +40,24 @@ type Dir struct {
 	path string
 	// root is nil if the directory is only inspected, and does not exist.
 	root *os.Root
-	// stage is "" if the directory is only inspected.
-	stage string
-	rules nameRules
-	// errEscapes is how root refuses a path that leaves it. Package os does not export it.
+	// staging is the staging folder's name, or "" if the directory is only inspected.
+	staging string
+	rules   nameRules
+	// errEscapes is the error that os.Root returns for a path that leaves it.
+	// Package os does not export it.
 	errEscapes error
 
-	// top is the directory itself, opened before any write so that it hears of every failed one.
+	// top is the directory itself. It is opened before any write, because syncfs
+	// reports only the write errors that occurred after its descriptor was opened.
 	top *os.File
-	// wholeDisk says that one call may stand in for a sync of each file.
-	wholeDisk   bool
-	wholeDiskMu sync.Mutex
+	// useSyncfs means that one syncfs call may replace an fsync of each file.
+	useSyncfs bool
+	syncfsMu  sync.Mutex
 }
 
-// OpenDir creates the directory if need be, proves that it can be written, and finds out which
-// names its disk takes for the same. The owner, a restore's id, keeps unfinished files apart.
+// OpenDir creates the directory if needed, checks that it is writable, and
+// detects which names its file system treats as equal. The owner, a restore's
+// id, separates the unfinished files of different restores.
 func OpenDir(path, owner string) (*Dir, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
@@ -62,7 +66,7 @@ func OpenDir(path, owner string) (*Dir, error) {
 	if err := makeDurableDir(path); err != nil {
 		return nil, err
 	}
-	d := &Dir{path: path, stage: stageName(owner), rules: usualRules(path)}
+	d := &Dir{path: path, staging: stagingName(owner), rules: defaultRules(path)}
 	if err := d.open(); err != nil {
 		return nil, err
 	}
@@ -70,12 +74,13 @@ func OpenDir(path, owner string) (*Dir, error) {
 		_ = d.Close()
 		return nil, diskError(path, err)
 	}
-	d.wholeDisk = canSyncDisk(d.top)
+	d.useSyncfs = supportsSyncfs(d.top)
 	return d, nil
 }
 
-// InspectDir opens a directory for a plan that changes nothing. The directory need not exist.
-// What the disk folds is judged from the names that it has. Fetch and Commit refuse the result.
+// InspectDir opens a directory read-only, for planning. The directory need not
+// exist. Case sensitivity is inferred from existing names. Fetch and Commit
+// reject the returned Dir.
 func InspectDir(path string) (*Dir, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
@@ -85,7 +90,7 @@ func InspectDir(path string) (*Dir, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Dir{path: path, rules: usualRules(nearest)}
+	d := &Dir{path: path, rules: defaultRules(nearest)}
 	if folds, known := seemsToFoldCase(nearest); known {
 		d.rules.foldsCase = folds
 	}
@@ -115,8 +120,8 @@ func (d *Dir) Close() error {
 	if d.root == nil {
 		return nil
 	}
-	if d.stage != "" {
-		_ = d.root.Remove(d.stage) // fails unless it is empty
+	if d.staging != "" {
+		_ = d.root.Remove(d.staging) // This fails unless the folder is empty.
 	}
 	return errors.Join(d.top.Close(), d.root.Close())
 }
@@ -147,11 +152,12 @@ func Sweep(path, owner string) error {
 		return diskError(path, err)
 	}
 	defer root.Close()
-	return diskError(path, root.RemoveAll(stageName(owner)))
+	return diskError(path, root.RemoveAll(stagingName(owner)))
 }
 
-// openStaged opens or creates a file in the stage, which another attempt's Close may remove at
-// any moment while it is empty.
+// openStaged opens or creates a file in the staging folder. It recreates the
+// folder as needed, because another attempt's Close may remove it whenever it
+// is empty.
 func (d *Dir) openStaged(rel string, flag int) (*os.File, error) {
 	const tries = 100
 	for try := 1; ; try++ {
@@ -159,34 +165,36 @@ func (d *Dir) openStaged(rel string, flag int) (*os.File, error) {
 		if !errors.Is(err, fs.ErrNotExist) || try == tries {
 			return file, err
 		}
-		if err := d.root.Mkdir(d.stage, folderMode); err != nil && !errors.Is(err, fs.ErrExist) {
+		if err := d.root.Mkdir(d.staging, folderMode); err != nil && !errors.Is(err, fs.ErrExist) {
 			return nil, err
 		}
 	}
 }
 
-// tempName returns a path in the stage that no other attempt has.
-func (d *Dir) tempName() string { return d.stage + "/" + rand.Text() }
+// tempName returns a unique path in the staging folder.
+func (d *Dir) tempName() string { return d.staging + "/" + rand.Text() }
 
 // checkWritable refuses a directory that is only inspected.
 func (d *Dir) checkWritable() error {
-	if d.stage == "" {
+	if d.staging == "" {
 		return ErrUnwritable.errorf("%q was opened only for a plan", d.path)
 	}
 	return nil
 }
 
-// checkTopWritable tells a destination that is closed from one folder in it that is.
+// checkTopWritable distinguishes an unwritable destination from an unwritable
+// folder inside it.
 func (d *Dir) checkTopWritable() error {
-	name := stageName(rand.Text())
+	name := stagingName(rand.Text())
 	if err := d.root.Mkdir(name, folderMode); err != nil {
 		return diskError(d.path, err)
 	}
 	return diskError(d.path, d.root.Remove(name))
 }
 
-// checkInPlace notices that the directory was moved, removed or mounted over while it was open.
-func (d *Dir) checkInPlace() error {
+// checkNotMoved fails if the directory was moved, removed or mounted over while
+// it was open.
+func (d *Dir) checkNotMoved() error {
 	opened, err := d.top.Stat()
 	if err != nil {
 		return diskError(d.path, err)
@@ -197,7 +205,8 @@ func (d *Dir) checkInPlace() error {
 	return nil
 }
 
-// nearestDir returns an absolute path if it exists, or else the nearest directory above it.
+// nearestDir returns the absolute path itself if it exists, or else its nearest
+// existing ancestor.
 func nearestDir(path string) (string, error) {
 	for {
 		info, err := os.Stat(path)

@@ -14,7 +14,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-func TestOpenDirFindsWhatTheDiskFoldsAndLeavesNothing(t *testing.T) {
+func TestOpenDirDetectsNameRulesAndLeavesNothing(t *testing.T) {
 	dir := openDir(t, filepath.Join(t.TempDir(), "new", "dest"), owner)
 	entries, err := os.ReadDir(dir.path)
 	require.NoError(t, err)
@@ -28,7 +28,7 @@ func TestOpenDirFindsWhatTheDiskFoldsAndLeavesNothing(t *testing.T) {
 	assert.Equal(t, dir.rules.foldsCase, folds)
 }
 
-func TestAFileIsNoDestination(t *testing.T) {
+func TestAFileIsRejectedAsADestination(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "file")
 	put(t, file, nil)
 	for _, path := range []string{file, filepath.Join(file, "below")} {
@@ -53,9 +53,9 @@ func TestInspectDirCreatesNothing(t *testing.T) {
 	exists, err := dir.NewLayout().Place("a/b", smallSize)
 	require.NoError(t, err)
 	assert.False(t, exists)
-	there, err := dir.Compare(t.Context(), source, source.object(), "a/b")
+	existing, err := dir.Compare(t.Context(), source, source.object(), "a/b")
 	require.NoError(t, err)
-	assert.Equal(t, Absent, there.Match)
+	assert.Equal(t, Absent, existing.Match)
 	_, err = testFetcher(Limits{}).Fetch(t.Context(), source, dir, source.job("a/b"))
 	require.ErrorIs(t, err, ErrUnwritable)
 	require.NoError(t, Sweep(dir.path, owner))
@@ -64,7 +64,7 @@ func TestInspectDirCreatesNothing(t *testing.T) {
 }
 
 func TestCompare(t *testing.T) {
-	right, other := []byte("right"), []byte("other")
+	correct, other := []byte("right"), []byte("other")
 	for name, test := range map[string]struct {
 		onDisk     []byte
 		skew       time.Duration
@@ -72,14 +72,14 @@ func TestCompare(t *testing.T) {
 		want       Comparison
 		calls      int
 	}{
-		"equal, at another time":     {right, time.Hour, false, Comparison{Equal, "sha256"}, 1},
+		"equal, at another time":     {correct, time.Hour, false, Comparison{Equal, "sha256"}, 1},
 		"same size and time":         {other, 0, false, Comparison{Different, "sha256"}, 1},
-		"another size":               {right[1:], 0, false, Comparison{Different, BySize}, 0},
-		"no checksum, same second":   {right, 600 * time.Millisecond, true, Comparison{Equal, BySizeAndTime}, 1},
-		"no checksum, at other time": {right, -time.Minute, true, Comparison{Different, BySizeAndTime}, 1},
+		"another size":               {correct[1:], 0, false, Comparison{Different, BySize}, 0},
+		"no checksum, same second":   {correct, 600 * time.Millisecond, true, Comparison{Equal, BySizeAndTime}, 1},
+		"no checksum, at other time": {correct, -time.Minute, true, Comparison{Different, BySizeAndTime}, 1},
 	} {
 		t.Run(name, func(t *testing.T) {
-			source, path := sourceOf(right), filepath.Join(t.TempDir(), "f")
+			source, path := sourceOf(correct), filepath.Join(t.TempDir(), "f")
 			if test.noChecksum {
 				source.sum = provider.Checksum{}
 			}

@@ -14,16 +14,17 @@ import (
 
 const (
 	bufferSize = 256 << 10
-	// fruitlessTries is how many bodies in a row may break before their first byte.
-	fruitlessTries = 5
+	// maxTriesWithoutProgress limits the consecutive responses that break before
+	// their first byte.
+	maxTriesWithoutProgress = 5
 )
 
 type copyBuffer [bufferSize]byte
 
 var buffers = sync.Pool{New: func() any { return new(copyBuffer) }}
 
-// manyParts matches the ETag of an object that was uploaded in two or more parts.
-var manyParts = regexp.MustCompile(`^[[:xdigit:]]{32}-([2-9]|[1-9][0-9]+)$`)
+// multipartETag matches the ETag of an object that was uploaded in two or more parts.
+var multipartETag = regexp.MustCompile(`^[[:xdigit:]]{32}-([2-9]|[1-9][0-9]+)$`)
 
 var errStalled = errors.New("the store stopped sending")
 
@@ -40,14 +41,14 @@ type download struct {
 	object provider.Object
 }
 
-// sink takes content in order, and does not keep the slice.
+// sink receives content in order, and must not retain the slice.
 type sink func(content []byte) error
 
 // readWhole reads and checks the object in one call. The caller holds a connection.
 func (d download) readWhole(ctx context.Context, write sink) (Proof, error) {
 	check := newChecker(provider.Checksum{})
-	if manyParts.MatchString(d.object.ETag) {
-		// A checksum of parts does not come with the content: their size has to be asked for.
+	if multipartETag.MatchString(d.object.ETag) {
+		// A GET does not report the part size of a composite checksum, so look it up first.
 		var err error
 		if check, err = checkerFor(ctx, d.source, d.object); err != nil {
 			return "", err
@@ -69,20 +70,21 @@ func (d download) readWhole(ctx context.Context, write sink) (Proof, error) {
 	return check.proof(), check.verify()
 }
 
-// stream reads a run of bytes through as many bodies as it takes.
+// stream reads a byte range, and resumes with a new request whenever a response
+// breaks.
 type stream struct {
 	download
 	at, end int64
-	// opened, if set, sees each body before it is read.
+	// opened, if set, is called with each body before it is read.
 	opened func(provider.Body)
 	write  sink
 }
 
-// brokenError is a body that ended early, and can be resumed.
+// brokenError means that a body ended early. The download can be resumed.
 type brokenError struct{ error }
 
 func (s *stream) run(ctx context.Context) error {
-	for fruitless := 0; ; {
+	for failures := 0; ; {
 		from := s.at
 		err := s.readBody(ctx)
 		broken, ok := errors.AsType[brokenError](err)
@@ -92,14 +94,14 @@ func (s *stream) run(ctx context.Context) error {
 		case ctx.Err() != nil:
 			return ctx.Err()
 		case s.at > from:
-			fruitless = 0
+			failures = 0
 			continue
 		}
-		if fruitless++; fruitless == fruitlessTries {
-			message := fmt.Sprintf("the download broke %d times at byte %d: %v", fruitless, s.at, broken)
+		if failures++; failures == maxTriesWithoutProgress {
+			message := fmt.Sprintf("the download broke %d times at byte %d: %v", failures, s.at, broken)
 			return &provider.Error{Kind: provider.Transient, Message: message}
 		}
-		if err := sleep(ctx, s.pause<<(fruitless-1)); err != nil {
+		if err := sleep(ctx, s.retryDelay<<(failures-1)); err != nil {
 			return err
 		}
 	}
@@ -129,7 +131,8 @@ func (s *stream) readBody(ctx context.Context) error {
 	return err
 }
 
-// drain reads to the body's end, which frees the connection and shows that there is no more.
+// drain reads the body to its end, which lets the connection be reused and
+// detects surplus bytes.
 func (s *stream) drain(ctx context.Context, body io.Reader) error {
 	buffer := buffers.Get().(*copyBuffer)
 	defer buffers.Put(buffer)
@@ -142,7 +145,7 @@ func (s *stream) drain(ctx context.Context, body io.Reader) error {
 		if int64(n) > s.end-s.at {
 			return ErrMismatch.errorf("the store sent more than was asked for, of an object of %d bytes", s.object.Size)
 		}
-		if err := s.take(ctx, chunk[:n]); err != nil {
+		if err := s.consume(ctx, chunk[:n]); err != nil {
 			return err
 		}
 		switch {
@@ -155,7 +158,7 @@ func (s *stream) drain(ctx context.Context, body io.Reader) error {
 	}
 }
 
-func (s *stream) take(ctx context.Context, content []byte) error {
+func (s *stream) consume(ctx context.Context, content []byte) error {
 	if len(content) == 0 {
 		return nil
 	}
@@ -169,7 +172,8 @@ func (s *stream) take(ctx context.Context, content []byte) error {
 	return s.write(content)
 }
 
-// watchedReader runs a timer only while it waits for the store.
+// watchedReader runs the stall timer only during Read, so that time spent
+// writing or rate-limited does not count.
 type watchedReader struct {
 	body     io.Reader
 	watchdog *time.Timer

@@ -9,16 +9,19 @@ import (
 	"syscall"
 )
 
-// Kind sorts failures by what the caller should do. errors.Is matches an *Error against it.
+// Kind classifies errors by what the caller should do. errors.Is matches an
+// *Error against it.
 type Kind string
 
-// Failures of one file. The other files can go on.
+// Errors that concern one file. The other files can continue.
 const (
 	// ErrEscapes is a name that would lead out of the directory.
 	ErrEscapes Kind = "outside the destination"
-	// ErrUnfit is a name, a size or a place that this system or disk can't give a file.
-	ErrUnfit Kind = "can't be stored here"
-	// ErrClash is a name that another key, a folder or a special file has taken.
+	// ErrUnsupported is a name, size or location that this system or file system
+	// cannot store.
+	ErrUnsupported Kind = "can't be stored here"
+	// ErrClash is a name that is already used by another key, a folder or a special
+	// file.
 	ErrClash Kind = "name clash"
 	// ErrDiffers is a file that is already there, with other content.
 	ErrDiffers Kind = "exists and differs"
@@ -26,9 +29,10 @@ const (
 	ErrMismatch Kind = "checksum mismatch"
 )
 
-// Failures of the whole destination. The same call succeeds once the cause is mended.
+// Errors that concern the whole destination. The same call succeeds once the
+// cause is fixed.
 const (
-	// ErrFull is a full disk or a spent quota.
+	// ErrFull is a full disk or an exhausted quota.
 	ErrFull Kind = "no space left"
 	// ErrUnwritable is a destination that is read-only, gone or broken.
 	ErrUnwritable Kind = "can't write"
@@ -40,7 +44,8 @@ func (k Kind) errorf(format string, args ...any) error {
 	return &Error{Kind: k, Message: fmt.Sprintf(format, args...)}
 }
 
-// Error is a failure on this side of the network. Its text suits a report's reason.
+// Error is a local failure, as opposed to a store's. Its text is used as the
+// reason in reports.
 type Error struct {
 	Kind    Kind
 	Message string
@@ -51,7 +56,7 @@ func (e *Error) Error() string { return string(e.Kind) + ": " + e.Message }
 // Unwrap returns the kind.
 func (e *Error) Unwrap() error { return e.Kind }
 
-// IsFileError reports whether err is one file's own failure, and final.
+// IsFileError reports whether err concerns only one file, and is not retryable.
 func IsFileError(err error) bool {
 	kind, ok := errors.AsType[Kind](err)
 	return ok && kind != ErrFull && kind != ErrUnwritable
@@ -62,7 +67,7 @@ func IsDestinationError(err error) bool {
 	return errors.Is(err, ErrFull) || errors.Is(err, ErrUnwritable)
 }
 
-// diskError describes a failure that no one name is to blame for.
+// diskError classifies an error that is not caused by a particular file name.
 func diskError(path string, err error) error {
 	switch {
 	case err == nil:
@@ -70,22 +75,23 @@ func diskError(path string, err error) error {
 	case isFull(err):
 		return ErrFull.errorf("%q: %v; free some space there", path, cause(err))
 	case isTooLarge(err):
-		return ErrUnfit.errorf("the disk of %q holds no file this large; choose another disk", path)
+		return ErrUnsupported.errorf("the disk of %q holds no file this large; choose another disk", path)
 	}
 	return ErrUnwritable.errorf("%q: %v; check that it is mounted and that you may write there", path, cause(err))
 }
 
-// nameError describes a failure to reach or to make the path rel.
+// nameError classifies an error from accessing or creating the path rel.
 func (d *Dir) nameError(rel string, err error) error {
 	switch {
 	case err == nil:
 		return nil
 	case errors.Is(err, d.errEscapes):
-		return ErrEscapes.errorf("the way to %q has a symbolic link that is absolute or leads out; remove the link", rel)
+		return ErrEscapes.errorf(
+			"the path to %q has a symbolic link that is absolute or leads out; remove the link", rel)
 	case errors.Is(err, fs.ErrExist), isInTheWay(err):
 		return ErrClash.errorf("something on the disk is in the way of %q (%v); move it away", rel, cause(err))
 	case errors.Is(err, fs.ErrPermission), isBadName(err):
-		return ErrUnfit.errorf("%q: %v", rel, cause(err))
+		return ErrUnsupported.errorf("%q: %v", rel, cause(err))
 	}
 	return diskError(d.path, err)
 }

@@ -20,9 +20,10 @@ type Job struct {
 	Overwrite bool
 }
 
-// Fetch downloads and checks an object. The result is delivered only after Commit; without that it
-// is left to Sweep. If an equal file is there already, nothing is downloaded. If a large object's
-// Fetch fails or is killed, the next one for the same owner goes on from where it was.
+// Fetch downloads and verifies an object, unless an equal file already exists.
+// The result is delivered only after Commit; Sweep removes an uncommitted one.
+// If the Fetch of a large object fails or is killed, the next Fetch for the
+// same owner resumes it.
 func (f *Fetcher) Fetch(ctx context.Context, source Source, dir *Dir, job Job) (*File, error) {
 	if err := dir.checkWritable(); err != nil {
 		return nil, err
@@ -36,13 +37,13 @@ func (f *Fetcher) Fetch(ctx context.Context, source Source, dir *Dir, job Job) (
 		dir:      dir,
 		file:     &File{to: to, overwrite: job.Overwrite},
 	}
-	err = d.lookForEqual(ctx)
+	err = d.checkExisting(ctx)
 	switch {
 	case err != nil, d.file.found, to.folder:
 	case job.Object.Size > f.rangeSize:
 		err = d.fetchLarge(ctx)
 	default:
-		err = twice(func() error { return d.fetchSmall(ctx) })
+		err = retryMismatch(func() error { return d.fetchSmall(ctx) })
 	}
 	if err != nil {
 		return nil, err
@@ -50,8 +51,9 @@ func (f *Fetcher) Fetch(ctx context.Context, source Source, dir *Dir, job Job) (
 	return d.file, nil
 }
 
-// twice gives content that fails its check a second chance.
-func twice(try func() error) error {
+// retryMismatch calls try, and calls it once more if the content failed
+// verification.
+func retryMismatch(try func() error) error {
 	if err := try(); !errors.Is(err, ErrMismatch) {
 		return err
 	}
@@ -67,21 +69,22 @@ type delivery struct {
 	replacing bool
 }
 
-func (d *delivery) lookForEqual(ctx context.Context) error {
-	there, err := d.dir.compare(ctx, d.source, d.object, d.file.to)
+func (d *delivery) checkExisting(ctx context.Context) error {
+	existing, err := d.dir.compare(ctx, d.source, d.object, d.file.to)
 	switch {
 	case err != nil:
 		return err
-	case there.Match == Equal:
-		d.file.found, d.file.Proof = true, there.Proof
+	case existing.Match == Equal:
+		d.file.found, d.file.Proof = true, existing.Proof
 	case !d.file.overwrite:
-		return there.Err()
+		return existing.Err()
 	}
-	d.replacing = there.Match == Different
+	d.replacing = existing.Match == Different
 	return nil
 }
 
-// fetchSmall leaves the object, checked but not synced, in a file of its own in the stage.
+// fetchSmall downloads the object to a new file in the staging folder, verified
+// but not yet synced.
 func (d *delivery) fetchSmall(ctx context.Context) error {
 	if err := d.connections.Acquire(ctx, 1); err != nil {
 		return err
@@ -109,7 +112,7 @@ func (d *delivery) fetchSmall(ctx context.Context) error {
 func (d *delivery) setTime(temp string) error {
 	err := d.dir.root.Chtimes(temp, time.Time{}, d.object.Modified)
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, errors.ErrUnsupported) {
-		return nil // some shares keep no times, and the content matters more
+		return nil // Some network shares cannot set times, which is no reason to fail the file.
 	}
 	return diskError(d.dir.path, err)
 }

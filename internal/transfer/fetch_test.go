@@ -19,9 +19,10 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// eachWay runs a test on Fetch and Check, for a small and a large object. Whatever read returns, it
-// has checked that a directory holds the right file or no file of that name.
-func eachWay(t *testing.T, test func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error))) {
+// forEachReadPath runs a test against Fetch and Check, for a small and a large
+// object. After a Fetch, read also asserts that the directory holds the right
+// file, or no file of that name if Fetch failed.
+func forEachReadPath(t *testing.T, test func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error))) {
 	t.Helper()
 	for name, size := range bothSizes {
 		t.Run("fetch "+name, func(t *testing.T) {
@@ -84,7 +85,7 @@ func checksumOf(content []byte, algorithm provider.Algorithm, partSize int) prov
 }
 
 func TestWholeAndCompositeChecksums(t *testing.T) {
-	eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+	forEachReadPath(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
 		for algorithm := range hashes {
 			for _, partSize := range []int{0, 350, len(source.content)} {
 				source.sum = checksumOf(source.content, algorithm, partSize)
@@ -105,25 +106,25 @@ func TestWholeAndCompositeChecksums(t *testing.T) {
 
 func TestAMismatchIsFetchedAgainOnce(t *testing.T) {
 	for times, want := range map[int]error{1: nil, 2: ErrMismatch} {
-		eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
-			passes := 0
-			source.serve = func(_ context.Context, _ int, span provider.Span, right []byte) (io.Reader, error) {
+		forEachReadPath(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+			downloads := 0
+			source.serve = func(_ context.Context, _ int, span provider.Span, correct []byte) (io.Reader, error) {
 				if span.Offset == 0 {
-					if passes++; passes <= times {
-						return damaged(right), nil
+					if downloads++; downloads <= times {
+						return corrupted(correct), nil
 					}
 				}
-				return bytes.NewReader(right), nil
+				return bytes.NewReader(correct), nil
 			}
 			_, err := read(testFetcher(Limits{}))
 			assert.ErrorIs(t, err, want)
-			assert.Equal(t, 2, passes)
+			assert.Equal(t, 2, downloads)
 		})
 	}
 }
 
 func TestTooManyBytesFailEvenWithoutAChecksum(t *testing.T) {
-	eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+	forEachReadPath(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
 		source.sum = provider.Checksum{}
 		source.serve = func(context.Context, int, provider.Span, []byte) (io.Reader, error) {
 			return bytes.NewReader(make([]byte, len(source.content)+1)), nil
@@ -133,12 +134,12 @@ func TestTooManyBytesFailEvenWithoutAChecksum(t *testing.T) {
 	})
 }
 
-func TestABrokenBodyGoesOnFromWhereItWas(t *testing.T) {
+func TestABrokenBodyIsResumed(t *testing.T) {
 	const step = 50
 	for _, end := range []error{io.EOF, assert.AnError} {
-		eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
-			source.serve = func(_ context.Context, _ int, _ provider.Span, right []byte) (io.Reader, error) {
-				return io.MultiReader(bytes.NewReader(right[:min(step, len(right))]), iotest.ErrReader(end)), nil
+		forEachReadPath(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+			source.serve = func(_ context.Context, _ int, _ provider.Span, correct []byte) (io.Reader, error) {
+				return io.MultiReader(bytes.NewReader(correct[:min(step, len(correct))]), iotest.ErrReader(end)), nil
 			}
 			proof, err := read(testFetcher(Limits{}))
 			require.NoError(t, err)
@@ -148,9 +149,11 @@ func TestABrokenBodyGoesOnFromWhereItWas(t *testing.T) {
 	}
 }
 
-func TestAnErrorOfOpenIsPassedOnUnretried(t *testing.T) {
-	eachWay(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
-		source.serve = func(context.Context, int, provider.Span, []byte) (io.Reader, error) { return nil, assert.AnError }
+func TestAnOpenErrorIsReturnedWithoutRetry(t *testing.T) {
+	forEachReadPath(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
+		source.serve = func(context.Context, int, provider.Span, []byte) (io.Reader, error) {
+			return nil, assert.AnError
+		}
 		_, err := read(testFetcher(Limits{}))
 		require.ErrorIs(t, err, assert.AnError)
 		assert.False(t, IsFileError(err) || IsDestinationError(err))
@@ -159,15 +162,15 @@ func TestAnErrorOfOpenIsPassedOnUnretried(t *testing.T) {
 	})
 }
 
-func TestAStalledBodyIsResumedUntilItStaysSilent(t *testing.T) {
+func TestAStalledBodyIsResumedUpToTheLimit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		source := newSource(smallSize)
-		source.serve = func(ctx context.Context, call int, _ provider.Span, right []byte) (io.Reader, error) {
-			silence := readerFunc(func([]byte) (int, error) { <-ctx.Done(); return 0, ctx.Err() })
+		source.serve = func(ctx context.Context, call int, _ provider.Span, correct []byte) (io.Reader, error) {
+			stalled := readerFunc(func([]byte) (int, error) { <-ctx.Done(); return 0, ctx.Err() })
 			if call > 1 {
-				return silence, nil
+				return stalled, nil
 			}
-			return io.MultiReader(bytes.NewReader(right[:100]), silence), nil
+			return io.MultiReader(bytes.NewReader(correct[:100]), stalled), nil
 		}
 		_, err := NewFetcher(Limits{}).Check(t.Context(), source, source.object())
 		require.ErrorIs(t, err, provider.Transient)
@@ -176,12 +179,12 @@ func TestAStalledBodyIsResumedUntilItStaysSilent(t *testing.T) {
 	})
 }
 
-func TestBandwidthIsSharedAndItsWaitsAreNoStall(t *testing.T) {
+func TestBandwidthIsSharedAndItsWaitsAreNotStalls(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const perSecond, objects = 10, 4
 		fetcher, source, start := testFetcher(Limits{BytesPerSecond: perSecond}), newSource(largeSize), time.Now()
-		source.serve = func(ctx context.Context, _ int, _ provider.Span, right []byte) (io.Reader, error) {
-			body := bytes.NewReader(right)
+		source.serve = func(ctx context.Context, _ int, _ provider.Span, correct []byte) (io.Reader, error) {
+			body := bytes.NewReader(correct)
 			return readerFunc(func(p []byte) (int, error) {
 				if ctx.Err() != nil {
 					return 0, ctx.Err()
@@ -205,12 +208,12 @@ func TestBandwidthIsSharedAndItsWaitsAreNoStall(t *testing.T) {
 func TestConnectionsAreBoundedAcrossCalls(t *testing.T) {
 	const connections = 3
 	fetcher, dir, source := testFetcher(Limits{Connections: connections}), newDir(t), newSource(largeSize)
-	source.serve = func(_ context.Context, _ int, _ provider.Span, right []byte) (io.Reader, error) {
+	source.serve = func(_ context.Context, _ int, _ provider.Span, correct []byte) (io.Reader, error) {
 		time.Sleep(100 * time.Microsecond)
-		return bytes.NewReader(right), nil
+		return bytes.NewReader(correct), nil
 	}
 	var wg sync.WaitGroup
-	for i := range 2 * largeAtOnce {
+	for i := range 2 * maxLargeFiles {
 		wg.Go(func() {
 			_, err := deliver(t.Context(), fetcher, source, dir, source.job(fmt.Sprint(i)))
 			assert.NoError(t, err)

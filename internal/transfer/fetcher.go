@@ -8,7 +8,8 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// GroupSize is how many files are worth a Commit.
+// GroupSize is the number of files to collect for one Commit, to amortize its
+// syncs.
 const GroupSize = 512
 
 const (
@@ -19,14 +20,15 @@ const (
 	// rangesInCache bounds what Fetch has written and not yet hashed. It also leaves connections
 	// for small objects.
 	rangesInCache = 32
-	// largeAtOnce bounds open files and hashing buffers.
-	largeAtOnce = 16
+	// maxLargeFiles limits concurrent large downloads, and so open files and
+	// hashing buffers.
+	maxLargeFiles = 16
 	// rangesInMemory bounds what Check holds while it waits for an earlier range.
 	rangesInMemory = 8
 )
 
-// Reads returns how many calls it takes to fetch or check an object, if none fails. One that was
-// uploaded in parts may take up to three more, for its checksum.
+// Reads returns the number of calls needed to fetch or check an object, if none
+// fails. A multipart object may need up to three more, for its checksum.
 func Reads(size int64) int64 {
 	if size <= rangeSize {
 		return 1
@@ -34,15 +36,16 @@ func Reads(size int64) int64 {
 	return 1 + (size+rangeSize-1)/rangeSize
 }
 
-// Limits bound what a Fetcher takes from the network.
+// Limits restrict a Fetcher's use of the network.
 type Limits struct {
-	// Connections is the most reads in flight; 256 if 0.
+	// Connections is the maximum number of concurrent reads; 256 if 0.
 	Connections int
 	// BytesPerSecond is for all reads together; 0 means no limit.
 	BytesPerSecond int64
 }
 
-// Fetcher downloads objects. Its limits, and its memory, hold across all concurrent calls.
+// Fetcher downloads objects. Its network and memory limits are shared by all
+// concurrent calls.
 type Fetcher struct {
 	connections *semaphore.Weighted
 	inCache     *semaphore.Weighted
@@ -54,10 +57,11 @@ type Fetcher struct {
 	rangeSize int64
 	// stallAfter is how long a body may send nothing.
 	stallAfter time.Duration
-	// pause is the first wait before a broken body is resumed, and the time between tries at a lock.
-	pause time.Duration
-	// patience is how long to wait for another attempt to let go of a large file.
-	patience time.Duration
+	// retryDelay is the initial backoff before a broken body is resumed, and the
+	// polling interval for a lock.
+	retryDelay time.Duration
+	// lockTimeout is how long to wait for another attempt to release a large file.
+	lockTimeout time.Duration
 }
 
 // NewFetcher returns a Fetcher. It holds nothing that needs closing.
@@ -66,17 +70,18 @@ func NewFetcher(limits Limits) *Fetcher {
 	f := &Fetcher{
 		connections: semaphore.NewWeighted(connections),
 		inCache:     semaphore.NewWeighted(rangesInCache),
-		large:       semaphore.NewWeighted(largeAtOnce),
+		large:       semaphore.NewWeighted(maxLargeFiles),
 		inMemory:    semaphore.NewWeighted(rangesInMemory),
 		rangeSize:   rangeSize,
 		stallAfter:  30 * time.Second,
-		pause:       200 * time.Millisecond,
-		patience:    2 * time.Minute,
+		retryDelay:  200 * time.Millisecond,
+		lockTimeout: 2 * time.Minute,
 	}
 	if limits.BytesPerSecond > 0 {
-		// Each connection gets a turn about once a second, so that no server takes it for idle.
-		const leastRead = 512
-		burst := min(max(limits.BytesPerSecond/connections, leastRead), bufferSize)
+		// Size reads so that each connection reads about once a second, or a server may
+		// close it as idle.
+		const minRead = 512
+		burst := min(max(limits.BytesPerSecond/connections, minRead), bufferSize)
 		f.bandwidth = rate.NewLimiter(rate.Limit(limits.BytesPerSecond), int(burst))
 	}
 	return f

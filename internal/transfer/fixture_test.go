@@ -32,7 +32,7 @@ var (
 	bothSizes = map[string]int{"small": smallSize, "large": largeSize}
 )
 
-func noise(size int) []byte {
+func randomBytes(size int) []byte {
 	content := make([]byte, size)
 	_, _ = rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, size))).Read(content)
 	return content
@@ -42,8 +42,9 @@ func noise(size int) []byte {
 type memorySource struct {
 	content []byte
 	sum     provider.Checksum
-	// serve, if set, makes each body from the right bytes. Calls count from 1.
-	serve func(ctx context.Context, call int, span provider.Span, right []byte) (io.Reader, error)
+	// serve, if set, builds each body from the correct bytes. Calls are numbered
+	// from 1.
+	serve func(ctx context.Context, call int, span provider.Span, correct []byte) (io.Reader, error)
 
 	mu            sync.Mutex
 	spans         []provider.Span
@@ -51,7 +52,7 @@ type memorySource struct {
 	open, peak    int
 }
 
-func newSource(size int) *memorySource { return sourceOf(noise(size)) }
+func newSource(size int) *memorySource { return sourceOf(randomBytes(size)) }
 
 func sourceOf(content []byte) *memorySource {
 	sum := sha256.Sum256(content)
@@ -84,14 +85,14 @@ func (s *memorySource) Open(ctx context.Context, _ provider.Object, span provide
 	s.peak = max(s.peak, s.open)
 	s.mu.Unlock()
 
-	right, sum := s.content, s.sum
+	correct, sum := s.content, s.sum
 	if span != (provider.Span{}) {
-		right, sum = right[span.Offset:span.Offset+span.Length], provider.Checksum{}
+		correct, sum = correct[span.Offset:span.Offset+span.Length], provider.Checksum{}
 	}
-	var body io.Reader = bytes.NewReader(right)
+	var body io.Reader = bytes.NewReader(correct)
 	if s.serve != nil {
 		var err error
-		if body, err = s.serve(ctx, call, span, right); err != nil {
+		if body, err = s.serve(ctx, call, span, correct); err != nil {
 			_ = s.Close()
 			return provider.Body{}, err
 		}
@@ -126,15 +127,15 @@ type readerFunc func([]byte) (int, error)
 
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
-func damaged(right []byte) io.Reader {
-	wrong := bytes.Clone(right)
+func corrupted(correct []byte) io.Reader {
+	wrong := bytes.Clone(correct)
 	wrong[len(wrong)/2] ^= 1
 	return bytes.NewReader(wrong)
 }
 
 func testFetcher(limits Limits) *Fetcher {
 	f := NewFetcher(limits)
-	f.rangeSize, f.pause = testRange, time.Millisecond
+	f.rangeSize, f.retryDelay = testRange, time.Millisecond
 	return f
 }
 
@@ -184,7 +185,7 @@ func put(t *testing.T, path string, content []byte) {
 	require.NoError(t, os.WriteFile(path, content, 0o600))
 }
 
-// filesIn lists all below a directory but its folders.
+// filesIn recursively lists everything in a directory except folders.
 func filesIn(t *testing.T, path string) (names []string) {
 	t.Helper()
 	require.NoError(t, fs.WalkDir(os.DirFS(path), ".", func(name string, entry fs.DirEntry, err error) error {
@@ -196,9 +197,10 @@ func filesIn(t *testing.T, path string) (names []string) {
 	return names
 }
 
-// syncedOffsets reads the one journal in a directory's stage.
+// syncedOffsets returns the offsets of the complete ranges in the staging
+// folder's journal.
 func syncedOffsets(path string) (offsets []int64) {
-	journals, _ := filepath.Glob(filepath.Join(path, stageName(owner), "*"+journalSuffix))
+	journals, _ := filepath.Glob(filepath.Join(path, stagingName(owner), "*"+journalSuffix))
 	for _, journal := range journals {
 		marks, _ := os.ReadFile(journal)
 		for index, mark := range marks {

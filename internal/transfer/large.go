@@ -11,7 +11,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// reportEvery bounds what a crash costs a slow download.
+// reportEvery limits how much of a slow download a crash can lose.
 const reportEvery = 500 * time.Millisecond
 
 // fetchLarge downloads the ranges that are missing, and commits the file while it holds its lock.
@@ -31,16 +31,18 @@ func (d *delivery) fetchLarge(ctx context.Context) error {
 }
 
 func (d *delivery) complete(ctx context.Context, part *partial) error {
-	// Another attempt may have delivered the file by now. Only reading a file twice is dear.
+	// Another attempt may have delivered the file by now. Checking again is cheap
+	// unless a different file was there, which would be hashed twice; in that case
+	// check only if another attempt held the lock.
 	if part.waited || !d.replacing {
-		if err := d.lookForEqual(ctx); err != nil || d.file.found {
+		if err := d.checkExisting(ctx); err != nil || d.file.found {
 			return err
 		}
 	}
 	if err := part.load(); err != nil {
 		return diskError(d.dir.path, err)
 	}
-	err := twice(func() error {
+	err := retryMismatch(func() error {
 		err := d.fill(ctx, part)
 		if errors.Is(err, ErrMismatch) {
 			return cmp.Or(diskError(d.dir.path, part.reset()), err)
@@ -57,8 +59,9 @@ func (d *delivery) complete(ctx context.Context, part *partial) error {
 	return d.file.Err
 }
 
-// fill downloads the missing ranges, and hashes all of them from the file, while the system still
-// has the new ones in memory. Beside that it syncs the file and notes which ranges are safe.
+// fill downloads the missing ranges, and hashes all ranges from the file while
+// the new ones are still in the page cache. Concurrently it syncs the file and
+// journals which ranges are durable.
 func (d *delivery) fill(ctx context.Context, part *partial) error {
 	check, err := checkerFor(ctx, d.source, d.object)
 	if err != nil {
@@ -76,12 +79,12 @@ func (d *delivery) fill(ctx context.Context, part *partial) error {
 		if err := check.readFrom(ctx, part.content, span); err != nil {
 			return cmp.Or(ctx.Err(), diskError(d.dir.path, err))
 		}
-		uncache(part.content, span.Offset+span.Length)
+		dropCache(part.content, span.Offset+span.Length)
 		return nil
 	}
 
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return diskError(d.dir.path, part.keep(written)) })
+	group.Go(func() error { return diskError(d.dir.path, part.journalProgress(written)) })
 	group.Go(func() error {
 		defer close(written)
 		return d.eachRange(ctx, d.inCache, work)
@@ -89,13 +92,13 @@ func (d *delivery) fill(ctx context.Context, part *partial) error {
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	uncache(part.content, part.size)
+	dropCache(part.content, part.size)
 	d.file.Proof = check.proof()
 	return check.verify()
 }
 
-// writeRange downloads what a range lacks. It reports its progress when it ends, in whatever way,
-// and on a slow line now and then.
+// writeRange downloads the missing part of a range. It reports its progress
+// when it returns, even with an error, and periodically during a slow download.
 func (d *delivery) writeRange(ctx context.Context, part *partial, index int, written chan<- progress) error {
 	span, mark := d.span(index), part.marks[index]
 	sixteenth := (span.Length + wholeRange - 1) / wholeRange
@@ -110,11 +113,12 @@ func (d *delivery) writeRange(ctx context.Context, part *partial, index int, wri
 		}
 		if reached > mark {
 			mark, reported = reached, time.Now()
-			offer(ctx, written, progress{index, mark})
+			sendProgress(ctx, written, progress{index, mark})
 		}
 	}
 	defer report()
-	return d.readRange(ctx, provider.Span{Offset: span.Offset + have, Length: span.Length - have}, func(content []byte) error {
+	missing := provider.Span{Offset: span.Offset + have, Length: span.Length - have}
+	return d.readRange(ctx, missing, func(content []byte) error {
 		n, err := part.content.WriteAt(content, span.Offset+have)
 		if have += int64(n); time.Since(reported) > reportEvery {
 			report()
@@ -123,8 +127,10 @@ func (d *delivery) writeRange(ctx context.Context, part *partial, index int, wri
 	})
 }
 
-// offer sends even after ctx has ended if there is room, but does not wait for a reader that failed.
-func offer(ctx context.Context, written chan<- progress, step progress) {
+// sendProgress sends if the channel has room, even after ctx is cancelled.
+// Otherwise it blocks only until ctx is cancelled, since the receiver may have
+// failed.
+func sendProgress(ctx context.Context, written chan<- progress, step progress) {
 	select {
 	case written <- step:
 	default:

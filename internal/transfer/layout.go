@@ -11,22 +11,24 @@ import (
 	"strings"
 )
 
-// Layout gives each name of one plan its place, first come first served. It keeps a hash for each
-// file and folder, and looks at the disk only inside folders that exist. It is not safe for
+// Layout assigns a path to each name of a plan and detects clashes; the first
+// name to claim a path gets it. It stores one hash for each file and folder,
+// and checks the disk only inside folders that exist. It is not safe for
 // concurrent use.
 type Layout struct {
 	dir  *Dir
 	seed maphash.Seed
 	// entries are keyed by the hash of the folder's key and the folded name.
 	entries map[uint64]entry
-	// links lead from a symbolic link to the folder that it stands for.
+	// links maps a symbolic link's key to the folder that it points to.
 	links map[uint64]folder
-	// spellings holds, each ended by "/", the file names that folding changed.
+	// spellings holds the original of each file name that folding changed,
+	// terminated by "/".
 	spellings []byte
 	top       folder
 }
 
-// entry is a file or a folder that a name has taken.
+// entry is a file or folder that a name has claimed.
 type entry struct {
 	// spelling is one more than an index into Layout.spellings, or 0 if the name is its folded form.
 	spelling uint32
@@ -63,8 +65,9 @@ func (d *Dir) isEmpty() bool {
 	return errors.Is(err, io.EOF)
 }
 
-// Place takes the place of an object's name, or says why the object can't be delivered. It reports
-// whether the file or folder is already there; if it is not, Compare would say Absent.
+// Place claims the path for an object's name, or returns why the object can't
+// be delivered. It reports whether the file or folder already exists; if not,
+// Compare would return Absent.
 func (l *Layout) Place(name string, size int64) (exists bool, err error) {
 	to, err := l.dir.rules.resolve(name, size)
 	if err != nil {
@@ -115,7 +118,7 @@ func (l *Layout) placeFile(parent folder, rel string) (exists bool, err error) {
 	return exists, nil
 }
 
-// placeFolder takes the place of a folder, and of those above it.
+// placeFolder claims the path of a folder and of its ancestors.
 func (l *Layout) placeFolder(rel string) (at folder, err error) {
 	at = l.top
 	if rel == "." {
@@ -157,11 +160,12 @@ func (l *Layout) enter(parent folder, rel, base string) (folder, error) {
 	return at, nil
 }
 
-// follow enters the folder behind a link, so that two ways to one file are seen to clash.
+// follow resolves a link to a folder, so that two paths to the same file are
+// detected as a clash.
 func (l *Layout) follow(key uint64, link string) (folder, error) {
 	top, topErr := filepath.EvalSymlinks(l.dir.path)
-	behind, behindErr := filepath.EvalSymlinks(l.dir.Path(link))
-	rel, relErr := filepath.Rel(top, behind)
+	resolved, behindErr := filepath.EvalSymlinks(l.dir.Path(link))
+	rel, relErr := filepath.Rel(top, resolved)
 	if err := errors.Join(topErr, behindErr, relErr); err != nil {
 		return folder{}, l.dir.nameError(link, err)
 	}
@@ -173,9 +177,9 @@ func (l *Layout) follow(key uint64, link string) (folder, error) {
 }
 
 func (l *Layout) clash(rel, folded string, taken entry) error {
-	const mend = "get this object by itself, into another directory"
+	const hint = "get this object by itself, into another directory"
 	if taken.folder {
-		return ErrClash.errorf("other keys need %q as a folder; %s", rel, mend)
+		return ErrClash.errorf("other keys need %q as a folder; %s", rel, hint)
 	}
 	winner := folded
 	if taken.spelling > 0 {
@@ -183,7 +187,7 @@ func (l *Layout) clash(rel, folded string, taken entry) error {
 		winner = string(spelling)
 	}
 	if winner = path.Join(path.Dir(rel), winner); winner != rel {
-		return ErrClash.errorf("this disk takes %q for %q, which is another key's file; %s", rel, winner, mend)
+		return ErrClash.errorf("this disk takes %q for %q, which is another key's file; %s", rel, winner, hint)
 	}
-	return ErrClash.errorf("%q is the file of another key or version; %s", rel, mend)
+	return ErrClash.errorf("%q is the file of another key or version; %s", rel, hint)
 }

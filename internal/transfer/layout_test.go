@@ -15,9 +15,9 @@ import (
 )
 
 var (
-	linuxDisk   = nameRules{limit: usualNameLimit}
-	macDisk     = nameRules{limit: usualNameLimit, unicode: true, foldsCase: true, foldsUnicode: true}
-	windowsDisk = nameRules{limit: usualNameLimit, unicode: true, foldsCase: true, windows: true}
+	linuxDisk   = nameRules{limit: defaultNameLimit}
+	macDisk     = nameRules{limit: defaultNameLimit, unicode: true, foldsCase: true, foldsUnicode: true}
+	windowsDisk = nameRules{limit: defaultNameLimit, unicode: true, foldsCase: true, windows: true}
 )
 
 func layoutOn(t *testing.T, rules nameRules) *Layout {
@@ -40,25 +40,25 @@ func TestNames(t *testing.T) {
 		{"a..b", linuxDisk, nil},
 		{"..a/...", linuxDisk, nil},
 		{`..\x`, linuxDisk, nil},
-		{"a\x00b", linuxDisk, ErrUnfit},
-		{"a/", linuxDisk, ErrUnfit},
-		{"", linuxDisk, ErrUnfit},
+		{"a\x00b", linuxDisk, ErrUnsupported},
+		{"a/", linuxDisk, ErrUnsupported},
+		{"", linuxDisk, ErrUnsupported},
 		{strings.Repeat("x", 255), linuxDisk, nil},
-		{strings.Repeat("x", 256) + "/a", linuxDisk, ErrUnfit},
-		{strings.Repeat("é", 200), linuxDisk, ErrUnfit},
+		{strings.Repeat("x", 256) + "/a", linuxDisk, ErrUnsupported},
+		{strings.Repeat("é", 200), linuxDisk, ErrUnsupported},
 		{strings.Repeat("é", 200), macDisk, nil},
-		{"\xff", macDisk, ErrUnfit},
-		{stageName("other") + "/a", linuxDisk, ErrUnfit},
-		{strings.ToUpper(stageName("other")), macDisk, ErrUnfit},
-		{"a/" + stageName(owner), linuxDisk, nil},
+		{"\xff", macDisk, ErrUnsupported},
+		{stagingName("other") + "/a", linuxDisk, ErrUnsupported},
+		{strings.ToUpper(stagingName("other")), macDisk, ErrUnsupported},
+		{"a/" + stagingName(owner), linuxDisk, nil},
 		{".thaw-notes.tmp", linuxDisk, nil},
-		{`..\x`, windowsDisk, ErrUnfit},
-		{"C:/x", windowsDisk, ErrUnfit},
-		{"a\tb", windowsDisk, ErrUnfit},
-		{"a./b", windowsDisk, ErrUnfit},
-		{"a ", windowsDisk, ErrUnfit},
-		{"a/nul", windowsDisk, ErrUnfit},
-		{"COM1.txt", windowsDisk, ErrUnfit},
+		{`..\x`, windowsDisk, ErrUnsupported},
+		{"C:/x", windowsDisk, ErrUnsupported},
+		{"a\tb", windowsDisk, ErrUnsupported},
+		{"a./b", windowsDisk, ErrUnsupported},
+		{"a ", windowsDisk, ErrUnsupported},
+		{"a/nul", windowsDisk, ErrUnsupported},
+		{"COM1.txt", windowsDisk, ErrUnsupported},
 		{"console.txt", windowsDisk, nil},
 	} {
 		_, err := layoutOn(t, test.disk).Place(test.name, 1)
@@ -117,7 +117,7 @@ func symlink(t *testing.T, to, link string) {
 	}
 }
 
-func TestWhatIsOnTheDisk(t *testing.T) {
+func TestLayoutWithExistingFilesAndLinks(t *testing.T) {
 	dir := newDir(t)
 	outside := filepath.Join(filepath.Dir(dir.path), "outside")
 	put(t, filepath.Join(outside, "secret"), []byte("kept"))
@@ -138,13 +138,16 @@ func TestWhatIsOnTheDisk(t *testing.T) {
 	} {
 		_, err := layout.Place(name, smallSize)
 		assert.ErrorIs(t, err, want, "plan %q", name)
-		_, err = deliver(t.Context(), testFetcher(Limits{}), source, dir, Job{Object: source.object(), Name: name, Overwrite: true})
+		job := Job{Object: source.object(), Name: name, Overwrite: true}
+		_, err = deliver(t.Context(), testFetcher(Limits{}), source, dir, job)
 		assert.True(t, IsFileError(err), "deliver %q: %v", name, err)
 	}
 	assert.Equal(t, []string{"secret"}, filesIn(t, outside))
 	requireContent(t, filepath.Join(outside, "secret"), []byte("kept"))
 
-	for name, want := range map[string]bool{"": true, "file": true, "real/": true, "link/old": true, "link/new": false, "new/file": false} {
+	for name, want := range map[string]bool{
+		"": true, "file": true, "real/": true, "link/old": true, "link/new": false, "new/file": false,
+	} {
 		exists, err := layout.Place(name, 0)
 		require.NoError(t, err)
 		assert.Equal(t, want, exists, "%q", name)
@@ -165,7 +168,7 @@ func TestEveryPlacedNameIsDeliveredToAFileOfItsOwn(t *testing.T) {
 		names[i] = names[i][1:]
 	}
 	slices.Sort(names)
-	slices.Reverse(names) // so that folders come first, and most names win
+	slices.Reverse(names) // With folders first, most names can be placed.
 
 	dir, fetcher := newDir(t), testFetcher(Limits{})
 	layout := dir.NewLayout()
@@ -181,7 +184,7 @@ func TestEveryPlacedNameIsDeliveredToAFileOfItsOwn(t *testing.T) {
 		require.NoError(t, err)
 		placed, files = append(placed, name), append(files, file)
 	}
-	require.Greater(t, len(placed), wholeDiskFrom)
+	require.Greater(t, len(placed), syncfsThreshold)
 	require.NoError(t, dir.Commit(files))
 	for i, name := range placed {
 		require.NoError(t, files[i].Err)

@@ -13,7 +13,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// inOwnProcess runs a test that changes the whole process.
+// inOwnProcess runs a test in a child process, because it changes process-wide
+// state.
 func inOwnProcess(t *testing.T, test func()) {
 	t.Helper()
 	if os.Getenv(childDir) != "" {
@@ -31,16 +32,16 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 		put(t, dir.Path("old"), []byte("kept"))
 		replace := Job{Object: small.object(), Name: "old", Overwrite: true}
 
-		var roomy syscall.Rlimit
-		require.NoError(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &roomy))
-		require.NoError(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 100, Max: roomy.Max}))
+		var original syscall.Rlimit
+		require.NoError(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &original))
+		require.NoError(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 100, Max: original.Max}))
 		_, smallErr := deliver(t.Context(), testFetcher(Limits{}), small, dir, replace)
 		_, largeErr := deliver(t.Context(), testFetcher(Limits{}), large, dir, large.job("f"))
 		reportErr := WriteFile(dir.Path("old"), func(w io.Writer) error {
 			_, err := w.Write(make([]byte, 2*bufferSize))
 			return err
 		})
-		require.NoError(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &roomy))
+		require.NoError(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &original))
 
 		for _, err := range []error{smallErr, largeErr, reportErr} {
 			require.ErrorIs(t, err, ErrFull)
@@ -55,11 +56,11 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 	})
 }
 
-func TestWhoseFailureItIs(t *testing.T) {
+func TestErrnoClassification(t *testing.T) {
 	dir := newDir(t)
 	for code, want := range map[syscall.Errno]Kind{
 		syscall.ENOSPC: ErrFull, syscall.EDQUOT: ErrFull, syscall.EROFS: ErrUnwritable, syscall.EIO: ErrUnwritable,
-		syscall.ENAMETOOLONG: ErrUnfit, syscall.EXDEV: ErrUnfit, syscall.ENOTDIR: ErrClash,
+		syscall.ENAMETOOLONG: ErrUnsupported, syscall.EXDEV: ErrUnsupported, syscall.ENOTDIR: ErrClash,
 	} {
 		assert.ErrorIs(t, dir.nameError("a", &fs.PathError{Err: code}), want)
 	}
@@ -73,17 +74,19 @@ func TestModesFollowTheUmask(t *testing.T) {
 		mustDeliver(t, source, dir, source.job("a/"+name))
 	}
 	require.NoError(t, WriteFile(dir.Path("report"), func(io.Writer) error { return nil }))
-	for name, want := range map[string]fs.FileMode{"": 0o750, "a": 0o750, "a/small": 0o640, "a/large": 0o640, "report": 0o640} {
+	for name, want := range map[string]fs.FileMode{
+		"": 0o750, "a": 0o750, "a/small": 0o640, "a/large": 0o640, "report": 0o640,
+	} {
 		info, err := os.Stat(dir.Path(name))
 		require.NoError(t, err)
 		assert.Equal(t, want, info.Mode().Perm(), name)
 	}
 }
 
-func TestAClosedFolderFailsItsFilesAndAClosedDestinationAll(t *testing.T) {
+func TestUnwritableFolderIsAFileErrorAndUnwritableDestinationIsNot(t *testing.T) {
 	inOwnProcess(t, func() {
 		if os.Geteuid() == 0 {
-			const nobody = 65534 // modes do not bind root
+			const nobody = 65534 // File modes do not restrict root.
 			if err := syscall.Seteuid(nobody); err != nil {
 				t.Skip(err)
 			}
@@ -92,7 +95,7 @@ func TestAClosedFolderFailsItsFilesAndAClosedDestinationAll(t *testing.T) {
 		dir, source := newDir(t), newSource(smallSize)
 		require.NoError(t, os.Mkdir(dir.Path("closed"), 0o500))
 		_, err := deliver(t.Context(), testFetcher(Limits{}), source, dir, source.job("closed/f"))
-		require.ErrorIs(t, err, ErrUnfit)
+		require.ErrorIs(t, err, ErrUnsupported)
 
 		require.NoError(t, os.Chmod(dir.path, 0o500))
 		defer func() { require.NoError(t, os.Chmod(dir.path, 0o700)) }()

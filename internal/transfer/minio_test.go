@@ -30,12 +30,13 @@ func TestMinIO(t *testing.T) {
 		"large parts": {rangeSize + 1, types.ChecksumAlgorithmSha256, true, "sha256"},
 	} {
 		t.Run(key, func(t *testing.T) {
-			content := noise(test.size)
+			content := randomBytes(test.size)
 			if test.inParts {
 				uploadInParts(t, server.Client, key, test.algorithm, content)
 			} else {
 				_, err := server.Client.PutObject(t.Context(), &s3.PutObjectInput{
-					Bucket: new(minio.Bucket), Key: &key, Body: bytes.NewReader(content), ChecksumAlgorithm: test.algorithm,
+					Bucket: new(minio.Bucket), Key: &key, Body: bytes.NewReader(content),
+					ChecksumAlgorithm: test.algorithm,
 				})
 				require.NoError(t, err)
 			}
@@ -46,9 +47,9 @@ func TestMinIO(t *testing.T) {
 			require.NoError(t, err)
 			assert.Equal(t, test.want, file.Proof)
 			requireContent(t, dir.Path(key), content)
-			there, err := dir.Compare(t.Context(), store, object, key)
+			existing, err := dir.Compare(t.Context(), store, object, key)
 			require.NoError(t, err)
-			assert.Equal(t, Comparison{Equal, test.want}, there)
+			assert.Equal(t, Comparison{Equal, test.want}, existing)
 		})
 	}
 }
@@ -69,12 +70,14 @@ func uploadInParts(t *testing.T, client *s3.Client, key string, algorithm types.
 		})
 		require.NoError(t, err)
 		parts = append(parts, types.CompletedPart{
-			PartNumber: new(number), ETag: part.ETag, ChecksumCRC32: part.ChecksumCRC32, ChecksumSHA256: part.ChecksumSHA256,
+			PartNumber: new(number), ETag: part.ETag,
+			ChecksumCRC32: part.ChecksumCRC32, ChecksumSHA256: part.ChecksumSHA256,
 		})
 		content = content[size:]
 	}
 	_, err = client.CompleteMultipartUpload(t.Context(), &s3.CompleteMultipartUploadInput{
-		Bucket: upload.Bucket, Key: &key, UploadId: upload.UploadId, MultipartUpload: &types.CompletedMultipartUpload{Parts: parts},
+		Bucket: upload.Bucket, Key: &key, UploadId: upload.UploadId,
+		MultipartUpload: &types.CompletedMultipartUpload{Parts: parts},
 	})
 	require.NoError(t, err)
 }

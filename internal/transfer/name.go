@@ -11,20 +11,23 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// usualNameLimit is the longest part of a path on nearly every disk.
-const usualNameLimit = 255
+// defaultNameLimit is the maximum length of a path component on nearly every
+// file system.
+const defaultNameLimit = 255
 
 var windowsDevice = regexp.MustCompile(`(?i)^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\.|$)`)
 
 var fullFold = cases.Fold()
 
-// nameRules say which names a disk holds, and which it takes for the same.
+// nameRules describe which names a file system accepts, and which it treats as
+// equal.
 type nameRules struct {
 	foldsCase    bool
 	foldsUnicode bool
 	// windows is set on Windows, and on FAT and SMB disks elsewhere.
 	windows bool
-	// unicode disks take only valid text, and count its length in UTF-16.
+	// unicode means that names must be valid Unicode, and that their length is
+	// counted in UTF-16 units.
 	unicode bool
 	limit   int
 }
@@ -49,37 +52,38 @@ func locate(name string) target {
 	return target{rel: strings.Join(parts, "/"), folder: folder}
 }
 
-// resolve locates a name, and refuses it if its spelling alone rules it out.
+// resolve converts a name to a target, and rejects it if it is invalid
+// regardless of what is on the disk.
 func (r nameRules) resolve(name string, size int64) (target, error) {
 	to := locate(name)
 	if to.folder && size > 0 {
-		return to, ErrUnfit.errorf("%q names a folder, but the object has content; copy it to another key", name)
+		return to, ErrUnsupported.errorf("%q names a folder, but the object has content; copy it to another key", name)
 	}
 	if to.rel == "." {
 		return to, nil
 	}
-	if first, _, _ := strings.Cut(to.rel, "/"); isStageName(r.fold(first)) {
-		return to, ErrUnfit.errorf("%q is where thaw keeps unfinished files; get that folder by itself", first)
+	if first, _, _ := strings.Cut(to.rel, "/"); isStagingName(r.fold(first)) {
+		return to, ErrUnsupported.errorf("%q is where thaw keeps unfinished files; get that folder by itself", first)
 	}
 	for part := range strings.SplitSeq(to.rel, "/") {
 		if part == ".." {
 			return to, ErrEscapes.errorf(`%q has a ".." in it; get this object by itself`, name)
 		}
-		if fault := r.fault(part); fault != "" {
-			return to, ErrUnfit.errorf("the name %q %s", part, fault)
+		if problem := r.problem(part); problem != "" {
+			return to, ErrUnsupported.errorf("the name %q %s", part, problem)
 		}
 	}
 	return to, nil
 }
 
-// fault says why the disk can't hold one part of a path, or returns "".
-func (r nameRules) fault(part string) string {
+// problem returns why the file system can't store a path component, or "".
+func (r nameRules) problem(part string) string {
 	switch {
 	case strings.Contains(part, "\x00"):
 		return "has a NUL character"
 	case r.unicode && !utf8.ValidString(part):
 		return "is not valid UTF-8"
-	case len(part) > r.limit && (!r.unicode || len(utf16.Encode([]rune(part))) > r.limit):
+	case r.tooLong(part):
 		return "is too long for this disk"
 	case !r.windows:
 		return ""
@@ -93,7 +97,15 @@ func (r nameRules) fault(part string) string {
 	return ""
 }
 
-// fold returns one spelling for all names that the disk takes for the same.
+func (r nameRules) tooLong(part string) bool {
+	if len(part) <= r.limit {
+		return false
+	}
+	return !r.unicode || len(utf16.Encode([]rune(part))) > r.limit
+}
+
+// fold returns a canonical form that is the same for all names that the file
+// system treats as equal.
 func (r nameRules) fold(part string) string {
 	if r.foldsUnicode {
 		part = norm.NFD.String(part)
@@ -101,10 +113,12 @@ func (r nameRules) fold(part string) string {
 	if !r.foldsCase {
 		return part
 	}
-	// Going through upper case joins letters with two lower forms, such as sigma.
+	// Converting to upper case first unifies letters with two lower-case forms,
+	// such as sigma.
 	part = strings.Map(func(c rune) rune { return unicode.ToLower(unicode.ToUpper(c)) }, part)
 	if r.foldsUnicode {
-		// The disks that normalise also fold in full, so that ß is ss.
+		// File systems that normalize Unicode also use full case folding, in which ß
+		// equals ss.
 		part = fullFold.String(part)
 	}
 	return part

@@ -15,37 +15,40 @@ func blockSize(disk *unix.Statfs_t) uint64 {
 func nameLimit(dir string) int {
 	var disk unix.Statfs_t
 	if unix.Statfs(dir, &disk) != nil || disk.Namelen <= 0 {
-		return usualNameLimit
+		return defaultNameLimit
 	}
-	return min(int(disk.Namelen), usualNameLimit)
+	return min(int(disk.Namelen), defaultNameLimit)
 }
 
-// canSyncDisk is true for the local file systems whose syncfs is as good as an fsync of each file.
-func canSyncDisk(top *os.File) bool {
+// supportsSyncfs is true for the local file systems whose syncfs is as good as an fsync of each file.
+func supportsSyncfs(top *os.File) bool {
 	var disk unix.Statfs_t
 	if unix.Fstatfs(int(top.Fd()), &disk) != nil {
 		return false
 	}
 	switch uint32(disk.Type) { //nolint:gosec // the magic numbers have 32 bits
-	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.TMPFS_MAGIC, unix.OVERLAYFS_SUPER_MAGIC:
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC,
+		unix.TMPFS_MAGIC, unix.OVERLAYFS_SUPER_MAGIC:
 		return true
 	}
 	return false
 }
 
-func syncDisk(top *os.File) error { return unix.Syncfs(int(top.Fd())) }
+func syncfs(top *os.File) error { return unix.Syncfs(int(top.Fd())) }
 
-// uncache frees the memory that holds a file's start, as far as that is synced. Reusing it is
-// cheaper than filling all there is, and leaves other programs their cache.
-func uncache(file *os.File, length int64) {
+// dropCache evicts the synced pages in a file's first length bytes from the
+// page cache. Reusing those pages is cheaper than filling all memory, and does
+// not evict other programs' data.
+func dropCache(file *os.File, length int64) {
 	_ = unix.Fadvise(int(file.Fd()), 0, length, unix.FADV_DONTNEED)
 }
 
-// mover renames files in one call each. The folders come from the root, and the call gets only
-// last names, so nothing can leave the root.
+// mover renames each file with one system call. It opens the folders through
+// the root and passes only base names to the call, so no path can escape the
+// root.
 type mover struct {
 	root     *os.Root
-	from, to heldFolder
+	from, to cachedFolder
 }
 
 func (m *mover) move(from, to string, replace bool) error {
@@ -58,7 +61,7 @@ func (m *mover) move(from, to string, replace bool) error {
 	}
 	err := unix.Renameat2(int(m.from.file.Fd()), path.Base(from), int(m.to.file.Fd()), path.Base(to), flags)
 	if isAny(err, unix.EINVAL, unix.ENOSYS, unix.EINTR) {
-		return moveByLink(m.root, from, to, replace) // NFS, among others, lacks the flag
+		return moveByLink(m.root, from, to, replace) // NFS, among others, lacks the flag.
 	}
 	return err
 }
@@ -68,13 +71,13 @@ func (m *mover) close() {
 	m.to.close()
 }
 
-// heldFolder keeps the folder that was last used open.
-type heldFolder struct {
+// cachedFolder keeps the most recently used folder open.
+type cachedFolder struct {
 	rel  string
 	file *os.File
 }
 
-func (h *heldFolder) hold(root *os.Root, rel string) (err error) {
+func (h *cachedFolder) hold(root *os.Root, rel string) (err error) {
 	if h.file == nil || h.rel != rel {
 		h.close()
 		h.rel = rel
@@ -83,7 +86,7 @@ func (h *heldFolder) hold(root *os.Root, rel string) (err error) {
 	return err
 }
 
-func (h *heldFolder) close() {
+func (h *cachedFolder) close() {
 	if h.file != nil {
 		_ = h.file.Close()
 	}

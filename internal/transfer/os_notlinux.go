@@ -7,13 +7,13 @@ import (
 	"os"
 )
 
-func nameLimit(string) int { return usualNameLimit }
+func nameLimit(string) int { return defaultNameLimit }
 
-func canSyncDisk(*os.File) bool { return false }
+func supportsSyncfs(*os.File) bool { return false }
 
-func syncDisk(*os.File) error { return errors.ErrUnsupported }
+func syncfs(*os.File) error { return errors.ErrUnsupported }
 
-func uncache(*os.File, int64) {}
+func dropCache(*os.File, int64) {}
 
 // mover renames files.
 type mover struct{ root *os.Root }

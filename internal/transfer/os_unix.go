@@ -13,10 +13,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// openFlags spares package os four calls for each file, which it spends on trying to poll it.
+// openFlags saves the four system calls per file that package os makes when it
+// tries to add the file to its poller.
 const openFlags = unix.O_NONBLOCK
 
-// isFull counts a limit on the size of this process's files as a quota.
+// isFull reports whether the disk or a quota is full. RLIMIT_FSIZE counts as a
+// quota.
 func isFull(err error) bool {
 	if isTooLarge(err) {
 		var limit unix.Rlimit
@@ -39,7 +41,7 @@ func freeSpace(dir string) (int64, error) {
 		return 0, err
 	}
 	if disk.Blocks == 0 {
-		return math.MaxInt64, nil // some network disks give no figures
+		return math.MaxInt64, nil // Some network file systems report no sizes.
 	}
 	return int64(min(disk.Bavail*blockSize(&disk), math.MaxInt64)), nil //nolint:gosec // bounded by min
 }
@@ -61,8 +63,9 @@ func tryLock(file *os.File) error {
 	return errors.ErrUnsupported
 }
 
-// syncToDrive and flushDrive are the halves of File.Sync. On macOS the second is slow, and one
-// serves any number of files.
+// syncToDrive and flushDrive are the two steps of File.Sync. On macOS the
+// second, which flushes the drive's cache, is slow, and one call covers any
+// number of files.
 func syncToDrive(file *os.File) error {
 	if runtime.GOOS == "darwin" {
 		return unix.Fsync(int(file.Fd()))

@@ -12,44 +12,49 @@ import (
 
 const (
 	journalSuffix = ".ranges"
-	// wholeRange is the mark of a range that is all there. A lower one counts sixteenths from its start.
+	// wholeRange is the mark of a complete range. A lower mark is the number of
+	// complete sixteenths.
 	wholeRange = 16
 )
 
 var errLocked = errors.New("locked by another attempt")
 
-// partial is a large file on its way, with a journal: one mark for each range, which says how much
-// of it is safely on the disk. Only the holder of the journal's lock touches either.
+// partial is a partly downloaded large file and its journal. The journal has
+// one byte, or mark, for each range, which records how much of the range is
+// synced. Only the holder of the journal's lock may use either file.
 type partial struct {
 	root    *os.Root
 	name    string
 	size    int64
 	content *os.File
 	journal *os.File
-	// marks are the journal as it was found.
+	// marks is the journal's content when it was loaded.
 	marks []byte
 	// waited says that another attempt had the lock first.
 	waited bool
-	// private is a file that no later attempt will find.
+	// private means that the file has a random name, so no later attempt can resume it.
 	private bool
 }
 
-// partialName binds the ranges to the content that they are of, and to where they are going.
+// partialName derives the file's name from the destination path and the
+// object's identity, so that ranges of other content are never reused.
 func (d *delivery) partialName() string {
 	o := d.object
-	identity := fmt.Appendf(nil, "%q %q %q %d %d %d", d.file.to.rel, o.Ref, o.ETag, o.Size, o.Modified.Unix(), d.rangeSize)
+	identity := fmt.Appendf(nil, "%q %q %q %d %d %d",
+		d.file.to.rel, o.Ref, o.ETag, o.Size, o.Modified.Unix(), d.rangeSize)
 	sum := sha256.Sum256(identity)
-	return fmt.Sprintf("%s/%x", d.dir.stage, sum[:16])
+	return fmt.Sprintf("%s/%x", d.dir.staging, sum[:16])
 }
 
-// openPartial takes over the object's unfinished file. If another attempt won't let go of it, or
-// the disk has no locks, it starts a private one.
+// openPartial locks and opens the object's unfinished file. If another attempt
+// holds the lock for too long, or the file system has no locks, it starts a
+// private file.
 func (d *delivery) openPartial(ctx context.Context) (*partial, error) {
 	p := &partial{root: d.dir.root, name: d.partialName(), size: d.object.Size, marks: make([]byte, d.rangeCount())}
 	err := p.lock(d.dir)
-	for deadline := time.Now().Add(d.patience); errors.Is(err, errLocked) && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(d.lockTimeout); errors.Is(err, errLocked) && time.Now().Before(deadline); {
 		p.waited = true
-		if err := sleep(ctx, d.pause); err != nil {
+		if err := sleep(ctx, d.retryDelay); err != nil {
 			return nil, err
 		}
 		err = p.lock(d.dir)
@@ -91,7 +96,8 @@ func (p *partial) isCurrent(journal *os.File) bool {
 	return openedErr == nil && namedErr == nil && os.SameFile(opened, named)
 }
 
-// load reads the journal, unless it has outlived its file.
+// load reads the journal. If the content file is new or has the wrong size, it
+// starts over.
 func (p *partial) load() error {
 	info, err := p.content.Stat()
 	if err != nil {
@@ -122,15 +128,16 @@ func (p *partial) reset() (err error) {
 	return p.content.Truncate(p.size)
 }
 
-// progress is a mark that may be kept after the next sync.
+// progress is a mark that may be journaled after the next sync.
 type progress struct {
 	index int
 	mark  byte
 }
 
-// keep writes each mark after a sync that began when its bytes were written. The marks themselves
-// need no sync: a lost one costs only a download.
-func (p *partial) keep(written <-chan progress) error {
+// journalProgress writes each mark only after a sync that began after its bytes
+// were written. The journal itself needs no sync: a lost mark only causes its
+// range to be downloaded again.
+func (p *partial) journalProgress(written <-chan progress) error {
 	for first := range written {
 		batch := []progress{first}
 		for range len(written) {
@@ -148,9 +155,10 @@ func (p *partial) keep(written <-chan progress) error {
 	return nil
 }
 
-// close lets go of the lock. If the outcome is final, there is nothing to go on from.
+// close releases the lock. It removes both files if the outcome is final, since
+// existing is then nothing to resume.
 func (p *partial) close(final bool) {
-	_ = p.content.Close() // what counts was synced
+	_ = p.content.Close() // Everything that the journal records has been synced.
 	if final || p.private {
 		_ = p.root.Remove(p.name)
 		_ = p.root.Remove(p.name + journalSuffix)

@@ -9,8 +9,8 @@ import (
 	"strings"
 )
 
-// usualRules are those of this system's own kind of disk.
-func usualRules(dir string) nameRules {
+// defaultRules returns the rules of the operating system's usual file system.
+func defaultRules(dir string) nameRules {
 	mac, windows := runtime.GOOS == "darwin", runtime.GOOS == "windows"
 	return nameRules{
 		foldsCase:    mac || windows,
@@ -21,14 +21,15 @@ func usualRules(dir string) nameRules {
 	}
 }
 
-// probe creates a file, and looks for it under other spellings.
+// probe detects the file system's rules by creating a file and looking it up
+// under other spellings.
 func (d *Dir) probe() error {
 	base := d.tempName()
-	defer func() { _ = d.root.Remove(d.stage) }()
+	defer func() { _ = d.root.Remove(d.staging) }()
 
 	name := base + "a\u00e9"
 	if err := d.touch(name); isBadName(err) {
-		name = base + "a" // a disk that takes only ASCII has no Unicode to fold
+		name = base + "a" // A file system that accepts only ASCII has no Unicode to normalize.
 		if err := d.touch(name); err != nil {
 			return err
 		}
@@ -59,15 +60,16 @@ func (d *Dir) has(rel string) bool {
 	return err == nil
 }
 
-// seemsToFoldCase looks for one of a directory's entries under its other case.
+// seemsToFoldCase looks up an existing entry with its case swapped, so that it
+// need not write.
 func seemsToFoldCase(dir string) (folds, known bool) {
-	const enough = 64
+	const maxEntries = 64
 	file, err := os.Open(dir)
 	if err != nil {
 		return false, false
 	}
 	defer file.Close()
-	names, _ := file.Readdirnames(enough)
+	names, _ := file.Readdirnames(maxEntries)
 	for _, name := range names {
 		other := strings.Map(swapASCIICase, name)
 		entry, err := os.Lstat(filepath.Join(dir, name))

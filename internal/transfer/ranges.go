@@ -19,11 +19,13 @@ func (d download) span(index int) provider.Span {
 	return provider.Span{Offset: offset, Length: min(d.rangeSize, d.object.Size-offset)}
 }
 
-// rangeWork gets one range, calls awaitTurn, and then hashes it.
+// rangeWork downloads one range, calls awaitTurn to wait until all earlier
+// ranges are done, and then hashes it.
 type rangeWork func(ctx context.Context, index int, awaitTurn func() error) error
 
-// eachRange works on ranges side by side, and gives them their turns in order. They take from the
-// budget in order too, so the one whose turn it is never waits for a later one.
+// eachRange processes ranges concurrently, while awaitTurn orders their final
+// step. Ranges acquire the budget in order too, so an earlier range never waits
+// for budget held by a later one.
 func (d download) eachRange(ctx context.Context, budget *semaphore.Weighted, work rangeWork) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(rangesPerObject)

@@ -18,9 +18,10 @@ import (
 )
 
 const (
-	// childDir tells a test that it is the process which its parent watches, and where to deliver.
+	// childDir is the variable that marks a test's child process, and holds its
+	// destination directory.
 	childDir = "THAW_TEST_CHILD_DIR"
-	// firstHalf is the number of ranges that a halting source sends.
+	// firstHalf is the number of ranges that a stallingSource sends.
 	firstHalf = 10
 )
 
@@ -32,29 +33,31 @@ func child(t *testing.T, dir string) *exec.Cmd {
 	return command
 }
 
-// halting serves a large object's first half, and of each later range a wrong start and then nothing.
-func halting() *memorySource {
+// stallingSource serves the first half of a large object. For each later range
+// it sends a few corrupt bytes, and then stalls.
+func stallingSource() *memorySource {
 	source := newSource(largeSize)
-	source.serve = func(ctx context.Context, _ int, span provider.Span, right []byte) (io.Reader, error) {
+	source.serve = func(ctx context.Context, _ int, span provider.Span, correct []byte) (io.Reader, error) {
 		if span.Offset < firstHalf*testRange {
-			return bytes.NewReader(right), nil
+			return bytes.NewReader(correct), nil
 		}
-		silence := readerFunc(func([]byte) (int, error) { <-ctx.Done(); return 0, ctx.Err() })
-		return io.MultiReader(damaged(right[:50]), silence), nil
+		stalled := readerFunc(func([]byte) (int, error) { <-ctx.Done(); return 0, ctx.Err() })
+		return io.MultiReader(corrupted(correct[:50]), stalled), nil
 	}
 	return source
 }
 
 func awaitFirstHalf(t *testing.T, path string) {
 	t.Helper()
-	require.Eventually(t, func() bool { return len(syncedOffsets(path)) == firstHalf }, 2*time.Minute, 2*time.Millisecond)
+	synced := func() bool { return len(syncedOffsets(path)) == firstHalf }
+	require.Eventually(t, synced, 2*time.Minute, 2*time.Millisecond)
 }
 
 // startHalfway leaves an attempt hanging with half of the file "f", until stop is called.
 func startHalfway(t *testing.T, dir *Dir) (stop func()) {
 	t.Helper()
 	ctx, cancel := context.WithCancel(t.Context())
-	source, fetcher, result := halting(), testFetcher(Limits{}), make(chan error, 1)
+	source, fetcher, result := stallingSource(), testFetcher(Limits{}), make(chan error, 1)
 	fetcher.stallAfter = time.Hour
 	go func() {
 		_, err := fetcher.Fetch(ctx, source, dir, source.job("f"))
@@ -73,7 +76,7 @@ func requireOnlySecondHalf(t *testing.T, source *memorySource) {
 	require.EqualValues(t, firstHalf*testRange, source.offsets()[0])
 }
 
-func TestAKilledDownloadGoesOnFromItsRanges(t *testing.T) {
+func TestAKilledDownloadResumesFromItsJournal(t *testing.T) {
 	if path := os.Getenv(childDir); path != "" {
 		startHalfway(t, openDir(t, path, owner))
 		time.Sleep(5 * time.Minute)
@@ -95,14 +98,14 @@ func TestAKilledDownloadGoesOnFromItsRanges(t *testing.T) {
 func TestAStoppedDownloadKeepsTheStartOfARange(t *testing.T) {
 	const size, sent = 2 * testRange, 700
 	dir, source := newDir(t), newSource(size)
-	source.serve = func(_ context.Context, _ int, span provider.Span, right []byte) (io.Reader, error) {
+	source.serve = func(_ context.Context, _ int, span provider.Span, correct []byte) (io.Reader, error) {
 		switch span.Offset {
 		case 0:
-			return bytes.NewReader(right[:sent]), nil
+			return bytes.NewReader(correct[:sent]), nil
 		case sent:
 			return nil, assert.AnError
 		}
-		return bytes.NewReader(right), nil
+		return bytes.NewReader(correct), nil
 	}
 	_, err := deliver(t.Context(), testFetcher(Limits{}), source, dir, source.job("f"))
 	require.ErrorIs(t, err, assert.AnError)
@@ -114,7 +117,7 @@ func TestAStoppedDownloadKeepsTheStartOfARange(t *testing.T) {
 }
 
 func TestRangesThatCannotBeTrustedAreFetchedAgain(t *testing.T) {
-	for name, spoil := range map[string]func(content string) error{
+	for name, damage := range map[string]func(content string) error{
 		"damaged":   func(content string) error { return os.WriteFile(content, make([]byte, largeSize), 0o600) },
 		"cut short": func(content string) error { return os.Truncate(content, 10) },
 		"removed":   os.Remove,
@@ -122,7 +125,7 @@ func TestRangesThatCannotBeTrustedAreFetchedAgain(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			dir, source := newDir(t), newSource(largeSize)
 			startHalfway(t, dir)()
-			require.NoError(t, spoil(filepath.Join(dir.path, filesIn(t, dir.path)[0])))
+			require.NoError(t, damage(filepath.Join(dir.path, filesIn(t, dir.path)[0])))
 			if name != "damaged" {
 				source.sum = provider.Checksum{}
 			}
@@ -143,7 +146,8 @@ func TestRangesOfOtherContentAreNotUsed(t *testing.T) {
 
 func TestARangeIsNotMarkedUnlessItsSyncWorked(t *testing.T) {
 	dir := newDir(t)
-	d := delivery{download: download{Fetcher: testFetcher(Limits{}), object: newSource(largeSize).object()}, dir: dir, file: &File{}}
+	object := newSource(largeSize).object()
+	d := delivery{download: download{Fetcher: testFetcher(Limits{}), object: object}, dir: dir, file: &File{}}
 	part, err := d.openPartial(t.Context())
 	require.NoError(t, err)
 	defer part.close(true)
@@ -152,7 +156,7 @@ func TestARangeIsNotMarkedUnlessItsSyncWorked(t *testing.T) {
 	written := make(chan progress, 1)
 	written <- progress{0, wholeRange}
 	close(written)
-	require.Error(t, part.keep(written))
+	require.Error(t, part.journalProgress(written))
 	assert.Empty(t, syncedOffsets(dir.path))
 }
 
@@ -173,10 +177,10 @@ func TestARetryTakesOverFromTheAttemptBeforeIt(t *testing.T) {
 	requireOnlySecondHalf(t, source)
 }
 
-func TestAnAttemptThatNeverLetsGoIsPassedBy(t *testing.T) {
+func TestALockThatIsNeverReleasedDoesNotBlockDelivery(t *testing.T) {
 	dir, source, fetcher := newDir(t), newSource(largeSize), testFetcher(Limits{})
 	stop := startHalfway(t, dir)
-	fetcher.patience = time.Millisecond
+	fetcher.lockTimeout = time.Millisecond
 	_, err := deliver(t.Context(), fetcher, source, dir, source.job("f"))
 	require.NoError(t, err)
 	stop()
@@ -195,7 +199,8 @@ func TestManyAttemptsAtOneFile(t *testing.T) {
 						return
 					}
 					defer dir.Close()
-					_, err = deliver(t.Context(), testFetcher(Limits{}), source, dir, Job{Object: source.object(), Name: "a/f", Overwrite: i%3 == 0})
+					job := Job{Object: source.object(), Name: "a/f", Overwrite: i%3 == 0}
+					_, err = deliver(t.Context(), testFetcher(Limits{}), source, dir, job)
 					assert.NoError(t, err)
 				})
 			}

@@ -68,7 +68,7 @@ func TestEveryProviderThroughFaults(t *testing.T) {
 			t.Run(string(name)+" "+label, func(t *testing.T) {
 				cloud, store := startCloud(t, sim.Options{Provider: name})
 				dir, fetcher := newDir(t), testFetcher(Limits{})
-				job := upload(t, cloud, store, sim.Object{Key: "a b/c+%20#..d", Data: noise(size)})
+				job := upload(t, cloud, store, sim.Object{Key: "a b/c+%20#..d", Data: randomBytes(size)})
 				corrupt := cloud.Inject(sim.Fault{Op: sim.OpGet, Effect: sim.CorruptByte, Count: 1})
 				cut := cloud.Inject(sim.Fault{Op: sim.OpGet, Effect: sim.CutBody, Count: 2})
 				if size == 0 {
@@ -78,7 +78,7 @@ func TestEveryProviderThroughFaults(t *testing.T) {
 				file, err := deliver(t.Context(), fetcher, store, dir, job)
 				require.NoError(t, err)
 				assert.Equal(t, adapter.proof, file.Proof)
-				requireContent(t, dir.Path(job.Name), noise(size))
+				requireContent(t, dir.Path(job.Name), randomBytes(size))
 				info, err := os.Stat(dir.Path(job.Name))
 				require.NoError(t, err)
 				assert.Equal(t, modified, info.ModTime().UTC())
@@ -113,7 +113,7 @@ func TestWhichChecksumAnS3ObjectIsCheckedAgainst(t *testing.T) {
 			"uneven parts":    {sim.Object{Parts: []int64{100, 400, int64(size) - 500}, Checksum: sim.SHA256}, BySize},
 			"gzip":            {sim.Object{Headers: sim.Headers{ContentEncoding: "gzip"}}, "md5"},
 		} {
-			test.object.Key, test.object.Data = label+"/"+name, noise(size)
+			test.object.Key, test.object.Data = label+"/"+name, randomBytes(size)
 			file, err := deliver(t.Context(), testFetcher(Limits{}), store, dir, upload(t, cloud, store, test.object))
 			require.NoError(t, err, test.object.Key)
 			assert.Equal(t, test.want, file.Proof, test.object.Key)
@@ -125,12 +125,12 @@ func TestWhichChecksumAnS3ObjectIsCheckedAgainst(t *testing.T) {
 func TestAFrozenObjectThatIsAlreadyThereIsNeitherRestoredNorFetched(t *testing.T) {
 	cloud, store := startCloud(t, sim.Options{Provider: sim.S3})
 	dir := newDir(t)
-	job := upload(t, cloud, store, sim.Object{Key: "f", Data: noise(smallSize), Class: sim.Glacier})
-	put(t, dir.Path("f"), noise(smallSize))
+	job := upload(t, cloud, store, sim.Object{Key: "f", Data: randomBytes(smallSize), Class: sim.Glacier})
+	put(t, dir.Path("f"), randomBytes(smallSize))
 
-	there, err := dir.Compare(t.Context(), store, job.Object, job.Name)
+	existing, err := dir.Compare(t.Context(), store, job.Object, job.Name)
 	require.NoError(t, err)
-	assert.Equal(t, Comparison{Equal, "md5"}, there)
+	assert.Equal(t, Comparison{Equal, "md5"}, existing)
 	file, err := deliver(t.Context(), testFetcher(Limits{}), store, dir, job)
 	require.NoError(t, err)
 	assert.True(t, file.found)
@@ -140,7 +140,7 @@ func TestAFrozenObjectThatIsAlreadyThereIsNeitherRestoredNorFetched(t *testing.T
 func TestAnObjectReplacedMidwayFailsAndLeavesNothing(t *testing.T) {
 	cloud, store := startCloud(t, sim.Options{Provider: sim.S3})
 	dir := newDir(t)
-	job := upload(t, cloud, store, sim.Object{Key: "f", Data: noise(largeSize)})
+	job := upload(t, cloud, store, sim.Object{Key: "f", Data: randomBytes(largeSize)})
 	cloud.SetHook(func(call sim.Call) {
 		if call.Header.Get("Range") == "bytes=10000-10999" && !call.Done {
 			cloud.Put(bucket, sim.Object{Key: "f", Data: make([]byte, largeSize)})
@@ -154,7 +154,7 @@ func TestAnObjectReplacedMidwayFailsAndLeavesNothing(t *testing.T) {
 func TestAWindowThatClosesMidwayKeepsTheRanges(t *testing.T) {
 	cloud, store := startCloud(t, sim.Options{Provider: sim.S3})
 	dir := newDir(t)
-	object := sim.Object{Key: "f", Data: noise(largeSize), Class: sim.Glacier, RestoredFor: sim.Day}
+	object := sim.Object{Key: "f", Data: randomBytes(largeSize), Class: sim.Glacier, RestoredFor: sim.Day}
 	job := upload(t, cloud, store, object)
 	cloud.SetHook(func(call sim.Call) {
 		if call.Header.Get("Range") == "bytes=15000-15999" && !call.Done {

@@ -12,13 +12,16 @@ import (
 )
 
 const (
-	// syncsAtOnce lets a journalling disk serve many syncs with one flush.
-	syncsAtOnce = 32
-	// wholeDiskFrom is the number of syncs from which one of the whole disk is the faster.
-	wholeDiskFrom = 32
+	// maxConcurrentSyncs is high so that a journalling file system can serve many
+	// syncs with one flush.
+	maxConcurrentSyncs = 32
+	// syncfsThreshold is the number of files at which one syncfs becomes faster
+	// than an fsync of each.
+	syncfsThreshold = 32
 )
 
-// syncContent covers found files too: whoever wrote them may not have synced them.
+// syncContent also syncs files that already existed, because their writer may
+// not have synced them.
 func (d *Dir) syncContent(files []*File) error {
 	var paths []string
 	for _, file := range files {
@@ -43,11 +46,11 @@ func (d *Dir) syncNames(files []*File) error {
 }
 
 func (d *Dir) syncAll(paths []string, syncOne func(string) error) error {
-	if len(paths) >= wholeDiskFrom && d.syncWholeDisk() {
+	if len(paths) >= syncfsThreshold && d.trySyncfs() {
 		return nil
 	}
 	var group errgroup.Group
-	group.SetLimit(syncsAtOnce)
+	group.SetLimit(maxConcurrentSyncs)
 	for _, rel := range paths {
 		group.Go(func() error { return syncOne(rel) })
 	}
@@ -57,13 +60,15 @@ func (d *Dir) syncAll(paths []string, syncOne func(string) error) error {
 	return diskError(d.path, flushDrive(d.top))
 }
 
-// syncWholeDisk reports whether it worked. A failure is reported only once, and may be of anybody's
-// file, so after one each file is asked for itself.
-func (d *Dir) syncWholeDisk() bool {
-	d.wholeDiskMu.Lock()
-	defer d.wholeDiskMu.Unlock()
-	d.wholeDisk = d.wholeDisk && syncDisk(d.top) == nil
-	return d.wholeDisk
+// trySyncfs syncs the whole file system, and reports whether that worked.
+// syncfs reports an error only once, and the error may concern another
+// program's file, so after one it is disabled and each file is synced on its
+// own.
+func (d *Dir) trySyncfs() bool {
+	d.syncfsMu.Lock()
+	defer d.syncfsMu.Unlock()
+	d.useSyncfs = d.useSyncfs && syncfs(d.top) == nil
+	return d.useSyncfs
 }
 
 func (d *Dir) syncFile(rel string) error {
@@ -72,8 +77,8 @@ func (d *Dir) syncFile(rel string) error {
 		flag = os.O_RDWR
 	}
 	file, err := d.root.OpenFile(rel, flag|openFlags, 0)
-	if errors.Is(err, fs.ErrPermission) && path.Dir(rel) != d.stage {
-		return nil // not a file of ours
+	if errors.Is(err, fs.ErrPermission) && path.Dir(rel) != d.staging {
+		return nil // thaw did not write this file.
 	}
 	if err != nil {
 		return err
@@ -81,7 +86,7 @@ func (d *Dir) syncFile(rel string) error {
 	return errors.Join(syncToDrive(file), file.Close())
 }
 
-// syncFolder makes a folder's entries durable, where the system has a way to.
+// syncFolder makes a folder's entries durable, where the system supports that.
 func syncFolder(open func(string) (*os.File, error), name string) error {
 	if runtime.GOOS == "windows" {
 		return nil

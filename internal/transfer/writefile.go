@@ -9,8 +9,9 @@ import (
 	"path/filepath"
 )
 
-// WriteFile creates or replaces a file, and the directories above it, with what write produces.
-// The file is whole and durable, or as it was. An error of write's own is returned as it is.
+// WriteFile atomically and durably creates or replaces a file with the output
+// of write, creating its directories as needed. An error from write itself is
+// returned unwrapped.
 func WriteFile(path string, write func(io.Writer) error) error {
 	dir, err := folderOfFile(path)
 	if err != nil {
@@ -27,7 +28,8 @@ func WriteFile(path string, write func(io.Writer) error) error {
 
 	out := bufio.NewWriterSize(temp, bufferSize)
 	writeErr := write(out)
-	// The buffer remembers a failure of the disk, which is then the cause of writeErr.
+	// The buffer retains a disk error. That takes precedence, because it is then
+	// the cause of writeErr.
 	if err := cmp.Or(diskError(path, cmp.Or(out.Flush(), temp.Sync(), temp.Close())), writeErr); err != nil {
 		return err
 	}
@@ -37,7 +39,8 @@ func WriteFile(path string, write func(io.Writer) error) error {
 	return diskError(path, syncFolder(os.Open, dir))
 }
 
-// ProbeFile proves that WriteFile could write there, and leaves nothing behind.
+// ProbeFile checks that WriteFile could write to the path, and leaves nothing
+// resolved.
 func ProbeFile(path string) error {
 	dir, err := folderOfFile(path)
 	if err != nil {
@@ -63,5 +66,5 @@ func folderOfFile(path string) (string, error) {
 
 // createTemp differs from os.CreateTemp in leaving the mode to the umask.
 func createTemp(dir string) (*os.File, error) {
-	return os.OpenFile(filepath.Join(dir, stagePrefix+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, fileMode)
+	return os.OpenFile(filepath.Join(dir, stagingPrefix+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, fileMode)
 }
