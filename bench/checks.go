@@ -15,15 +15,16 @@ const (
 	bulkBound  = 12 * time.Hour / checkScale
 )
 
-// checks counts the status calls over a whole Bulk wait, and times how late the last object is noticed.
-func checks(l *lab) error {
+// checks counts the status calls over a whole Bulk wait, and measures how late
+// the last object is detected as ready.
+func checks(w *workspace) error {
 	const scatter = 50
-	objects := l.count(10000)
+	objects := w.count(10000)
 	var scattered strings.Builder
 	for i := range objects {
 		scattered.WriteString("s3://" + bucket + "/" + key(i*scatter) + "\n")
 	}
-	list := l.fresh()
+	list := w.newPath()
 	if err := os.WriteFile(list, []byte(scattered.String()), 0o600); err != nil {
 		return err
 	}
@@ -37,7 +38,8 @@ func checks(l *lab) error {
 		{"a list of every 50th S3 object", sim.S3, objects * scatter, []string{"--files-from", list}},
 		{"an OBS folder", sim.OBS, objects, []string{"obs://" + bucket + "/data/"}},
 	} {
-		cloud := l.newCloud(sim.Options{Provider: c.provider, TimeScale: checkScale, RestoreQuota: 1000}).freeze(c.stored)
+		options := sim.Options{Provider: c.provider, TimeScale: checkScale, RestoreQuota: 1000}
+		cloud := w.newCloud(options).freeze(c.stored)
 		if err := countChecks(cloud, c.name, objects, c.args); err != nil {
 			return err
 		}
@@ -47,13 +49,13 @@ func checks(l *lab) error {
 
 func countChecks(c cloud, name string, objects int, args []string) error {
 	var requesting atomic.Bool
-	var looks atomic.Int64
+	var statusCalls atomic.Int64
 	c.SetHook(func(call sim.Call) {
 		switch {
 		case call.Op == sim.OpRestore:
 			requesting.Store(true)
 		case call.Done && requesting.Load():
-			looks.Add(1)
+			statusCalls.Add(1)
 		}
 	})
 	used, err := c.thaw(append([]string{"restore", "--tier", "bulk", "--yes"}, args...)...).run()
@@ -67,7 +69,8 @@ func countChecks(c cloud, name string, objects int, args []string) error {
 		}
 	}
 	late := c.Record().LastCall.Sub(lastReady)
-	report("%s, %d objects: %.3f status calls an object after planning; the last was noticed after %.1f%% of the tier's bound; %v",
-		name, objects, float64(looks.Load())/float64(objects), 100*late.Seconds()/bulkBound.Seconds(), used)
+	report("%s, %d objects: %.3f status calls an object after planning; "+
+		"the last was noticed after %.1f%% of the tier's bound; %v",
+		name, objects, float64(statusCalls.Load())/float64(objects), 100*late.Seconds()/bulkBound.Seconds(), used)
 	return nil
 }

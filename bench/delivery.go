@@ -12,25 +12,26 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 )
 
-func smallFiles(l *lab) error { return deliver(l, l.count(15000), 32<<10) }
+func smallFiles(w *workspace) error { return deliver(w, w.count(15000), 32<<10) }
 
-func largeFiles(l *lab) error { return deliver(l, l.count(16), 256<<20) }
+func largeFiles(w *workspace) error { return deliver(w, w.count(16), 256<<20) }
 
-// deliver fetches objects that are readable, since rclone can do no more.
-func deliver(l *lab, objects int, size int64) error {
-	c := l.newCloud(sim.Options{})
+// deliver downloads objects that are already readable, because rclone cannot
+// wait for a restore.
+func deliver(w *workspace, objects int, size int64) error {
+	c := w.newCloud(sim.Options{})
 	for i := range objects {
 		c.Put(bucket, sim.Object{Key: key(i), Size: size, Seed: 1})
 	}
 	c.Warm()
-	into := func(of func(dir string) tool) func() (usage, error) {
+	downloadWith := func(newTool func(dir string) tool) func() (usage, error) {
 		return func() (usage, error) {
-			dir := l.fresh()
-			used, err := of(dir).run()
+			dir := w.newPath()
+			used, err := newTool(dir).run()
 			if err == nil {
 				err = checkBytes(dir, int64(objects)*size)
 			}
-			// Small files stay, because ext4 is slow to reuse inodes that were just freed.
+			// Keep small files, because ext4 is slow to reuse inodes that were just freed.
 			if size > 1<<20 {
 				err = errors.Join(err, os.RemoveAll(dir))
 			}
@@ -38,16 +39,16 @@ func deliver(l *lab, objects int, size int64) error {
 			return used, errors.Join(err, exec.Command("sync").Run())
 		}
 	}
-	used, err := l.race(
-		into(func(dir string) tool { return c.thaw("get", folder, dir) }),
-		into(func(dir string) tool {
+	used, err := w.compare(
+		downloadWith(func(dir string) tool { return c.thaw("get", folder, dir) }),
+		downloadWith(func(dir string) tool {
 			return c.rclone("copy", "--transfers", "64", "--checkers", "64", "sim:"+bucket+"/data", dir)
 		}))
 	if err != nil {
 		return err
 	}
 	report("%d objects of %s. thaw: %v. rclone: %v", objects, human.Bytes(size), used[0], used[1])
-	report("thaw is %.2f times as fast", times(used[1], used[0]))
+	report("thaw is %.2f times as fast", speedup(used[1], used[0]))
 	return nil
 }
 

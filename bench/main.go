@@ -1,5 +1,6 @@
-// Bench measures thaw beside its peers, in one run. This process is the simulator, and each tool
-// that is measured runs in its own. It needs Linux, rclone and s3cmd.
+// Bench measures thaw and comparable tools in one run. This process serves the
+// simulator, and each measured tool runs in its own process. It needs Linux,
+// rclone and s3cmd.
 //
 //	go run ./bench [-size 0.1] [NAME...]
 package main
@@ -16,13 +17,13 @@ import (
 
 type benchmark struct {
 	name string
-	run  func(*lab) error
+	run  func(*workspace) error
 }
 
 var benchmarks = []benchmark{
 	{"startup", startup},
 	{"requests", requests},
-	{"quota", untoldQuota},
+	{"quota", unknownQuota},
 	{"checks", checks},
 	{"listing", listing},
 	{"list", longList},
@@ -34,8 +35,8 @@ var benchmarks = []benchmark{
 }
 
 func main() {
-	size := flag.Float64("size", 1, "multiply each benchmark's number of objects, for a quick look")
-	runs := flag.Int("runs", 5, "how many runs a median is taken of")
+	size := flag.Float64("size", 1, "multiply each benchmark's number of objects, for a quick run")
+	runs := flag.Int("runs", 5, "the number of runs to take the median of")
 	flag.Parse()
 	if err := runAll(flag.Args(), *size, *runs); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
@@ -59,12 +60,12 @@ func runAll(names []string, size float64, runs int) error {
 			continue
 		}
 		fmt.Printf("\n%s\n", b.name)
-		l := &lab{thaw: thaw, size: size, runs: runs}
-		if l.dir, err = os.MkdirTemp("", "thaw-bench-"); err != nil {
+		w := &workspace{thaw: thaw, size: size, runs: runs}
+		if w.dir, err = os.MkdirTemp("", "thaw-bench-"); err != nil {
 			return err
 		}
-		err := b.run(l)
-		l.close()
+		err := b.run(w)
+		w.close()
 		if err != nil {
 			return fmt.Errorf("%s: %w", b.name, err)
 		}

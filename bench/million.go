@@ -16,23 +16,25 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 )
 
-// million takes a folder from plan to ready, and one of a tenth of its size.
-func million(l *lab) error {
+// million restores a million objects from plan to ready, and a tenth as many
+// for comparison.
+func million(w *workspace) error {
 	var used []usage
-	for _, objects := range []int{l.count(100000), l.count(1000000)} {
-		run, err := planToReady(l, objects)
+	for _, objects := range []int{w.count(100000), w.count(1000000)} {
+		run, err := planToReady(w, objects)
 		if err != nil {
 			return err
 		}
 		used = append(used, run)
 	}
-	report("ten times the objects take %.1f times as long, and %.2f times the memory", times(used[1], used[0]), float64(used[1].peakMB)/float64(used[0].peakMB))
+	report("ten times the objects take %.1f times as long, and %.2f times the memory",
+		speedup(used[1], used[0]), float64(used[1].peakMB)/float64(used[0].peakMB))
 	return nil
 }
 
-func planToReady(l *lab, objects int) (usage, error) {
-	c := l.newCloud(sim.Options{TimeScale: checkScale, RestoreQuota: 1000}).freeze(objects)
-	dataDir := l.fresh()
+func planToReady(w *workspace, objects int) (usage, error) {
+	c := w.newCloud(sim.Options{TimeScale: checkScale, RestoreQuota: 1000}).freeze(objects)
+	dataDir := w.newPath()
 	// At this scale a day is two minutes, and the first window must outlast the last request.
 	used, err := c.thawIn(dataDir, "restore", folder, "--tier", "bulk", "--days", "60", "--yes").run()
 	if err != nil {
@@ -40,22 +42,25 @@ func planToReady(l *lab, objects int) (usage, error) {
 	}
 	record := c.Record()
 	if record.Retrievals != objects || record.Renewals > 0 {
-		return used, fmt.Errorf("%d retrievals and %d renewals for %d objects", record.Retrievals, record.Renewals, objects)
+		return used, fmt.Errorf("%d retrievals and %d renewals for %d objects",
+			record.Retrievals, record.Renewals, objects)
 	}
 	ledger, err := os.Stat(filepath.Join(dataDir, "ledger.db"))
 	if err != nil {
 		return used, err
 	}
-	longest, actions, err := weighHistories(dataDir)
+	longest, actions, err := measureHistories(dataDir)
 	report("%d objects: %v; %.0f accepted a second; %.3f status calls an object; a ledger of %d MB",
 		objects, used, float64(objects)/record.LastRestore.Sub(record.FirstRestore).Seconds(),
 		float64(record.Count()-record.Count(sim.OpRestore))/float64(objects), ledger.Size()/1e6)
-	report("  the longest run has %d events; %d Temporal actions, %.4f an object", longest, actions, float64(actions)/float64(objects))
+	report("  the longest run has %d events; %d Temporal actions, %.4f an object",
+		longest, actions, float64(actions)/float64(objects))
 	return used, err
 }
 
-// weighHistories returns the most events in one workflow run, and the actions of all.
-func weighHistories(dataDir string) (longest, actions int, err error) {
+// measureHistories returns the number of events in the longest workflow run,
+// and the billable actions of all runs.
+func measureHistories(dataDir string) (longest, actions int, err error) {
 	ctx := context.Background()
 	local, err := engine.Open(ctx, engine.Options{Dir: dataDir, Port: engine.AnyPort})
 	if err != nil {
@@ -81,8 +86,10 @@ func weighHistories(dataDir string) (longest, actions int, err error) {
 	return longest, actions, nil
 }
 
-func readHistory(ctx context.Context, temporal client.Client, id, run string) (events []*history.HistoryEvent, err error) {
-	for all := temporal.GetWorkflowHistory(ctx, id, run, false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); all.HasNext(); {
+func readHistory(ctx context.Context, temporal client.Client, id, run string) ([]*history.HistoryEvent, error) {
+	var events []*history.HistoryEvent
+	all := temporal.GetWorkflowHistory(ctx, id, run, false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
+	for all.HasNext() {
 		event, err := all.Next()
 		if err != nil {
 			return nil, err
@@ -92,8 +99,8 @@ func readHistory(ctx context.Context, temporal client.Client, id, run string) (e
 	return events, nil
 }
 
-// countActions counts what Temporal Cloud bills. Heartbeats leave no event, so they are worked out
-// from each activity's length.
+// countActions counts the actions that Temporal Cloud bills. Heartbeats leave
+// no event, so they are estimated from each activity's duration.
 func countActions(events []*history.HistoryEvent) (actions int) {
 	for _, event := range events {
 		switch event.GetEventType() {
@@ -105,7 +112,8 @@ func countActions(events []*history.HistoryEvent) (actions int) {
 			actions += int(event.GetActivityTaskStartedEventAttributes().GetAttempt())
 		case enums.EVENT_TYPE_ACTIVITY_TASK_COMPLETED:
 			scheduled := events[event.GetActivityTaskCompletedEventAttributes().GetScheduledEventId()-1]
-			every := max(scheduled.GetActivityTaskScheduledEventAttributes().GetHeartbeatTimeout().AsDuration()/4, 5*time.Second)
+			heartbeatTimeout := scheduled.GetActivityTaskScheduledEventAttributes().GetHeartbeatTimeout().AsDuration()
+			every := max(heartbeatTimeout/4, 5*time.Second)
 			actions += int(event.GetEventTime().AsTime().Sub(scheduled.GetEventTime().AsTime()) / every)
 		}
 	}

@@ -7,9 +7,9 @@ import (
 )
 
 // requestRate runs a tool over frozen objects, and returns how many requests a second were accepted.
-func requestRate(l *lab, name string, objects int, quota float64, of func(cloud) tool) (float64, error) {
-	c := l.newCloud(sim.Options{RestoreQuota: quota}).freeze(objects)
-	used, err := of(c).run()
+func requestRate(w *workspace, name string, objects int, quota float64, newTool func(cloud) tool) (float64, error) {
+	c := w.newCloud(sim.Options{RestoreQuota: quota}).freeze(objects)
+	used, err := newTool(c).run()
 	if err != nil {
 		return 0, err
 	}
@@ -23,28 +23,30 @@ func requestRate(l *lab, name string, objects int, quota float64, of func(cloud)
 	return rate, nil
 }
 
-func askOnly(c cloud) tool { return c.thaw("restore", folder, "--tier", "bulk", "--no-wait") }
+func requestOnly(c cloud) tool { return c.thaw("restore", folder, "--tier", "bulk", "--no-wait") }
 
-func requests(l *lab) error {
+func requests(w *workspace) error {
 	const quota, peerObjects = 1000, 300
-	ours, err := requestRate(l, "thaw", l.count(20000), quota, askOnly)
+	ours, err := requestRate(w, "thaw", w.count(20000), quota, requestOnly)
 	if err != nil {
 		return err
 	}
-	rclone, err := requestRate(l, "rclone", peerObjects, quota, func(c cloud) tool {
+	rclone, err := requestRate(w, "rclone", peerObjects, quota, func(c cloud) tool {
 		return c.rclone("backend", "restore", "sim:"+bucket+"/data", "-o", "priority=Bulk", "-o", "lifetime=3")
 	})
 	if err != nil {
 		return err
 	}
-	s3cmd, err := requestRate(l, "s3cmd", peerObjects, quota, func(c cloud) tool {
+	s3cmd, err := requestRate(w, "s3cmd", peerObjects, quota, func(c cloud) tool {
 		return c.s3cmd("restore", "--recursive", "--restore-priority", "bulk", "--restore-days", "3", folder)
 	})
 	report("thaw is %.1f times as fast as rclone, and %.1f times as fast as s3cmd", ours/rclone, ours/s3cmd)
 	return err
 }
 
-func untoldQuota(l *lab) error {
-	_, err := requestRate(l, "thaw, against an untold quota of 100", l.count(3000), 100, askOnly)
+// unknownQuota measures the request rate against a quota that is lower than
+// thaw's default rate.
+func unknownQuota(w *workspace) error {
+	_, err := requestRate(w, "thaw, against an unknown quota of 100", w.count(3000), 100, requestOnly)
 	return err
 }

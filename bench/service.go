@@ -17,17 +17,17 @@ import (
 	"github.com/thaw-restore/thaw/starter"
 )
 
-// callers is how many workflows an app has under way at one time.
+// callers is the number of workflows that the simulated app runs concurrently.
 const callers = 32
 
 // serve starts "thaw serve", and returns a client of its engine and its process id.
 func (c cloud) serve(ctx context.Context) (client.Client, int, error) {
-	dataDir := c.lab.fresh()
+	dataDir := c.workspace.newPath()
 	cmd := c.thawIn(dataDir, "serve", "--port", "0", "--ui-port", "0").command(nil)
 	if err := cmd.Start(); err != nil {
 		return nil, 0, err
 	}
-	c.lab.cleanups = append(c.lab.cleanups, func() { _ = errors.Join(cmd.Process.Kill(), cmd.Wait()) })
+	c.workspace.cleanups = append(c.workspace.cleanups, func() { _ = errors.Join(cmd.Process.Kill(), cmd.Wait()) })
 	local, err := engine.Join(ctx, engine.Options{Dir: dataDir})
 	for try := 0; errors.Is(err, engine.ErrNotRunning) && try < 300; try++ {
 		time.Sleep(100 * time.Millisecond)
@@ -36,15 +36,15 @@ func (c cloud) serve(ctx context.Context) (client.Client, int, error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	c.lab.cleanups = append(c.lab.cleanups, local.Close)
+	c.workspace.cleanups = append(c.workspace.cleanups, local.Close)
 	temporal, err := local.Client(ctx)
 	if err == nil {
-		c.lab.cleanups = append(c.lab.cleanups, temporal.Close)
+		c.workspace.cleanups = append(c.workspace.cleanups, temporal.Close)
 	}
 	return temporal, cmd.Process.Pid, err
 }
 
-// perSecond does a job many times, and returns the rate.
+// perSecond runs a job count times, callers at a time, and returns the rate.
 func perSecond(count int, job func(i int) error) (float64, error) {
 	var group errgroup.Group
 	group.SetLimit(callers)
@@ -60,31 +60,35 @@ func oneObject(i int, tier restore.Tier) restore.Request {
 	return restore.Request{Sources: []string{"s3://" + bucket + "/" + key(i)}, Tier: tier}
 }
 
-// bare is the least that a restore could be: four activities and a timer.
+// bare is the baseline, the smallest workflow that could do a restore: four
+// activities and a timer.
 func bare(ctx workflow.Context) error {
 	ctx = workflow.WithStartToCloseTimeout(ctx, time.Minute)
-	step := func() error { return workflow.ExecuteActivity(ctx, nothing).Get(ctx, nil) }
+	step := func() error { return workflow.ExecuteActivity(ctx, noop).Get(ctx, nil) }
 	return errors.Join(step(), step(), workflow.Sleep(ctx, 100*time.Millisecond), step(), step())
 }
 
-func nothing(context.Context) error { return nil }
+func noop(context.Context) error { return nil }
 
-// service starts single-object restores through the starter, in turn with bare workflows on the same engine.
-func service(l *lab) error {
-	ctx, count := context.Background(), l.count(300)
-	temporal, _, err := l.newCloud(sim.Options{TimeScale: 3600}).freeze(l.runs * count).serve(ctx)
+// service runs single-object restores through the starter, alternating with
+// bare workflows on the same engine.
+func service(w *workspace) error {
+	ctx, count := context.Background(), w.count(300)
+	temporal, _, err := w.newCloud(sim.Options{TimeScale: 3600}).freeze(w.runs * count).serve(ctx)
 	if err != nil {
 		return err
 	}
-	peer := worker.New(temporal, "bare", worker.Options{MaxConcurrentActivityTaskPollers: 4, MaxConcurrentWorkflowTaskPollers: 4})
+	peer := worker.New(temporal, "bare", worker.Options{
+		MaxConcurrentActivityTaskPollers: 4, MaxConcurrentWorkflowTaskPollers: 4,
+	})
 	peer.RegisterWorkflow(bare)
-	peer.RegisterActivity(nothing)
+	peer.RegisterActivity(noop)
 	if err := peer.Start(); err != nil {
 		return err
 	}
 	defer peer.Stop()
 	var ratios []float64
-	for run := range l.runs {
+	for run := range w.runs {
 		theirs, err := perSecond(count, func(int) error { return runBare(ctx, temporal) })
 		if err != nil {
 			return err
@@ -94,7 +98,8 @@ func service(l *lab) error {
 			return err
 		}
 		ratios = append(ratios, ours/theirs)
-		report("%d of each, %d at a time: %.1f restores a second, and %.1f bare workflows: %.2f of their rate", count, callers, ours, theirs, ours/theirs)
+		report("%d of each, %d at a time: %.1f restores a second, and %.1f bare workflows: %.2f of their rate",
+			count, callers, ours, theirs, ours/theirs)
 	}
 	slices.Sort(ratios)
 	report("the median is %.2f", ratios[len(ratios)/2])

@@ -16,18 +16,20 @@ import (
 	"github.com/thaw-restore/thaw/starter"
 )
 
-// sleepers measures the CPU of a service, in real time: with nothing to do, with restores that
-// sleep through a Bulk thaw, and with some more that are being checked on.
-func sleepers(l *lab) error {
-	const awake = 50
-	ctx, count := context.Background(), l.count(5000)
-	c := l.newCloud(sim.Options{ThawTime: sim.Never}).freeze(count + awake)
+// sleepers measures a service's CPU use in real time: when idle, with restores
+// that sleep through a Bulk thaw, and with additional restores that are
+// polling.
+func sleepers(w *workspace) error {
+	const polling = 50
+	ctx, count := context.Background(), w.count(5000)
+	c := w.newCloud(sim.Options{ThawTime: sim.Never}).freeze(count + polling)
 	temporal, pid, err := c.serve(ctx)
 	if err != nil {
 		return err
 	}
-	// A garbage collection comes every two minutes at the latest, and must be counted.
-	const settle, watch = 30 * time.Second, 2 * time.Minute
+	// Go collects garbage at least every two minutes, and the measurement must
+	// include one collection.
+	const warmUp, watch = 30 * time.Second, 2 * time.Minute
 	empty, err := c.watch(pid, 10*time.Second, watch/4)
 	if err != nil {
 		return err
@@ -35,15 +37,16 @@ func sleepers(l *lab) error {
 	if err := c.requestEach(ctx, temporal, 0, count, restore.Bulk); err != nil {
 		return err
 	}
-	asleep, err := c.watch(pid, settle, watch)
+	asleep, err := c.watch(pid, warmUp, watch)
 	if err != nil {
 		return err
 	}
-	report("%d sleeping restores: %.1f%% of a core and %.1f provider calls a second; with none, %.1f%%; %d MB at the peak",
+	report("%d sleeping restores: %.1f%% of a core and %.1f provider calls a second; "+
+		"with none, %.1f%%; %d MB at the peak",
 		count, 100*asleep.cores, asleep.callsPerSecond, 100*empty.cores, peakMB(pid))
 
 	// From its first minute on, an Expedited thaw is checked every few seconds.
-	if err := c.requestEach(ctx, temporal, count, awake, restore.Expedited); err != nil {
+	if err := c.requestEach(ctx, temporal, count, polling, restore.Expedited); err != nil {
 		return err
 	}
 	checking, err := c.watch(pid, time.Minute, watch/4)
@@ -52,7 +55,8 @@ func sleepers(l *lab) error {
 	return err
 }
 
-// requestEach starts a restore for each of a run of objects, and waits until all are thawing.
+// requestEach starts a restore for each of count consecutive objects, and waits
+// until all are thawing.
 func (c cloud) requestEach(ctx context.Context, temporal client.Client, first, count int, tier restore.Tier) error {
 	_, err := perSecond(count, func(i int) error {
 		_, err := starter.New(temporal).Start(ctx, oneObject(first+i, tier))
@@ -64,7 +68,7 @@ func (c cloud) requestEach(ctx context.Context, temporal client.Client, first, c
 	return err
 }
 
-// load is what a process did in a span of time.
+// load is a process's average CPU use and call rate over an interval.
 type load struct{ cores, callsPerSecond float64 }
 
 func (c cloud) watch(pid int, after, span time.Duration) (load, error) {
@@ -73,7 +77,10 @@ func (c cloud) watch(pid int, after, span time.Duration) (load, error) {
 	began, beganErr := cpuOf(pid)
 	time.Sleep(span)
 	ended, endedErr := cpuOf(pid)
-	return load{(ended - began).Seconds() / span.Seconds(), float64(c.Record().Count()-calls) / span.Seconds()}, errors.Join(beganErr, endedErr)
+	return load{
+		cores:          (ended - began).Seconds() / span.Seconds(),
+		callsPerSecond: float64(c.Record().Count()-calls) / span.Seconds(),
+	}, errors.Join(beganErr, endedErr)
 }
 
 func cpuOf(pid int) (time.Duration, error) {

@@ -9,24 +9,26 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// startup times what a command adds around its provider calls, in a new data directory, at its worst.
-func startup(l *lab) error {
+// startup measures a command's worst overhead before its first provider call
+// and after its last, in a new data directory.
+func startup(w *workspace) error {
 	var toFirst, fromLast, status, rows time.Duration
-	for range l.runs {
-		c := l.newCloud(sim.Options{TimeScale: 3600}).freeze(10)
-		var printed bytes.Buffer
-		dataDir := l.fresh()
-		thaw := c.thawIn(dataDir, "get", folder, l.fresh(), "--tier", "expedited", "--json")
-		thaw.stdout = &printed
+	for range w.runs {
+		c := w.newCloud(sim.Options{TimeScale: 3600}).freeze(10)
+		var stdout bytes.Buffer
+		dataDir := w.newPath()
+		thaw := c.thawIn(dataDir, "get", folder, w.newPath(), "--tier", "expedited", "--json")
+		thaw.stdout = &stdout
 		used, err := thaw.run()
 		if err != nil {
 			return err
 		}
 		record := c.Record()
-		toFirst, fromLast = max(toFirst, record.FirstCall.Sub(used.began)), max(fromLast, used.ended.Sub(record.LastCall))
+		toFirst = max(toFirst, record.FirstCall.Sub(used.began))
+		fromLast = max(fromLast, used.ended.Sub(record.LastCall))
 
 		var result restore.Result
-		if err := json.Unmarshal(printed.Bytes(), &result); err != nil {
+		if err := json.Unmarshal(stdout.Bytes(), &result); err != nil {
 			return err
 		}
 		for command, longest := range map[string]*time.Duration{"status": &status, "report": &rows} {
@@ -37,6 +39,6 @@ func startup(l *lab) error {
 		}
 	}
 	report("the slowest of %d: start to first call %.2f s; last call to exit %.2f s; status %.2f s; report %.2f s",
-		l.runs, toFirst.Seconds(), fromLast.Seconds(), status.Seconds(), rows.Seconds())
+		w.runs, toFirst.Seconds(), fromLast.Seconds(), status.Seconds(), rows.Seconds())
 	return nil
 }

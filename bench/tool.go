@@ -20,7 +20,7 @@ type tool struct {
 	stdout    io.Writer
 }
 
-// usage is what a command took, from its start to its exit.
+// usage is the time and resources that a command used.
 type usage struct {
 	began, ended time.Time
 	cpu          time.Duration
@@ -40,8 +40,8 @@ func (t tool) command(stderr io.Writer) *exec.Cmd {
 }
 
 func (t tool) run() (usage, error) {
-	var said bytes.Buffer
-	cmd := t.command(&said)
+	var stderr bytes.Buffer
+	cmd := t.command(&stderr)
 	u := usage{began: time.Now()}
 	if err := cmd.Start(); err != nil {
 		return u, err
@@ -55,7 +55,7 @@ func (t tool) run() (usage, error) {
 		case err := <-ended:
 			u.ended, u.cpu = time.Now(), cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime()
 			if err != nil {
-				return u, fmt.Errorf("%s %v: %w\n%s", t.path, t.args, err, said.Bytes()[max(0, said.Len()-2000):])
+				return u, fmt.Errorf("%s %v: %w\n%s", t.path, t.args, err, stderr.Bytes()[max(0, stderr.Len()-2000):])
 			}
 			return u, nil
 		}
@@ -64,7 +64,8 @@ func (t tool) run() (usage, error) {
 
 var highWater = regexp.MustCompile(`VmHWM:\s*(\d+)`)
 
-// peakMB does not ask wait4, whose figure starts from this process's own size.
+// peakMB reads the peak resident size from /proc. The figure from wait4 would
+// include this process's size at the fork.
 func peakMB(pid int) int {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)) // The process may have just ended.
 	found := highWater.FindSubmatch(status)
@@ -75,21 +76,23 @@ func peakMB(pid int) int {
 	return kib * 1024 / 1e6
 }
 
-// median has the middle time, and the highest peak.
+// median returns the run with the median wall time, with the highest peak
+// memory of all runs.
 func median(runs []usage) usage {
-	middle := slices.SortedFunc(slices.Values(runs), func(a, b usage) int { return cmp.Compare(a.wall(), b.wall()) })[len(runs)/2]
+	byWallTime := func(a, b usage) int { return cmp.Compare(a.wall(), b.wall()) }
+	middle := slices.SortedFunc(slices.Values(runs), byWallTime)[len(runs)/2]
 	for _, run := range runs {
 		middle.peakMB = max(middle.peakMB, run.peakMB)
 	}
 	return middle
 }
 
-// race runs tools in turn, several times, and returns the median of each.
-func (l *lab) race(contenders ...func() (usage, error)) ([]usage, error) {
-	runs := make([][]usage, len(contenders))
-	for range l.runs {
-		for i, contender := range contenders {
-			run, err := contender()
+// compare runs the commands in turn, several times, and returns the median of each.
+func (w *workspace) compare(commands ...func() (usage, error)) ([]usage, error) {
+	runs := make([][]usage, len(commands))
+	for range w.runs {
+		for i, command := range commands {
+			run, err := command()
 			if err != nil {
 				return nil, err
 			}
@@ -103,4 +106,4 @@ func (l *lab) race(contenders ...func() (usage, error)) ([]usage, error) {
 	return medians, nil
 }
 
-func times(slow, fast usage) float64 { return slow.wall().Seconds() / fast.wall().Seconds() }
+func speedup(slow, fast usage) float64 { return slow.wall().Seconds() / fast.wall().Seconds() }

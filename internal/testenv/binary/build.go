@@ -20,8 +20,9 @@ var Root = sync.OnceValues(func() (string, error) {
 	return filepath.Dir(strings.TrimSpace(string(out))), err
 })
 
-// Build returns the path of an up-to-date binary. Linking is slow, so all packages' tests share
-// one, which Go leaves alone unless the source has changed. THAW_TEST_BINARY names another.
+// Build returns the path of an up-to-date binary. Linking is slow, so the tests
+// of all packages share one, which go build relinks only if the source has
+// changed. THAW_TEST_BINARY overrides it.
 var Build = sync.OnceValues(func() (string, error) {
 	if path := os.Getenv("THAW_TEST_BINARY"); path != "" {
 		return path, nil
@@ -30,7 +31,7 @@ var Build = sync.OnceValues(func() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if err := touchSource(root); err != nil {
+	if err := registerSource(root); err != nil {
 		return "", err
 	}
 	digest := sha256.Sum256([]byte(root))
@@ -39,7 +40,8 @@ var Build = sync.OnceValues(func() (string, error) {
 	return path, Compile(path, ".")
 })
 
-// Compile runs "go build" in the module's directory, for one test binary at a time.
+// Compile runs "go build" in the module's directory. A file lock serializes
+// concurrent test binaries.
 func Compile(output string, args ...string) error {
 	root, err := Root()
 	if err != nil {
@@ -61,9 +63,9 @@ func Compile(output string, args ...string) error {
 	return nil
 }
 
-// touchSource lists the source's directories, which is how "go test" learns that a cached result
-// depends on them.
-func touchSource(root string) error {
+// registerSource lists the source directories, so that "go test" invalidates a
+// cached result when they change.
+func registerSource(root string) error {
 	return filepath.WalkDir(root, func(_ string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.IsDir() && (entry.Name() == ".git" || entry.Name() == "node_modules") {
 			return filepath.SkipDir

@@ -13,7 +13,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Patience bounds every wait. It is far above what any takes, so that a busy machine fails nothing.
+// Patience is the timeout of every wait. It is generous, so that a busy machine
+// does not fail tests.
 const Patience = 3 * time.Minute
 
 // Process is a running command.
@@ -27,10 +28,10 @@ type Process struct {
 // Done is closed when the process has ended.
 func (p *Process) Done() <-chan struct{} { return p.done }
 
-// Stdout is what the process has printed so far.
+// Stdout returns the standard output so far.
 func (p *Process) Stdout() string { return p.stdout.String() }
 
-// Stderr is what the process has said so far.
+// Stderr returns the standard error so far.
 func (p *Process) Stderr() string { return p.stderr.String() }
 
 // Kill is kill -9. It may be called from any goroutine, and returns once the process is gone.
@@ -45,7 +46,7 @@ func (p *Process) Wait() Outcome {
 	select {
 	case <-p.done:
 	case <-time.After(Patience):
-		p.tb.Fatalf("%v did not end; it said:\n%s", p.Cmd.Args[1:], p.Stderr())
+		p.tb.Fatalf("%v did not end; stderr:\n%s", p.Cmd.Args[1:], p.Stderr())
 	}
 	return Outcome{tb: p.tb, Code: p.Cmd.ProcessState.ExitCode(), Stdout: p.Stdout(), Stderr: p.Stderr()}
 }
@@ -56,16 +57,16 @@ func (p *Process) Await(what string, condition func() bool) {
 	for limit := time.After(Patience); !condition(); {
 		select {
 		case <-p.done:
-			require.True(p.tb, condition(), "%v ended before %s; it said:\n%s", p.Cmd.Args[1:], what, p.Stderr())
+			require.True(p.tb, condition(), "%v ended before %s; stderr:\n%s", p.Cmd.Args[1:], what, p.Stderr())
 			return
 		case <-limit:
-			p.tb.Fatalf("gave up waiting until %s; %v said:\n%s", what, p.Cmd.Args[1:], p.Stderr())
+			p.tb.Fatalf("gave up waiting until %s; stderr of %v:\n%s", what, p.Cmd.Args[1:], p.Stderr())
 		case <-time.After(25 * time.Millisecond):
 		}
 	}
 }
 
-// Outcome is how a command ended.
+// Outcome is the exit status and output of a finished command.
 type Outcome struct {
 	tb             testing.TB
 	Code           int
@@ -75,14 +76,14 @@ type Outcome struct {
 // Exits requires an exit status.
 func (o Outcome) Exits(code int) Outcome {
 	o.tb.Helper()
-	require.Equal(o.tb, code, o.Code, "the exit status; it printed:\n%s\nand said:\n%s", o.Stdout, o.Stderr)
+	require.Equal(o.tb, code, o.Code, "wrong exit status; stdout:\n%s\nstderr:\n%s", o.Stdout, o.Stderr)
 	return o
 }
 
 // Result reads the output of --json.
 func (o Outcome) Result() (result restore.Result) {
 	o.tb.Helper()
-	require.NoError(o.tb, json.Unmarshal([]byte(o.Stdout), &result), "it printed:\n%s\nand said:\n%s", o.Stdout, o.Stderr)
+	require.NoError(o.tb, json.Unmarshal([]byte(o.Stdout), &result), "stdout:\n%s\nstderr:\n%s", o.Stdout, o.Stderr)
 	return result
 }
 

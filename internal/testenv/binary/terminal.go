@@ -8,13 +8,14 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Terminal is a command that runs on a pseudo-terminal. Stderr has all that it shows.
+// Terminal is a command that runs on a pseudo-terminal. Stderr returns all of
+// its output.
 type Terminal struct {
 	*Process
 	keyboard *os.File
 }
 
-// StartOnTerminal starts thaw on a terminal of so many columns.
+// StartOnTerminal starts thaw on a terminal of the given width.
 func (u *User) StartOnTerminal(columns uint16, args ...string) *Terminal {
 	u.tb.Helper()
 	p := u.command(args)

@@ -11,13 +11,13 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// User is someone with a home, a data directory and an environment of their own.
+// User runs thaw with its own home directory, data directory and environment.
 type User struct {
 	tb testing.TB
 	// Home is also the directory that commands run in.
 	Home    string
 	DataDir string
-	// Env is all that commands inherit.
+	// Env is the complete environment of commands.
 	Env []string
 	// Stdin, if set, is the standard input of commands.
 	Stdin io.Reader
@@ -34,7 +34,8 @@ func NewUser(tb testing.TB, env ...string) *User {
 	return u
 }
 
-// With returns the same user in a shell with more variables, which replace those of the same name.
+// With returns a copy of the user with more variables, which override those of
+// the same name.
 func (u *User) With(env ...string) *User {
 	other := *u
 	other.Env = slices.Concat(u.Env, env)

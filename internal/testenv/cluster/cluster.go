@@ -52,7 +52,7 @@ func (c *Cluster) Stop(t testing.TB) {
 	}
 }
 
-// Resume starts a stopped server again, and returns once it takes calls.
+// Resume starts a stopped server again, and returns once it accepts calls.
 func (c *Cluster) Resume(t testing.TB) {
 	t.Helper()
 	_, port, err := net.SplitHostPort(c.address)

@@ -16,19 +16,22 @@ import (
 	"github.com/thaw-restore/thaw/internal/testenv/cluster"
 )
 
-func nap(ctx workflow.Context) error { return workflow.Sleep(ctx, time.Millisecond) }
+func sleepWorkflow(ctx workflow.Context) error { return workflow.Sleep(ctx, time.Millisecond) }
 
 func TestWorkflowOutlivesRestarts(t *testing.T) {
 	temporal := cluster.Start(t)
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	defer cancel()
-	c, err := client.DialContext(ctx, client.Options{HostPort: temporal.Address(), Logger: log.NewStructuredLogger(slog.New(slog.DiscardHandler))})
+	c, err := client.DialContext(ctx, client.Options{
+		HostPort: temporal.Address(), Logger: log.NewStructuredLogger(slog.New(slog.DiscardHandler)),
+	})
 	require.NoError(t, err)
 	defer c.Close()
-	attributes, err := c.OperatorService().ListSearchAttributes(ctx, &operatorservice.ListSearchAttributesRequest{Namespace: "default"})
+	request := &operatorservice.ListSearchAttributesRequest{Namespace: "default"}
+	attributes, err := c.OperatorService().ListSearchAttributes(ctx, request)
 	require.NoError(t, err)
 	require.Empty(t, attributes.GetCustomAttributes())
-	run, err := c.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "test"}, nap)
+	run, err := c.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: "test"}, sleepWorkflow)
 	require.NoError(t, err)
 
 	temporal.Stop(t)
@@ -37,7 +40,7 @@ func TestWorkflowOutlivesRestarts(t *testing.T) {
 	temporal.Postgres.Resume(t)
 
 	w := worker.New(c, "test", worker.Options{})
-	w.RegisterWorkflow(nap)
+	w.RegisterWorkflow(sleepWorkflow)
 	require.NoError(t, w.Start())
 	defer w.Stop()
 	require.NoError(t, run.Get(ctx, nil))

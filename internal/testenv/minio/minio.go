@@ -1,11 +1,11 @@
-// Package minio runs MinIO for tests: a server that others wrote, with a second one behind it as
-// the remote tier GLACIER.
+// Package minio runs MinIO, as an independent S3 implementation for tests. A
+// second MinIO server is its remote tier GLACIER.
 //
 // The program is the one that THAW_TEST_MINIO names, or else minio on PATH. Without it a test is
 // skipped, and fails instead when CI=true.
 //
-// MinIO lets an archived object be read without a restore, so a test must look at Restored to
-// know that one was made.
+// MinIO serves an archived object without a restore, so a test must call
+// Restored to verify that one happened.
 package minio
 
 import (
@@ -27,25 +27,25 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Bucket is on every server. It is empty at the start, and keeps no versions.
+// Bucket exists on every server. It starts empty, and is not versioned.
 const Bucket = "data"
 
 const (
 	accessKey = "thawtestkey"
 	secretKey = "thawtestsecret"
 	region    = "us-east-1"
-	// tierName is the class of what is in the remote tier.
+	// tierName is the storage class of objects in the remote tier.
 	tierName = "GLACIER"
 
-	patience = 3 * time.Minute
-	// portAttempts covers another process taking a free port before MinIO does.
+	timeout = 3 * time.Minute
+	// portAttempts allows for another process taking a free port before MinIO binds it.
 	portAttempts = 3
 )
 
 // Server is the MinIO that a test talks to.
 type Server struct {
 	URL string
-	// Client is for whatever the methods don't cover.
+	// Client is for operations that have no helper method.
 	Client *s3.Client
 
 	archiving sync.Mutex
@@ -87,11 +87,13 @@ func launch(tb testing.TB, program string) *Server {
 	require.NoError(tb, err)
 	return &Server{URL: url, Client: s3.New(s3.Options{
 		BaseEndpoint: &url, Region: region, UsePathStyle: true,
-		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) { return keys, nil }),
+		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) {
+			return credentials, nil
+		}),
 	})}
 }
 
-var keys = aws.Credentials{AccessKeyID: accessKey, SecretAccessKey: secretKey}
+var credentials = aws.Credentials{AccessKeyID: accessKey, SecretAccessKey: secretKey}
 
 func run(tb testing.TB, program string) (url string, err error) {
 	tb.Helper()
@@ -105,12 +107,13 @@ func run(tb testing.TB, program string) (url string, err error) {
 		return "", err
 	}
 	defer log.Close()
-	cmd := exec.Command(program, "server", "--certs-dir", filepath.Join(dir, "certs"), "--address", address, filepath.Join(dir, "data"))
+	cmd := exec.Command(program, "server",
+		"--certs-dir", filepath.Join(dir, "certs"), "--address", address, filepath.Join(dir, "data"))
 	cmd.Env = []string{
 		"HOME=" + dir, "MINIO_ROOT_USER=" + accessKey, "MINIO_ROOT_PASSWORD=" + secretKey, "MINIO_CI_CD=on",
 		"MINIO_UPDATE=off", "MINIO_BROWSER=off", "MINIO_CALLHOME_ENABLE=off",
 	}
-	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, endsWithParent()
+	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, killWithParent()
 	if err := cmd.Start(); err != nil {
 		return "", err
 	}
@@ -153,7 +156,7 @@ func await(tb testing.TB, what string, check func() error) {
 }
 
 func poll(ctx context.Context, check func() error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	for {
 		err := check()

@@ -22,7 +22,8 @@ func (s *Server) CreateBucket(tb testing.TB, name string, versioned bool) {
 	})
 	if versioned {
 		_, err := s.Client.PutBucketVersioning(tb.Context(), &s3.PutBucketVersioningInput{
-			Bucket: &name, VersioningConfiguration: &types.VersioningConfiguration{Status: types.BucketVersioningStatusEnabled},
+			Bucket:                  &name,
+			VersioningConfiguration: &types.VersioningConfiguration{Status: types.BucketVersioningStatusEnabled},
 		})
 		require.NoError(tb, err)
 	}
@@ -41,8 +42,9 @@ func (s *Server) put(tb testing.TB, input *s3.PutObjectInput) string {
 	return aws.ToString(out.VersionId)
 }
 
-// Archive stores objects, by key, and returns once all are in the remote tier. None may be empty,
-// which MinIO does not move. Each has the tag archive=yes.
+// Archive stores objects by key, tagged archive=yes, and returns once all are
+// in the remote tier. None may be empty, because MinIO does not transition
+// empty objects.
 func (s *Server) Archive(tb testing.TB, bucket string, objects map[string][]byte) {
 	tb.Helper()
 	s.archiving.Lock()
@@ -58,7 +60,9 @@ func (s *Server) Archive(tb testing.TB, bucket string, objects map[string][]byte
 	})
 	require.NoError(tb, err)
 	for key, data := range objects {
-		s.put(tb, &s3.PutObjectInput{Bucket: &bucket, Key: &key, Body: bytes.NewReader(data), Tagging: new("archive=yes")})
+		s.put(tb, &s3.PutObjectInput{
+			Bucket: &bucket, Key: &key, Body: bytes.NewReader(data), Tagging: new("archive=yes"),
+		})
 	}
 	for key := range objects {
 		await(tb, key+" to be archived", func() error {
@@ -68,7 +72,8 @@ func (s *Server) Archive(tb testing.TB, bucket string, objects map[string][]byte
 			return nil
 		})
 	}
-	// While the rule stands, a copy of an object onto itself leaves it unreadable.
+	// Remove the rule: while it exists, copying an object onto itself leaves the
+	// object unreadable.
 	_, err = s.Client.DeleteBucketLifecycle(ctx, &s3.DeleteBucketLifecycleInput{Bucket: &bucket})
 	require.NoError(tb, err)
 }

@@ -2,5 +2,5 @@ package minio
 
 import "syscall"
 
-// endsWithParent keeps a server from outliving a test binary that was killed.
-func endsWithParent() *syscall.SysProcAttr { return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }
+// killWithParent keeps a server from outliving a test binary that was killed.
+func killWithParent() *syscall.SysProcAttr { return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }

@@ -4,4 +4,4 @@ package minio
 
 import "syscall"
 
-func endsWithParent() *syscall.SysProcAttr { return nil }
+func killWithParent() *syscall.SysProcAttr { return nil }

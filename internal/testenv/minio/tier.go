@@ -21,7 +21,7 @@ import (
 
 // addTier makes the admin call itself, since MinIO's client library is under the AGPL.
 func addTier(ctx context.Context, hot, cold string) error {
-	body, err := seal(fmt.Appendf(nil,
+	body, err := encrypt(fmt.Appendf(nil,
 		`{"Version":"v1","Type":"minio","Name":%q,"MinIO":{"Endpoint":%q,"AccessKey":%q,"SecretKey":%q,"Bucket":%q}}`,
 		tierName, cold, accessKey, secretKey, Bucket))
 	if err != nil {
@@ -34,15 +34,15 @@ func addTier(ctx context.Context, hot, cold string) error {
 	sum := sha256.Sum256(body)
 	digest := hex.EncodeToString(sum[:])
 	request.Header.Set("X-Amz-Content-Sha256", digest)
-	if err := v4.NewSigner().SignHTTP(ctx, keys, request, digest, "s3", region, time.Now()); err != nil {
+	if err := v4.NewSigner().SignHTTP(ctx, credentials, request, digest, "s3", region, time.Now()); err != nil {
 		return err
 	}
 	return send(request)
 }
 
-// seal encrypts a short admin request under the secret key. The server wants a salt, the number of
+// encrypt encrypts a short admin request under the secret key. The server wants a salt, the number of
 // the cipher, a nonce, and then the message as the one, final fragment of a stream.
-func seal(message []byte) ([]byte, error) {
+func encrypt(message []byte) ([]byte, error) {
 	const (
 		pbkdf2WithAESGCM = 2
 		rounds           = 8192

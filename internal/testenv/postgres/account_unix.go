@@ -12,10 +12,12 @@ import (
 	"syscall"
 )
 
-// account is who the server runs as. Without a credential it is the caller.
+// account is the user that the server runs as. With a nil credential it is the
+// current user.
 type account struct{ credential *syscall.Credential }
 
-// serverAccount picks the postgres user for root, as whom PostgreSQL refuses to run.
+// serverAccount returns the postgres user if the tests run as root, because
+// PostgreSQL refuses to run as root.
 func serverAccount() (account, error) {
 	if os.Geteuid() != 0 {
 		return account{}, nil
@@ -37,7 +39,7 @@ func (a account) tempDir() (string, error) {
 	if a.credential == nil {
 		return os.MkdirTemp("", "thaw-postgres-")
 	}
-	// Root's TMPDIR may be closed to other users.
+	// Root's TMPDIR may be inaccessible to other users.
 	dir, err := os.MkdirTemp("/tmp", "thaw-postgres-")
 	if err != nil {
 		return "", err

@@ -25,18 +25,19 @@ import (
 // User is the superuser of every test server. It needs no password.
 const User = "thaw"
 
-// portAttempts covers another process taking a free port before PostgreSQL does.
+// portAttempts allows for another process taking a free port before PostgreSQL
+// binds it.
 const portAttempts = 5
 
 // Server is a running PostgreSQL.
 type Server struct {
-	programs  string
-	dir       string
-	port      int
-	owner     account
-	databases atomic.Int64
-	janitor   *exec.Cmd
-	lifeline  io.Closer
+	programs    string
+	dir         string
+	port        int
+	owner       account
+	databases   atomic.Int64
+	reaper      *exec.Cmd
+	reaperStdin io.Closer
 }
 
 var shared = sync.OnceValues(launch)
@@ -94,7 +95,7 @@ func (s *Server) Stop(t testing.TB) {
 	require.NoError(t, s.run("pg_ctl", "stop", "--mode=immediate"))
 }
 
-// Resume starts a stopped server again, and returns once it takes connections.
+// Resume starts a stopped server again, and returns once it accepts connections.
 func (s *Server) Resume(t testing.TB) {
 	t.Helper()
 	require.NoError(t, s.start())
@@ -116,7 +117,7 @@ func launch() (*Server, error) {
 	if s.dir, err = s.owner.tempDir(); err != nil {
 		return nil, err
 	}
-	if err := s.startJanitor(); err != nil {
+	if err := s.startReaper(); err != nil {
 		return nil, errors.Join(err, os.RemoveAll(s.dir))
 	}
 	if err := s.create(); err != nil {
@@ -144,7 +145,8 @@ func (s *Server) create() error {
 
 func (s *Server) start() error {
 	log := filepath.Join(s.dir, "log")
-	settings := fmt.Sprintf("-p %d -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off -c max_connections=300", s.port)
+	settings := fmt.Sprintf(
+		"-p %d -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off -c max_connections=300", s.port)
 	if err := s.run("pg_ctl", "start", "--timeout=300", "--log="+log, "--options="+settings); err != nil {
 		text, _ := os.ReadFile(log)
 		return fmt.Errorf("%w\n%s", err, text)
@@ -152,20 +154,21 @@ func (s *Server) start() error {
 	return nil
 }
 
-// startJanitor leaves a shell that waits for its input to close and then
-// removes the server, so that none outlives a test binary that was killed.
-func (s *Server) startJanitor() (err error) {
+// startReaper starts a shell that waits for its standard input to close, and
+// then stops the server and removes its files. That way no server outlives a
+// test binary that was killed.
+func (s *Server) startReaper() (err error) {
 	const script = `trap '' INT TERM HUP; read -r _; "$1" stop --mode=immediate; rm -rf "$2"`
-	s.janitor = s.command("/bin/sh", "-c", script, "janitor", filepath.Join(s.programs, "pg_ctl"), s.dir)
-	if s.lifeline, err = s.janitor.StdinPipe(); err != nil {
+	s.reaper = s.command("/bin/sh", "-c", script, "reaper", filepath.Join(s.programs, "pg_ctl"), s.dir)
+	if s.reaperStdin, err = s.reaper.StdinPipe(); err != nil {
 		return err
 	}
-	return s.janitor.Start()
+	return s.reaper.Start()
 }
 
 func (s *Server) remove() {
-	_ = s.lifeline.Close()
-	_ = s.janitor.Wait()
+	_ = s.reaperStdin.Close()
+	_ = s.reaper.Wait()
 }
 
 func (s *Server) run(program string, args ...string) error {

@@ -18,5 +18,6 @@ func findPrograms() (string, error) {
 	if paths, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb"); len(paths) > 0 {
 		return filepath.Dir(paths[len(paths)-1]), nil
 	}
-	return "", errors.Join(errNotInstalled, errors.New("no initdb on PATH or in /usr/lib/postgresql/*/bin: install the postgresql package"))
+	return "", errors.Join(errNotInstalled,
+		errors.New("no initdb on PATH or in /usr/lib/postgresql/*/bin: install the postgresql package"))
 }

@@ -51,7 +51,8 @@ func run() error {
 	return err
 }
 
-// database is named after the schema that it holds.
+// database returns the configuration of a database, which has the same name as
+// its schema.
 func database(name string) config.SQL {
 	return config.SQL{
 		PluginName: postgresql.PluginNamePGX, ConnectProtocol: "tcp", ConnectAddr: *address,
@@ -65,7 +66,10 @@ func create(store, visibility config.SQL) error {
 		return err
 	}
 	for _, db := range []config.SQL{store, visibility} {
-		tool := []string{"temporal-sql-tool", "--plugin", db.PluginName, "--ep", host, "--port", port, "--user", db.User, "--db", db.DatabaseName}
+		tool := []string{
+			"temporal-sql-tool", "--plugin", db.PluginName, "--ep", host, "--port", port,
+			"--user", db.User, "--db", db.DatabaseName,
+		}
 		for _, step := range [][]string{
 			{"create-database"},
 			{"setup-schema", "--version", "0.0"},
