@@ -19,7 +19,8 @@ func reportMean(b *testing.B, total time.Duration, unit string) {
 func BenchmarkCommand(b *testing.B) {
 	used := b.TempDir()
 	spawn(b, used, idles).ready(b).leave(b)
-	for name, dir := range map[string]func() string{"first run": b.TempDir, "later run": func() string { return used }} {
+	dirs := map[string]func() string{"first run": b.TempDir, "later run": func() string { return used }}
+	for name, dir := range dirs {
 		b.Run(name, func(b *testing.B) {
 			var up, down time.Duration
 			for b.Loop() {
@@ -36,8 +37,8 @@ func BenchmarkCommand(b *testing.B) {
 	}
 }
 
-// BenchmarkTakeover times the way from the host's end to the end of a workflow
-// that was waiting, with other workflows in mid-step.
+// BenchmarkTakeover measures the time from the host's exit to the completion of
+// a waiting workflow, while other workflows are running activities.
 func BenchmarkTakeover(b *testing.B) {
 	for name, end := range map[string]func(*child, testing.TB){"leave": (*child).leave, "kill": (*child).kill} {
 		b.Run(name, func(b *testing.B) {
@@ -45,7 +46,7 @@ func BenchmarkTakeover(b *testing.B) {
 			for b.Loop() {
 				dir := b.TempDir()
 				host := spawn(b, dir, idles).ready(b)
-				c := work(b, open(b, testOptions(dir)))
+				c := startWorker(b, open(b, testOptions(dir)))
 				waiting := start(b, c, "waiting", echoUpdate)
 				var busy []client.WorkflowRun
 				for range 4 {
@@ -58,7 +59,7 @@ func BenchmarkTakeover(b *testing.B) {
 				requireEcho(b, c, waiting)
 				first += time.Since(began)
 				for _, run := range busy {
-					require.NoError(b, run.Get(within(b), nil))
+					require.NoError(b, run.Get(testContext(b), nil))
 				}
 				all += time.Since(began)
 			}
@@ -71,13 +72,13 @@ func BenchmarkTakeover(b *testing.B) {
 // BenchmarkTimer reports how late a timer of 100 ms fires.
 func BenchmarkTimer(b *testing.B) {
 	const sleep = 100 * time.Millisecond
-	c := work(b, open(b, testOptions(b.TempDir())))
+	c := startWorker(b, open(b, testOptions(b.TempDir())))
 	var late time.Duration
 	for b.Loop() {
 		run := start(b, c, rand.Text(), steps, 0, sleep)
-		require.NoError(b, run.Get(within(b), nil))
+		require.NoError(b, run.Get(testContext(b), nil))
 		var set time.Time
-		for events := c.GetWorkflowHistory(within(b), run.GetID(), "", false, 0); events.HasNext(); {
+		for events := c.GetWorkflowHistory(testContext(b), run.GetID(), "", false, 0); events.HasNext(); {
 			event, err := events.Next()
 			require.NoError(b, err)
 			if event.GetTimerStartedEventAttributes() != nil {
@@ -92,10 +93,11 @@ func BenchmarkTimer(b *testing.B) {
 
 // BenchmarkWorkflows runs workflows of four activities and a timer, 32 at a time.
 func BenchmarkWorkflows(b *testing.B) {
-	c := work(b, open(b, testOptions(b.TempDir())))
+	c := startWorker(b, open(b, testOptions(b.TempDir())))
 	b.ResetTimer()
 	require.NoError(b, inParallel(b.N, func() error {
-		run, err := c.ExecuteWorkflow(b.Context(), client.StartWorkflowOptions{TaskQueue: queue}, steps, 4, 10*time.Millisecond)
+		options := client.StartWorkflowOptions{TaskQueue: queue}
+		run, err := c.ExecuteWorkflow(b.Context(), options, steps, 4, 10*time.Millisecond)
 		if err != nil {
 			return err
 		}
@@ -105,18 +107,19 @@ func BenchmarkWorkflows(b *testing.B) {
 }
 
 // BenchmarkIdle reports the CPU that a host with 5,000 sleeping workflows uses
-// in 30 seconds, beyond what it needs to start and to leave.
+// in 30 seconds, excluding startup and shutdown.
 func BenchmarkIdle(b *testing.B) {
 	const idle = 30 * time.Second
 	dir := b.TempDir()
 	b.Run("fill", func(b *testing.B) {
-		c := work(b, open(b, testOptions(dir)))
+		c := startWorker(b, open(b, testOptions(dir)))
 		for b.Loop() {
 			require.NoError(b, inParallel(5000, func() error {
-				_, err := c.ExecuteWorkflow(b.Context(), client.StartWorkflowOptions{TaskQueue: queue}, steps, 0, 12*time.Hour)
+				options := client.StartWorkflowOptions{TaskQueue: queue}
+				_, err := c.ExecuteWorkflow(b.Context(), options, steps, 0, 12*time.Hour)
 				return err
 			}))
-			require.NoError(b, start(b, c, "last", steps, 1, time.Second).Get(within(b), nil))
+			require.NoError(b, start(b, c, "last", steps, 1, time.Second).Get(testContext(b), nil))
 		}
 	})
 	b.Run("sleep", func(b *testing.B) {
@@ -126,7 +129,7 @@ func BenchmarkIdle(b *testing.B) {
 			host.leave(b)
 			return host.cmd.ProcessState.UserTime() + host.cmd.ProcessState.SystemTime()
 		}
-		cpu(10 * time.Second) // to finish what the filling left in the server's queues
+		cpu(10 * time.Second) // Drain the tasks that "fill" left in the server's queues.
 		var used time.Duration
 		for b.Loop() {
 			used += cpu(idle) - cpu(0)

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	redial         = 20 * time.Millisecond
+	redialInterval = 20 * time.Millisecond
 	connectTimeout = 20 * time.Second
 )
 
@@ -30,8 +30,10 @@ func (e *Engine) Client(ctx context.Context) (client.Client, error) {
 	return c, nil
 }
 
-// ClientOptions are Client's options, for a caller that adds its own.
+// ClientOptions returns the options that Client uses, for a caller that adds
+// its own.
 func (e *Engine) ClientOptions() client.Options {
+	redial := backoff.Config{BaseDelay: redialInterval, Multiplier: 2, MaxDelay: 10 * redialInterval}
 	return client.Options{
 		// The dialer finds the address, so there is no name to resolve.
 		HostPort:  "passthrough:///engine",
@@ -43,7 +45,7 @@ func (e *Engine) ClientOptions() client.Options {
 			DialOptions: []grpc.DialOption{
 				grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return e.dial(ctx) }),
 				grpc.WithConnectParams(grpc.ConnectParams{
-					Backoff:           backoff.Config{BaseDelay: redial, Multiplier: 2, MaxDelay: 10 * redial},
+					Backoff:           redial,
 					MinConnectTimeout: connectTimeout,
 				}),
 			},
@@ -51,16 +53,17 @@ func (e *Engine) ClientOptions() client.Options {
 	}
 }
 
-// dial waits for the directory's engine, wherever it turns up. Because it waits
-// instead of failing, gRPC holds calls back and the SDK's pollers do not back off.
+// dial connects to the directory's engine, and waits until some process hosts
+// it. Because it waits instead of failing, gRPC queues calls and the SDK's
+// pollers do not back off.
 func (e *Engine) dial(ctx context.Context) (net.Conn, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	defer context.AfterFunc(e.life, func() { cancel(context.Cause(e.life)) })()
+	defer context.AfterFunc(e.lifetime, func() { cancel(context.Cause(e.lifetime)) })()
 	for {
 		host, err := e.dir.readRecord()
-		if err == nil && e.dir.is(host.Dir) {
-			if conn, err := greet(ctx, host); err == nil {
+		if err == nil && e.dir.isSame(host.Dir) {
+			if conn, err := dialHost(ctx, host); err == nil {
 				if err := host.Schema.checkKnown(); err != nil {
 					conn.Close()
 					return nil, err
@@ -69,13 +72,13 @@ func (e *Engine) dial(ctx context.Context) (net.Conn, error) {
 				return conn, nil
 			}
 		}
-		if !pause(ctx, redial) {
-			return nil, explain(context.Cause(ctx), host)
+		if !sleep(ctx, redialInterval) {
+			return nil, withSuspendedHint(context.Cause(ctx), host)
 		}
 	}
 }
 
-func explain(cause error, host record) error {
+func withSuspendedHint(cause error, host hostRecord) error {
 	if errors.Is(cause, errNoAnswer) && host.PID != 0 {
 		return fmt.Errorf("%w: if process %d is suspended, resume it or end it", cause, host.PID)
 	}

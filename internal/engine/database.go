@@ -18,7 +18,7 @@ var pragmas = map[string]string{
 	"synchronous":  "full",
 }
 
-// uriPath escapes what a SQLite URI would not take as part of a file's name.
+// uriPath escapes the characters of a path that are special in a SQLite URI.
 func uriPath(path string) string {
 	path = strings.NewReplacer("%", "%25", "?", "%3f", "#", "%23").Replace(filepath.ToSlash(path))
 	return "///" + strings.TrimPrefix(path, "/")
@@ -28,7 +28,8 @@ func storeConfig(path string) config.SQL {
 	return config.SQL{PluginName: sqlite.PluginName, DatabaseName: uriPath(path), ConnectAttributes: pragmas}
 }
 
-// openDatabase opens the file as the server will, creating it if need be.
+// openDatabase opens the file with the same settings as the server, creating it
+// if needed.
 func openDatabase(path string) (*sql.DB, error) {
 	if err := createPrivate(path); err != nil {
 		return nil, err
@@ -40,9 +41,10 @@ func openDatabase(path string) (*sql.DB, error) {
 	return sql.Open("sqlite", "file:"+uriPath(path)+"?"+query.Encode())
 }
 
-// createPrivate makes an empty file, whose mode SQLite keeps and gives to its
-// side files. It does not open one that exists: closing that would drop the
-// locks that SQLite holds on it in this process.
+// createPrivate creates an empty file that only the user can access. SQLite
+// keeps that mode, and applies it to the WAL and shared-memory files. An
+// existing file is not opened, because closing it would release the POSIX locks
+// that SQLite holds on it in this process.
 func createPrivate(path string) error {
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, fileMode)
 	if os.IsExist(err) {

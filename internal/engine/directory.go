@@ -23,9 +23,10 @@ func (d directory) database() string   { return filepath.Join(string(d), "tempor
 func (d directory) recordFile() string { return filepath.Join(string(d), "host.json") }
 func (d directory) lockFile() string   { return filepath.Join(string(d), "lock") }
 
-// record is what a host leaves for those who join. It outlives the host, and so
-// proves nothing until the listener at Port has answered with Token.
-type record struct {
+// hostRecord is the content of host.json, which tells other processes how to
+// reach the host. The file outlives the host, so it is trusted only once the
+// listener at Port has answered with Token.
+type hostRecord struct {
 	Port   int            `json:"port"`
 	Token  string         `json:"token"`
 	PID    int            `json:"pid"`
@@ -33,8 +34,8 @@ type record struct {
 	Schema schemaVersions `json:"schema"`
 }
 
-func (d directory) readRecord() (record, error) {
-	var host record
+func (d directory) readRecord() (hostRecord, error) {
+	var host hostRecord
 	text, err := os.ReadFile(d.recordFile())
 	if err == nil {
 		err = json.Unmarshal(text, &host)
@@ -42,9 +43,10 @@ func (d directory) readRecord() (record, error) {
 	return host, err
 }
 
-// writeRecord writes in place: only the lock's holder writes, and a reader that
-// catches half a record reads again. A rename would fail on Windows while one reads.
-func (d directory) writeRecord(host record) error {
+// writeRecord writes in place, because on Windows a rename fails while the file
+// is being read. That is safe: only the lock holder writes, and a reader that
+// sees a partial record retries.
+func (d directory) writeRecord(host hostRecord) error {
 	text, err := json.Marshal(host)
 	if err != nil {
 		return err
@@ -52,8 +54,9 @@ func (d directory) writeRecord(host record) error {
 	return os.WriteFile(d.recordFile(), text, fileMode)
 }
 
-// is tells this directory from a copy, whose record still names the original's host.
-func (d directory) is(path string) bool {
+// isSame reports whether path is this directory. It is false in a copy of a
+// data directory, whose record still names the original's host.
+func (d directory) isSame(path string) bool {
 	own, ownErr := os.Stat(string(d))
 	other, otherErr := os.Stat(path)
 	return ownErr == nil && otherErr == nil && os.SameFile(own, other)

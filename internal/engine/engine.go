@@ -21,7 +21,7 @@ import (
 const (
 	// Namespace is the engine's one namespace.
 	Namespace = "default"
-	// DefaultPort is where Temporal's tools and SDKs look first.
+	// DefaultPort is the default port of Temporal's tools and SDKs.
 	DefaultPort = 7233
 	// AnyPort in place of a port asks for a free one.
 	AnyPort = -1
@@ -32,7 +32,7 @@ const (
 	openTimeout = time.Minute
 )
 
-// ErrNotRunning is Join's answer when no process hosts the engine.
+// ErrNotRunning is returned by Join when no process hosts the engine.
 var ErrNotRunning = errors.New("no engine is running in this data directory")
 
 var errClosed = errors.New("the engine was closed")
@@ -44,29 +44,30 @@ type Options struct {
 	// Port is the port to prefer, DefaultPort if zero. When it is taken, the
 	// engine uses another.
 	Port int
-	// Logger receives all that the server and the clients log. Nil discards it.
+	// Logger receives the logs of the server and the clients. Nil discards them.
 	Logger *slog.Logger
 	// SearchAttributes are added to the namespace where it lacks them.
 	SearchAttributes SearchAttributes
 }
 
-// Engine is this process's hold on a data directory's engine.
+// Engine is this process's handle on a data directory's engine.
 type Engine struct {
 	options Options
 	dir     directory
 
-	// life ends at Close, or when the engine cannot be hosted during Open.
-	life context.Context
-	end  context.CancelCauseFunc
+	// lifetime is cancelled by Close, or when hosting fails during Open.
+	lifetime context.Context
+	cancel   context.CancelCauseFunc
 
 	// lastHost is nil until a host has answered.
-	lastHost atomic.Pointer[record]
-	gate     atomic.Pointer[gate]
+	lastHost atomic.Pointer[hostRecord]
+	proxy    atomic.Pointer[proxy]
 	stopped  chan struct{}
 }
 
 // Open hosts the directory's engine, or joins the process that does and stands
-// by to take over. It returns once the engine takes calls; ctx bounds only that wait.
+// by to take over. It returns once the engine accepts calls; ctx limits only
+// that wait.
 func Open(ctx context.Context, options Options) (*Engine, error) {
 	e, err := newEngine(options)
 	if err != nil {
@@ -107,7 +108,7 @@ func newEngine(options Options) (*Engine, error) {
 	options.Port = cmp.Or(options.Port, DefaultPort)
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
 	e := &Engine{options: options, dir: directory(dir), stopped: make(chan struct{})}
-	e.life, e.end = context.WithCancelCause(context.Background())
+	e.lifetime, e.cancel = context.WithCancelCause(context.Background())
 	return e, nil
 }
 
@@ -127,8 +128,8 @@ func (e *Engine) ready(ctx context.Context) (*Engine, error) {
 	return e, nil
 }
 
-// Address is where the engine listens now, as 127.0.0.1:PORT. It changes only
-// when something else takes the port between two hosts.
+// Address returns the engine's current address, as 127.0.0.1:PORT. It changes
+// only if another program takes the port during a takeover.
 func (e *Engine) Address() string {
 	host, err := e.dir.readRecord()
 	if err != nil {
@@ -137,26 +138,26 @@ func (e *Engine) Address() string {
 	return loopbackAddress(host.Port)
 }
 
-func (e *Engine) reached() bool { return e.lastHost.Load() != nil }
+func (e *Engine) hasConnected() bool { return e.lastHost.Load() != nil }
 
-// Close leaves the engine, within a quarter of a second. Stop workers and close
-// clients first.
+// Close disconnects from the engine, or stops hosting it, within a quarter of a
+// second. Stop workers and close clients first.
 //
-// The process may exit at once, since every write is already on disk. If it
-// stays, the server winds down in the background and keeps the lock until it
-// has, so that two hosts never overlap.
+// The process may exit at once, since every write is already on disk. Otherwise
+// the server shuts down in the background and keeps the lock until it is done,
+// so that two hosts never overlap.
 func (e *Engine) Close() {
-	e.end(errClosed)
-	if gate := e.gate.Load(); gate != nil {
-		gate.close()
+	e.cancel(errClosed)
+	if proxy := e.proxy.Load(); proxy != nil {
+		proxy.close()
 	}
 }
 
 // Stopped is closed after Close, once this process no longer writes to the directory.
 func (e *Engine) Stopped() <-chan struct{} { return e.stopped }
 
-// pause sleeps, and reports false if ctx ended first.
-func pause(ctx context.Context, d time.Duration) bool {
+// sleep waits for d, and returns false if ctx ended first.
+func sleep(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-ctx.Done():
 		return false

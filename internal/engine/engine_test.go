@@ -27,9 +27,9 @@ func TestEngine(t *testing.T) {
 	t.Parallel()
 	dir := filepath.Join(t.TempDir(), "my data #1 100%41 é")
 	e := open(t, testOptions(dir))
-	c := work(t, e)
+	c := startWorker(t, e)
 
-	t.Run("takes updates", func(t *testing.T) {
+	t.Run("accepts updates", func(t *testing.T) {
 		requireEcho(t, c, start(t, c, "echo", echoUpdate))
 	})
 
@@ -38,15 +38,16 @@ func TestEngine(t *testing.T) {
 	})
 
 	t.Run("runs and lists schedules", func(t *testing.T) {
-		schedule, err := c.ScheduleClient().Create(within(t), client.ScheduleOptions{
+		action := &client.ScheduleWorkflowAction{Workflow: steps, Args: []any{1, noSleep}, TaskQueue: queue}
+		schedule, err := c.ScheduleClient().Create(testContext(t), client.ScheduleOptions{
 			ID:               "drill",
 			Spec:             client.ScheduleSpec{Intervals: []client.ScheduleIntervalSpec{{Every: time.Second}}},
-			Action:           &client.ScheduleWorkflowAction{Workflow: steps, Args: []any{1, noSleep}, TaskQueue: queue},
+			Action:           action,
 			RemainingActions: 1,
 		})
 		require.NoError(t, err)
 		requireFinds(t, c, "TemporalScheduledById = 'drill' AND ExecutionStatus = 'Completed'")
-		list, err := c.ScheduleClient().List(within(t), client.ScheduleListOptions{})
+		list, err := c.ScheduleClient().List(testContext(t), client.ScheduleListOptions{})
 		require.NoError(t, err)
 		require.True(t, list.HasNext())
 		entry, err := list.Next()
@@ -55,10 +56,13 @@ func TestEngine(t *testing.T) {
 	})
 
 	t.Run("serves an app that knows only the address, and keeps 90 days", func(t *testing.T) {
-		app, err := client.DialContext(within(t), client.Options{HostPort: e.Address(), Logger: log.NewStructuredLogger(e.options.Logger)})
+		app, err := client.DialContext(testContext(t), client.Options{
+			HostPort: e.Address(), Logger: log.NewStructuredLogger(e.options.Logger),
+		})
 		require.NoError(t, err)
 		defer app.Close()
-		namespace, err := app.WorkflowService().DescribeNamespace(within(t), &workflowservice.DescribeNamespaceRequest{Namespace: Namespace})
+		request := &workflowservice.DescribeNamespaceRequest{Namespace: Namespace}
+		namespace, err := app.WorkflowService().DescribeNamespace(testContext(t), request)
 		require.NoError(t, err)
 		require.Equal(t, 90*24*time.Hour, namespace.GetConfig().GetWorkflowExecutionRetentionTtl().AsDuration())
 	})
@@ -68,7 +72,8 @@ func TestEngine(t *testing.T) {
 			t.Skip("Windows has no file modes")
 		}
 		modes := map[string]fs.FileMode{}
-		require.NoError(t, fs.WalkDir(os.DirFS(filepath.Dir(dir)), ".", func(path string, entry fs.DirEntry, err error) error {
+		parent := os.DirFS(filepath.Dir(dir))
+		require.NoError(t, fs.WalkDir(parent, ".", func(path string, entry fs.DirEntry, err error) error {
 			require.NoError(t, err)
 			info, err := entry.Info()
 			if err == nil && path != "." {
@@ -85,10 +90,12 @@ func TestEngine(t *testing.T) {
 
 func requireSearchable(t *testing.T, c client.Client, keyword string) {
 	t.Helper()
-	_, err := c.ExecuteWorkflow(within(t), client.StartWorkflowOptions{TaskQueue: queue, TypedSearchAttributes: temporal.NewSearchAttributes(
+	attributes := temporal.NewSearchAttributes(
 		temporal.NewSearchAttributeKeyKeyword(keyword).ValueSet("holding"),
 		temporal.NewSearchAttributeKeyKeywordList("Labels").ValueSet([]string{"team=a", "case=7"}),
-	)}, steps, 0, time.Hour)
+	)
+	options := client.StartWorkflowOptions{TaskQueue: queue, TypedSearchAttributes: attributes}
+	_, err := c.ExecuteWorkflow(testContext(t), options, steps, 0, time.Hour)
 	require.NoError(t, err)
 	requireFinds(t, c, keyword+" = 'holding' AND Labels = 'case=7'")
 }
@@ -99,7 +106,7 @@ func requireFinds(t *testing.T, c client.Client, query string) {
 		found, err := c.ListWorkflow(t.Context(), &workflowservice.ListWorkflowExecutionsRequest{Query: query})
 		require.NoError(check, err)
 		require.Len(check, found.GetExecutions(), 1)
-	}, patience, 5*poll)
+	}, testTimeout, 5*poll)
 }
 
 func TestSearchAttributesAreAddedLater(t *testing.T) {
@@ -119,7 +126,7 @@ func TestBadOptions(t *testing.T) {
 		"70000 is not a port":       {Dir: t.TempDir(), Port: 70000},
 		"create the data directory": testOptions(file),
 	} {
-		_, err := Open(within(t), options)
+		_, err := Open(testContext(t), options)
 		require.ErrorContains(t, err, want)
 	}
 }
@@ -129,7 +136,7 @@ func TestTracingVariablesAreIgnored(t *testing.T) {
 	spawn(t, t.TempDir(), idles, "OTEL_TRACES_EXPORTER=console").ready(t).leave(t)
 }
 
-func TestEnginesThatWantOnePortAllStart(t *testing.T) {
+func TestEnginesThatPreferTheSamePortAllStart(t *testing.T) {
 	t.Parallel()
 	port := freePort(t)
 	var engines [3]*Engine
@@ -137,7 +144,7 @@ func TestEnginesThatWantOnePortAllStart(t *testing.T) {
 	var wg sync.WaitGroup
 	for i := range engines {
 		dir := t.TempDir()
-		wg.Go(func() { engines[i], errs[i] = Open(within(t), Options{Dir: dir, Port: port}) })
+		wg.Go(func() { engines[i], errs[i] = Open(testContext(t), Options{Dir: dir, Port: port}) })
 	}
 	wg.Wait()
 
@@ -151,9 +158,10 @@ func TestEnginesThatWantOnePortAllStart(t *testing.T) {
 	require.Contains(t, addresses, loopbackAddress(port))
 }
 
-// portThief takes a port when the server first logs, which is after it has
-// chosen its ports and before it binds them, and gives it back when it complains.
-type portThief struct {
+// portBlocker is a log handler that binds a port when the server first logs,
+// which is after the server has chosen its ports and before it binds them. It
+// releases the port when the server logs the failure.
+type portBlocker struct {
 	slog.Handler
 	port   int
 	take   sync.Once
@@ -161,9 +169,9 @@ type portThief struct {
 	caught bool
 }
 
-func (*portThief) Enabled(context.Context, slog.Level) bool { return true }
+func (*portBlocker) Enabled(context.Context, slog.Level) bool { return true }
 
-func (p *portThief) Handle(_ context.Context, line slog.Record) (err error) {
+func (p *portBlocker) Handle(_ context.Context, line slog.Record) (err error) {
 	p.take.Do(func() { p.held, err = net.Listen("tcp", loopbackAddress(p.port)) })
 	if line.Message == "Failed to start gRPC listener" {
 		p.caught = true
@@ -175,15 +183,18 @@ func (p *portThief) Handle(_ context.Context, line slog.Record) (err error) {
 func TestServerTriesAgainWhenItLosesAPort(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "temporal.db")
 	require.NoError(t, prepareSchema(t.Context(), file))
-	thief := &portThief{Handler: slog.DiscardHandler, port: freePort(t)}
+	blocker := &portBlocker{Handler: slog.DiscardHandler, port: freePort(t)}
 
-	temporal, err := server.Start(server.Config{Store: storeConfig(file), Visibility: storeConfig(file), Port: thief.port, Logger: slog.New(thief)})
+	temporal, err := server.Start(server.Config{
+		Store: storeConfig(file), Visibility: storeConfig(file), Port: blocker.port, Logger: slog.New(blocker),
+	})
 	require.NoError(t, err)
 	temporal.Stop()
-	require.True(t, thief.caught)
+	require.True(t, blocker.caught)
 }
 
-// freePort is below the range from which the system hands ports out, so that it stays free.
+// freePort returns a free port below the ephemeral range, so that the system
+// does not assign it to another socket.
 func freePort(t *testing.T) int {
 	t.Helper()
 	listener, err := listenOnFirstFree(20000+rand.IntN(10000), 20000+rand.IntN(10000))

@@ -8,20 +8,22 @@ import (
 	"time"
 )
 
-// greeting asks a host for its token, on the connection that then carries gRPC,
-// so no other listener can slip in between the check and the calls. It is as
-// long as the preface with which any other gRPC client begins.
-const greeting = "THAW ENGINE, WHO IS IT?\n"
+// handshakeRequest asks a host for its token. It is sent on the connection that
+// then carries gRPC, so no other listener can take the port between the check
+// and the calls. It has the same length as the HTTP/2 preface with which other
+// gRPC clients begin.
+const handshakeRequest = "THAW ENGINE, WHO IS IT?\n"
 
-// greetingTimeout bounds the wait on a stranger that accepts and says nothing.
-const greetingTimeout = time.Second
+// handshakeTimeout limits the wait for a listener that accepts and never responds.
+const handshakeTimeout = time.Second
 
-var errStranger = errors.New("another program has the engine's port")
+var errWrongHost = errors.New("another program has the engine's port")
 
-// greeter answers a greeting with token, and connects every client to backend.
-func greeter(token, backend string) connector {
+// handshakeConnector answers a handshake request with the token, and connects
+// every client to the backend.
+func handshakeConnector(token, backend string) connector {
 	return func(ctx context.Context, client net.Conn) (net.Conn, error) {
-		opening := make([]byte, len(greeting))
+		opening := make([]byte, len(handshakeRequest))
 		if _, err := io.ReadFull(client, opening); err != nil {
 			return nil, err
 		}
@@ -29,7 +31,7 @@ func greeter(token, backend string) connector {
 		if err != nil {
 			return nil, err
 		}
-		if string(opening) == greeting {
+		if string(opening) == handshakeRequest {
 			_, err = io.WriteString(client, token)
 		} else {
 			_, err = server.Write(opening)
@@ -42,9 +44,10 @@ func greeter(token, backend string) connector {
 	}
 }
 
-// greet connects to the host that a record names, and to no other.
-func greet(ctx context.Context, host record) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
+// dialHost connects to the record's port, and verifies that the listener is the
+// host that wrote the record.
+func dialHost(ctx context.Context, host hostRecord) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", loopbackAddress(host.Port))
 	if err != nil {
@@ -61,7 +64,7 @@ func greet(ctx context.Context, host record) (net.Conn, error) {
 }
 
 func expectToken(conn net.Conn, token string) error {
-	if _, err := io.WriteString(conn, greeting); err != nil {
+	if _, err := io.WriteString(conn, handshakeRequest); err != nil {
 		return err
 	}
 	answer := make([]byte, len(token))
@@ -69,7 +72,7 @@ func expectToken(conn net.Conn, token string) error {
 		return err
 	}
 	if token == "" || string(answer) != token {
-		return errStranger
+		return errWrongHost
 	}
 	return nil
 }

@@ -23,10 +23,10 @@ import (
 
 const (
 	queue = "test"
-	// patience is how long a test waits for what should take a moment.
-	patience = 2 * time.Minute
-	poll     = 10 * time.Millisecond
-	noSleep  = time.Duration(0)
+	// testTimeout is generous, so that a busy machine does not fail tests.
+	testTimeout = 2 * time.Minute
+	poll        = 10 * time.Millisecond
+	noSleep     = time.Duration(0)
 
 	childDirVar  = "ENGINE_TEST_DIR"
 	childRoleVar = "ENGINE_TEST_ROLE"
@@ -46,7 +46,7 @@ var testAttributes = SearchAttributes{Keywords: []string{"Phase"}, KeywordLists:
 
 func TestMain(m *testing.M) {
 	if dir := os.Getenv(childDirVar); dir != "" {
-		if err := actAsChild(dir, role(os.Getenv(childRoleVar))); err != nil {
+		if err := runChild(dir, role(os.Getenv(childRoleVar))); err != nil {
 			fmt.Fprintln(os.Stderr, err)
 			os.Exit(1)
 		}
@@ -55,8 +55,10 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// actAsChild prints "ready" when it has played its role, and leaves when its input ends.
-func actAsChild(dir string, role role) error {
+// runChild plays a role, and exits when its standard input ends. It prints
+// "ready" once the engine is open or, in a role with a workflow, once the
+// activity runs.
+func runChild(dir string, role role) error {
 	ctx := context.Background()
 	options := testOptions(dir)
 	if port, err := strconv.Atoi(os.Getenv(childPortVar)); err == nil {
@@ -75,31 +77,42 @@ func actAsChild(dir string, role role) error {
 			return err
 		}
 		defer c.Close()
-		id, ownQueue := "stuck", queue
-		if role == runsOneJob {
-			id, ownQueue = rand.Text(), rand.Text()
-		}
-		w := newWorker(c, ownQueue, func(context.Context) error {
-			fmt.Println("ready")
-			if role == hangs {
-				select {}
-			}
-			return nil
-		})
-		if err := w.Start(); err != nil {
-			return err
-		}
+		w, options := childWorker(c, role)
 		defer w.Stop()
-		run, err := c.ExecuteWorkflow(ctx, client.StartWorkflowOptions{ID: id, TaskQueue: ownQueue}, steps, 1, noSleep)
-		if err != nil {
-			return err
-		}
-		if err := run.Get(ctx, nil); err != nil {
+		if err := runOneStep(ctx, c, w, options); err != nil {
 			return err
 		}
 	}
 	_, err = io.Copy(io.Discard, os.Stdin)
 	return err
+}
+
+// childWorker returns the worker for a role, and the options that start a
+// workflow on it.
+func childWorker(c client.Client, role role) (worker.Worker, client.StartWorkflowOptions) {
+	options := client.StartWorkflowOptions{ID: "stuck", TaskQueue: queue}
+	if role == runsOneJob {
+		options.ID, options.TaskQueue = rand.Text(), rand.Text()
+	}
+	return newWorker(c, options.TaskQueue, func(context.Context) error {
+		fmt.Println("ready")
+		if role == hangs {
+			select {}
+		}
+		return nil
+	}), options
+}
+
+// runOneStep starts the worker, and runs a workflow of one activity to its end.
+func runOneStep(ctx context.Context, c client.Client, w worker.Worker, options client.StartWorkflowOptions) error {
+	if err := w.Start(); err != nil {
+		return err
+	}
+	run, err := c.ExecuteWorkflow(ctx, options, steps, 1, noSleep)
+	if err != nil {
+		return err
+	}
+	return run.Get(ctx, nil)
 }
 
 type child struct {
@@ -128,12 +141,13 @@ func (c *child) ready(t testing.TB) *child {
 	t.Helper()
 	if line, _ := c.output.ReadString('\n'); line != "ready\n" {
 		c.kill(t)
-		t.Fatalf("the child said %q\n%s", line, &c.stderr)
+		t.Fatalf("the child printed %q\n%s", line, &c.stderr)
 	}
 	return c
 }
 
-// leave also checks that the engine wrote nothing to the terminal.
+// leave ends the child cleanly, and checks that the engine wrote nothing to the
+// terminal.
 func (c *child) leave(t testing.TB) {
 	t.Helper()
 	require.NoError(t, c.input.Close())
@@ -152,15 +166,15 @@ func testOptions(dir string) Options {
 	return Options{Dir: dir, Port: AnyPort, SearchAttributes: testAttributes}
 }
 
-func within(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+func testContext(t testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
 	t.Cleanup(cancel)
 	return ctx
 }
 
 func open(t testing.TB, options Options) *Engine {
 	t.Helper()
-	e, err := Open(within(t), options)
+	e, err := Open(testContext(t), options)
 	require.NoError(t, err)
 	t.Cleanup(func() { stop(e) })
 	return e
@@ -173,14 +187,14 @@ func stop(e *Engine) {
 
 func connect(t testing.TB, e *Engine) client.Client {
 	t.Helper()
-	c, err := e.Client(within(t))
+	c, err := e.Client(testContext(t))
 	require.NoError(t, err)
 	t.Cleanup(c.Close)
 	return c
 }
 
-// work connects, and runs a worker until the test ends.
-func work(t testing.TB, e *Engine) client.Client {
+// startWorker returns a client, and runs a worker until the test ends.
+func startWorker(t testing.TB, e *Engine) client.Client {
 	t.Helper()
 	c := connect(t, e)
 	w := newWorker(c, queue, func(context.Context) error { return nil })
@@ -199,14 +213,14 @@ func newWorker(c client.Client, queue string, step func(context.Context) error) 
 
 func start(t testing.TB, c client.Client, id string, flow any, args ...any) client.WorkflowRun {
 	t.Helper()
-	run, err := c.ExecuteWorkflow(within(t), client.StartWorkflowOptions{ID: id, TaskQueue: queue}, flow, args...)
+	run, err := c.ExecuteWorkflow(testContext(t), client.StartWorkflowOptions{ID: id, TaskQueue: queue}, flow, args...)
 	require.NoError(t, err)
 	return run
 }
 
 func requireWorks(t testing.TB, e *Engine) {
 	t.Helper()
-	require.NoError(t, start(t, work(t, e), rand.Text(), steps, 1, time.Millisecond).Get(within(t), nil))
+	require.NoError(t, start(t, startWorker(t, e), rand.Text(), steps, 1, time.Millisecond).Get(testContext(t), nil))
 }
 
 // steps runs some activities and then sleeps.
@@ -227,7 +241,11 @@ func steps(ctx workflow.Context, activities int, sleep time.Duration) error {
 // echoUpdate waits for the update "say", does a step, and returns what was said.
 func echoUpdate(ctx workflow.Context) (string, error) {
 	var said string
-	if err := workflow.SetUpdateHandler(ctx, "say", func(_ workflow.Context, word string) error { said = word; return nil }); err != nil {
+	handler := func(_ workflow.Context, word string) error {
+		said = word
+		return nil
+	}
+	if err := workflow.SetUpdateHandler(ctx, "say", handler); err != nil {
 		return "", err
 	}
 	if err := workflow.Await(ctx, func() bool { return said != "" }); err != nil {
@@ -238,11 +256,12 @@ func echoUpdate(ctx workflow.Context) (string, error) {
 
 func requireEcho(t testing.TB, c client.Client, run client.WorkflowRun) {
 	t.Helper()
-	_, err := c.UpdateWorkflow(within(t), client.UpdateWorkflowOptions{
-		WorkflowID: run.GetID(), UpdateName: "say", Args: []any{"hello"}, WaitForStage: client.WorkflowUpdateStageCompleted,
+	_, err := c.UpdateWorkflow(testContext(t), client.UpdateWorkflowOptions{
+		WorkflowID: run.GetID(), UpdateName: "say", Args: []any{"hello"},
+		WaitForStage: client.WorkflowUpdateStageCompleted,
 	})
 	require.NoError(t, err)
 	var said string
-	require.NoError(t, run.Get(within(t), &said))
+	require.NoError(t, run.Get(testContext(t), &said))
 	require.Equal(t, "hello", said)
 }

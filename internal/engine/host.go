@@ -13,44 +13,46 @@ import (
 
 const (
 	lockPoll = 50 * time.Millisecond
-	// hostRetry leaves a process that can host the time to, after this one could not.
+	// hostRetry is the delay after a failure to host, which gives another process
+	// the chance to take the lock.
 	hostRetry = time.Second
 )
 
 // standBy hosts the engine whenever the lock is free, until Close. A failure
-// ends Open; later on, a cause such as a full disk may pass, so it tries again.
+// during Open is returned by Open. A later one is retried, since its cause,
+// such as a full disk, may be temporary.
 func (e *Engine) standBy() {
 	defer close(e.stopped)
 	for {
 		err := e.hostOnce()
-		if e.life.Err() != nil {
+		if e.lifetime.Err() != nil {
 			return
 		}
-		if !e.reached() {
-			e.end(err)
+		if !e.hasConnected() {
+			e.cancel(err)
 			return
 		}
 		e.options.Logger.Error("cannot host the engine", "dir", e.dir, "error", err)
-		pause(e.life, hostRetry)
+		sleep(e.lifetime, hostRetry)
 	}
 }
 
-// watchHost ends a Join whose host leaves before it has answered.
+// watchHost fails a Join whose host exits before it has answered.
 func (e *Engine) watchHost() {
 	defer close(e.stopped)
-	for pause(e.life, lockPoll) && !e.reached() {
+	for sleep(e.lifetime, lockPoll) && !e.hasConnected() {
 		if err := e.dir.checkHosted(); err != nil {
-			e.end(err)
+			e.cancel(err)
 		}
 	}
-	<-e.life.Done()
+	<-e.lifetime.Done()
 }
 
-// hostOnce waits for the lock, then runs the server until Close or a fault.
+// hostOnce waits for the lock, then runs the server until Close or a fatal error.
 func (e *Engine) hostOnce() error {
 	lock := flock.New(e.dir.lockFile(), flock.SetPermissions(fileMode))
 	defer lock.Close()
-	if _, err := lock.TryLockContext(e.life, lockPoll); err != nil {
+	if _, err := lock.TryLockContext(e.lifetime, lockPoll); err != nil {
 		return fmt.Errorf("take the lock: %w", err)
 	}
 
@@ -67,36 +69,38 @@ func (e *Engine) hostOnce() error {
 	}
 	defer temporal.Stop()
 
-	host := record{Port: portOf(listener), Token: rand.Text(), PID: os.Getpid(), Dir: string(e.dir), Schema: currentSchema}
+	host := hostRecord{
+		Port: portOf(listener), Token: rand.Text(), PID: os.Getpid(), Dir: string(e.dir), Schema: currentSchema,
+	}
 	if err := e.dir.writeRecord(host); err != nil {
 		return fmt.Errorf("record the port: %w", err)
 	}
-	gate := newGate(listener, greeter(host.Token, temporal.Address()))
-	e.gate.Store(gate)
-	defer e.gate.Store(nil)
-	defer gate.close()
-	go gate.serve()
+	proxy := newProxy(listener, handshakeConnector(host.Token, temporal.Address()))
+	e.proxy.Store(proxy)
+	defer e.proxy.Store(nil)
+	defer proxy.close()
+	go proxy.serve()
 
 	select {
-	case <-e.life.Done():
+	case <-e.lifetime.Done():
 		return nil
 	case err := <-temporal.Failed():
 		return err
 	}
 }
 
-// portsToTry keeps the last host's port in a takeover, for the sake of clients
-// that know only the address.
+// portsToTry prefers the previous host's port in a takeover, so that clients
+// that know only the address keep working.
 func (e *Engine) portsToTry() []int {
 	last, _ := e.dir.readRecord()
-	if e.reached() {
+	if e.hasConnected() {
 		return []int{last.Port, e.options.Port}
 	}
 	return []int{e.options.Port, last.Port}
 }
 
 func (e *Engine) startServer() (*server.Server, error) {
-	if err := prepareSchema(e.life, e.dir.database()); err != nil {
+	if err := prepareSchema(e.lifetime, e.dir.database()); err != nil {
 		return nil, err
 	}
 	store := storeConfig(e.dir.database())

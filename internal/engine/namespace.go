@@ -37,8 +37,9 @@ func (a SearchAttributes) types() map[string]enums.IndexedValueType {
 	return types
 }
 
-// createNamespace leaves an existing namespace alone. It runs before the server
-// starts, so that the first workflow need not wait for a cache to refresh.
+// createNamespace creates the namespace unless it exists. It runs before the
+// server starts, so that the first workflow need not wait for the namespace
+// cache to refresh.
 func createNamespace(store *config.SQL, attributes SearchAttributes) error {
 	namespace, err := sqlite.NewNamespaceConfig(server.ClusterName, Namespace, false, attributes.types())
 	if err != nil {
@@ -48,7 +49,7 @@ func createNamespace(store *config.SQL, attributes SearchAttributes) error {
 	return sqlite.CreateNamespaces(store, namespace)
 }
 
-// addSearchAttributes adds those that the namespace was created without.
+// addSearchAttributes adds the search attributes that an existing namespace lacks.
 func (e *Engine) addSearchAttributes(ctx context.Context) error {
 	missing := e.options.SearchAttributes.types()
 	if len(missing) == 0 {
@@ -60,10 +61,13 @@ func (e *Engine) addSearchAttributes(ctx context.Context) error {
 	}
 	defer c.Close()
 
-	// Unlike the SDK's own calls, these are not retried, and the host may be leaving.
+	// The SDK does not retry operator calls, and the host may be exiting, so they
+	// are retried here.
 	var added bool
 	add := func() error {
-		present, err := c.OperatorService().ListSearchAttributes(ctx, &operatorservice.ListSearchAttributesRequest{Namespace: Namespace})
+		present, err := c.OperatorService().ListSearchAttributes(ctx, &operatorservice.ListSearchAttributesRequest{
+			Namespace: Namespace,
+		})
 		if err != nil {
 			return err
 		}
@@ -74,22 +78,25 @@ func (e *Engine) addSearchAttributes(ctx context.Context) error {
 			return nil
 		}
 		added = true
-		_, err = c.OperatorService().AddSearchAttributes(ctx, &operatorservice.AddSearchAttributesRequest{Namespace: Namespace, SearchAttributes: missing})
+		_, err = c.OperatorService().AddSearchAttributes(ctx, &operatorservice.AddSearchAttributesRequest{
+			Namespace: Namespace, SearchAttributes: missing,
+		})
 		return err
 	}
-	if err := whileUnavailable(ctx, add); err != nil {
+	if err := retryWhileUnavailable(ctx, add); err != nil {
 		return fmt.Errorf("add search attributes: %w", err)
 	}
-	if added && !pause(ctx, server.NamespaceRefresh+time.Second) {
+	if added && !sleep(ctx, server.NamespaceRefresh+time.Second) {
 		return ctx.Err()
 	}
 	return nil
 }
 
-func whileUnavailable(ctx context.Context, call func() error) error {
+func retryWhileUnavailable(ctx context.Context, call func() error) error {
 	for {
 		err := call()
-		if _, unavailable := errors.AsType[*serviceerror.Unavailable](err); !unavailable || !pause(ctx, redial) {
+		_, unavailable := errors.AsType[*serviceerror.Unavailable](err)
+		if !unavailable || !sleep(ctx, redialInterval) {
 			return err
 		}
 	}

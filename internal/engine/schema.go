@@ -16,7 +16,7 @@ import (
 	"go.temporal.io/server/schema/sqlite"
 )
 
-// The server's own SQL, among its embedded assets.
+// The paths of the server's SQL scripts in its embedded assets.
 const (
 	storeAssets      = "sqlite/v3/temporal"
 	visibilityAssets = "sqlite/v3/visibility"
@@ -39,14 +39,17 @@ func (v schemaVersions) String() string {
 }
 
 func (v schemaVersions) checkKnown() error {
-	if compareVersions(v.Store, currentSchema.Store) > 0 || compareVersions(v.Visibility, currentSchema.Visibility) > 0 {
-		return fmt.Errorf("%w: its engine schema is %s, and this thaw knows %s; upgrade thaw, or use another data directory",
+	newerStore := compareVersions(v.Store, currentSchema.Store) > 0
+	newerVisibility := compareVersions(v.Visibility, currentSchema.Visibility) > 0
+	if newerStore || newerVisibility {
+		return fmt.Errorf(
+			"%w: its engine schema is %s, and this thaw knows %s; upgrade thaw, or use another data directory",
 			ErrNewerSchema, v, currentSchema)
 	}
 	return nil
 }
 
-// compareVersions takes a version that it cannot read for the newer one.
+// compareVersions treats a version that it cannot parse as newer.
 func compareVersions(version, known string) int {
 	parsed, err := semver.NewVersion(version)
 	if err != nil {
@@ -55,8 +58,8 @@ func compareVersions(version, known string) int {
 	return parsed.Compare(semver.MustParse(known))
 }
 
-// prepareSchema creates the schema or brings it up to date. Either is one
-// transaction, together with the version, so a crash leaves things as they were.
+// prepareSchema creates or upgrades the schema. The scripts and the new version
+// are written in one transaction, so a crash changes nothing.
 func prepareSchema(ctx context.Context, file string) error {
 	db, err := openDatabase(file)
 	if err != nil {
@@ -105,7 +108,8 @@ func upgradeSchema(ctx context.Context, db *sql.DB, found schemaVersions, backup
 	return applyScripts(ctx, db, append(storeSteps, visibilitySteps...))
 }
 
-// backUp replaces what an interrupted upgrade may have left at file.
+// backUp copies the database to file, replacing any backup that an interrupted
+// upgrade left there.
 func backUp(ctx context.Context, db *sql.DB, file string) error {
 	if err := os.WriteFile(file, nil, fileMode); err != nil {
 		return err

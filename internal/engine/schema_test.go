@@ -33,7 +33,7 @@ func queryText(t *testing.T, file, query string) (text string) {
 	return text
 }
 
-func layout(t *testing.T, file string) string {
+func tableColumns(t *testing.T, file string) string {
 	t.Helper()
 	return queryText(t, file, `SELECT group_concat(t.name || '.' || c.name, ' ' ORDER BY t.name, c.name)
 		FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table'`)
@@ -52,7 +52,11 @@ func TestKillDuringFirstSetUp(t *testing.T) {
 		t.Run(fmt.Sprintf("after %d ms", delay), func(t *testing.T) {
 			dir := t.TempDir()
 			first := spawn(t, dir, idles)
-			require.Eventually(t, func() bool { _, err := os.Stat(databaseIn(dir)); return err == nil }, patience, time.Millisecond)
+			created := func() bool {
+				_, err := os.Stat(databaseIn(dir))
+				return err == nil
+			}
+			require.Eventually(t, created, testTimeout, time.Millisecond)
 			time.Sleep(time.Duration(delay) * time.Millisecond)
 			first.kill(t)
 			requireWorks(t, open(t, testOptions(dir)))
@@ -69,7 +73,7 @@ func TestNewerSchemaIsRefused(t *testing.T) {
 		require.NoError(t, prepareSchema(t.Context(), file))
 		execute(t, file, "UPDATE thaw_schema SET "+column+" = '0.100'")
 
-		_, err := Open(within(t), testOptions(dir))
+		_, err := Open(testContext(t), testOptions(dir))
 		require.ErrorIs(t, err, ErrNewerSchema)
 		require.ErrorContains(t, err, "0.100")
 		require.ErrorContains(t, err, currentSchema.String())
@@ -86,7 +90,7 @@ func TestHostWithANewerSchemaIsNotJoined(t *testing.T) {
 	host.Schema.Store = "1.0"
 	require.NoError(t, e.dir.writeRecord(host))
 
-	_, err = Open(within(t), options)
+	_, err = Open(testContext(t), options)
 	require.ErrorIs(t, err, ErrNewerSchema)
 }
 
@@ -97,7 +101,7 @@ func TestDamagedDatabaseIsNamedAndKept(t *testing.T) {
 	require.NoError(t, os.Mkdir(filepath.Dir(file), dirMode))
 	require.NoError(t, os.WriteFile(file, []byte("not a database at all"), fileMode))
 
-	_, err := Open(within(t), testOptions(dir))
+	_, err := Open(testContext(t), testOptions(dir))
 	require.ErrorContains(t, err, file)
 	kept, err := os.ReadFile(file)
 	require.NoError(t, err)
@@ -109,29 +113,29 @@ func TestOlderSchemaIsUpgradedAfterABackup(t *testing.T) {
 	dir := t.TempDir()
 	file := databaseIn(dir)
 	spawn(t, dir, hangs).ready(t).kill(t)
-	current := layout(t, file)
+	current := tableColumns(t, file)
 	execute(t, file, `DROP TABLE tasks_v2; DROP TABLE task_queues_v2; DROP TABLE current_chasm_executions;
 		UPDATE thaw_schema SET store = '0.9'`)
-	old := layout(t, file)
+	old := tableColumns(t, file)
 
-	c := work(t, open(t, testOptions(dir)))
-	require.NoError(t, c.GetWorkflow(t.Context(), "stuck", "").Get(within(t), nil))
-	require.Equal(t, current, layout(t, file))
+	c := startWorker(t, open(t, testOptions(dir)))
+	require.NoError(t, c.GetWorkflow(t.Context(), "stuck", "").Get(testContext(t), nil))
+	require.Equal(t, current, tableColumns(t, file))
 	require.Equal(t, currentSchema.Store, queryText(t, file, "SELECT store FROM thaw_schema"))
-	require.Equal(t, old, layout(t, file+".schema-0.9.bak"))
+	require.Equal(t, old, tableColumns(t, file+".schema-0.9.bak"))
 }
 
 func TestFailedUpgradeChangesNothing(t *testing.T) {
 	t.Parallel()
 	file := filepath.Join(t.TempDir(), "temporal.db")
 	require.NoError(t, prepareSchema(t.Context(), file))
-	// Step 0.10 will succeed, and step 0.11 will find its table in the way.
+	// Step 0.10 will succeed, and step 0.11 will fail because its table already exists.
 	execute(t, file, "DROP TABLE tasks_v2; DROP TABLE task_queues_v2; UPDATE thaw_schema SET store = '0.9'")
-	before := layout(t, file)
+	before := tableColumns(t, file)
 
 	for range 2 {
 		require.ErrorContains(t, prepareSchema(t.Context(), file), "v0.11")
-		require.Equal(t, before, layout(t, file))
+		require.Equal(t, before, tableColumns(t, file))
 	}
 }
 
@@ -139,6 +143,8 @@ func TestVisibilitySchemaIsTheKnownOne(t *testing.T) {
 	t.Parallel()
 	text, err := fs.ReadFile(schema.Assets(), visibilityAssets+"/schema.sql")
 	require.NoError(t, err)
-	require.Equal(t, "d0044d38916c173388dd6c7d62032a788970c5be819f69ea4e1aea9ad97a101f", fmt.Sprintf("%x", sha256.Sum256(text)),
-		"The server ships no steps for this schema. Compare it with the last release's, and add an upgrade for existing data directories.")
+	const known = "d0044d38916c173388dd6c7d62032a788970c5be819f69ea4e1aea9ad97a101f"
+	require.Equal(t, known, fmt.Sprintf("%x", sha256.Sum256(text)),
+		"The server ships no upgrade scripts for this schema. "+
+			"Compare it with the last release's, and add an upgrade for existing data directories.")
 }

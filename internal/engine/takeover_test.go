@@ -15,11 +15,13 @@ import (
 )
 
 // hosting reports whether the engine runs in this process.
-func (e *Engine) hosting() bool { return e.gate.Load() != nil }
+func (e *Engine) hosting() bool { return e.proxy.Load() != nil }
 
 func TestTakeover(t *testing.T) {
 	t.Parallel()
-	for name, end := range map[string]func(*child, testing.TB){"host leaves": (*child).leave, "host is killed": (*child).kill} {
+	for name, end := range map[string]func(*child, testing.TB){
+		"host leaves": (*child).leave, "host is killed": (*child).kill,
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			dir := t.TempDir()
@@ -27,7 +29,7 @@ func TestTakeover(t *testing.T) {
 			e := open(t, testOptions(dir))
 			require.False(t, e.hosting())
 			address := e.Address()
-			c := work(t, e)
+			c := startWorker(t, e)
 			run := start(t, c, "survivor", echoUpdate)
 
 			end(host, t)
@@ -42,11 +44,11 @@ func TestNextProcessFinishesWhatAKilledOneBegan(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	spawn(t, dir, hangs).ready(t).kill(t)
-	c := work(t, open(t, testOptions(dir)))
-	require.NoError(t, c.GetWorkflow(t.Context(), "stuck", "").Get(within(t), nil))
+	c := startWorker(t, open(t, testOptions(dir)))
+	require.NoError(t, c.GetWorkflow(t.Context(), "stuck", "").Get(testContext(t), nil))
 }
 
-func TestOneOfThoseWhoStandByTakesOver(t *testing.T) {
+func TestExactlyOneStandbyTakesOver(t *testing.T) {
 	t.Parallel()
 	options := testOptions(t.TempDir())
 	first, second, third := open(t, options), open(t, options), open(t, options)
@@ -66,12 +68,12 @@ func TestClientFollowsItsEngineWhenAnotherTakesThePort(t *testing.T) {
 	t.Parallel()
 	options := Options{Dir: t.TempDir(), Port: freePort(t)}
 	host := open(t, options)
-	guest, err := Join(within(t), options)
+	joined, err := Join(testContext(t), options)
 	require.NoError(t, err)
-	defer stop(guest)
-	c := connect(t, guest)
+	defer stop(joined)
+	c := connect(t, joined)
 	start(t, c, "ours", steps, 0, time.Hour)
-	address := guest.Address()
+	address := joined.Address()
 
 	stop(host)
 	foreign := open(t, Options{Dir: t.TempDir(), Port: options.Port})
@@ -79,22 +81,22 @@ func TestClientFollowsItsEngineWhenAnotherTakesThePort(t *testing.T) {
 	brief, cancel := context.WithTimeout(t.Context(), time.Second)
 	defer cancel()
 	_, err = c.DescribeWorkflowExecution(brief, "ours", "")
-	require.ErrorAs(t, err, new(*serviceerror.DeadlineExceeded), "the other engine would have said NotFound")
+	require.ErrorAs(t, err, new(*serviceerror.DeadlineExceeded), "the other engine would have returned NotFound")
 
 	open(t, options)
-	_, err = c.DescribeWorkflowExecution(within(t), "ours", "")
+	_, err = c.DescribeWorkflowExecution(testContext(t), "ours", "")
 	require.NoError(t, err)
-	require.NotEqual(t, address, guest.Address())
-	require.False(t, guest.hosting())
+	require.NotEqual(t, address, joined.Address())
+	require.False(t, joined.hosting())
 }
 
-func TestStrangerOnTheRecordedPort(t *testing.T) {
+func TestAnotherProgramOnTheRecordedPort(t *testing.T) {
 	t.Parallel()
 	options := testOptions(t.TempDir())
 	first := open(t, options)
 	stop(first)
 	silent, err := net.Listen("tcp", first.Address())
-	if err == nil { // or else something else is the stranger
+	if err == nil { // Otherwise another program has the port, which tests the same thing.
 		defer silent.Close()
 	}
 	requireWorks(t, open(t, options))
@@ -103,12 +105,12 @@ func TestStrangerOnTheRecordedPort(t *testing.T) {
 func TestJoinNeedsAHost(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	_, err := Join(within(t), testOptions(dir))
+	_, err := Join(testContext(t), testOptions(dir))
 	require.ErrorIs(t, err, ErrNotRunning)
 	require.NoDirExists(t, dir+"/engine")
 
 	spawn(t, dir, idles).ready(t).kill(t)
-	_, err = Join(within(t), testOptions(dir))
+	_, err = Join(testContext(t), testOptions(dir))
 	require.ErrorIs(t, err, ErrNotRunning)
 }
 
@@ -127,13 +129,13 @@ func TestCopyOfADirectoryDoesNotJoinTheOriginal(t *testing.T) {
 	require.ErrorIs(t, err, context.DeadlineExceeded)
 }
 
-func TestClosingGatePassesRepliesOn(t *testing.T) {
+func TestClosingProxyForwardsReplies(t *testing.T) {
 	t.Parallel()
 	listener, err := listenOnFirstFree()
 	require.NoError(t, err)
 	backend, near := net.Pipe()
-	g := newGate(listener, func(context.Context, net.Conn) (net.Conn, error) { return near, nil })
-	go g.serve()
+	p := newProxy(listener, func(context.Context, net.Conn) (net.Conn, error) { return near, nil })
+	go p.serve()
 	caller, err := net.Dial("tcp", listener.Addr().String())
 	require.NoError(t, err)
 	defer caller.Close()
@@ -147,9 +149,9 @@ func TestClosingGatePassesRepliesOn(t *testing.T) {
 	}
 
 	relayed(caller, backend, "request")
-	g.stopAdmitting()
+	p.stopAdmitting()
 	relayed(backend, caller, "reply")
-	g.close()
+	p.close()
 	_, err = caller.Read(make([]byte, 1))
 	require.ErrorIs(t, err, io.EOF)
 }

@@ -32,9 +32,10 @@ type UIOptions struct {
 	Namespace string
 	// Port is the port to prefer, DefaultUIPort if zero. When it is taken, the UI uses another.
 	Port int
-	// AllowedHosts are the names, beside localhost, under which a proxy may serve the UI.
+	// AllowedHosts are the host names, besides localhost, under which a reverse
+	// proxy may serve the UI.
 	AllowedHosts []string
-	// Logger receives the HTTP server's faults. Nil discards them.
+	// Logger receives the HTTP server's errors. Nil discards them.
 	Logger *slog.Logger
 }
 
@@ -42,12 +43,13 @@ type UIOptions struct {
 type UI struct {
 	address string
 	server  *http.Server
-	relay   *gate
+	relay   *proxy
 }
 
 // ServeUI serves the web UI for this engine, and follows it from host to host.
 func (e *Engine) ServeUI(options UIOptions) (*UI, error) {
-	// The UI takes an address and no dialer, so it gets a port that leads to the dialer.
+	// The UI accepts an address but no dialer, so give it the address of a proxy
+	// that uses the engine's dialer.
 	listener, err := listenOnFirstFree()
 	if err != nil {
 		return nil, fmt.Errorf("serve the web UI: %w", err)
@@ -59,7 +61,7 @@ func (e *Engine) ServeUI(options UIOptions) (*UI, error) {
 		listener.Close()
 		return nil, err
 	}
-	web.relay = newGate(listener, func(ctx context.Context, _ net.Conn) (net.Conn, error) { return e.dial(ctx) })
+	web.relay = newProxy(listener, func(ctx context.Context, _ net.Conn) (net.Conn, error) { return e.dial(ctx) })
 	go web.relay.serve()
 	return web, nil
 }
@@ -101,8 +103,9 @@ func (u *UI) Close() {
 	}
 }
 
-// uiRoutes assembles the UI from its parts. Its own server would bind the port
-// itself, exit the process if that is taken, and answer to any Host.
+// uiRoutes assembles the UI's handlers directly. The UI's own server would bind
+// the port itself, exit the process if the port is taken, and accept any Host
+// header.
 func uiRoutes(options UIOptions) (http.Handler, error) {
 	settings := &config.Config{
 		TemporalGRPCAddress: options.Address,
@@ -133,8 +136,8 @@ func uiRoutes(options UIOptions) (http.Handler, error) {
 	return routes, route.SetUIRoutes(routes, "", assets, provider)
 }
 
-// onlyHosts stops DNS rebinding, by which a web page reaches a loopback port
-// under the page's own name.
+// onlyHosts rejects unknown Host headers. That prevents DNS rebinding, by which
+// a web page reaches a loopback port under the page's own host name.
 func onlyHosts(allowed []string, next http.Handler) http.Handler {
 	names := []string{"localhost", "127.0.0.1", "::1"}
 	for _, host := range allowed {
@@ -142,7 +145,8 @@ func onlyHosts(allowed []string, next http.Handler) http.Handler {
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !slices.Contains(names, hostName(r.Host)) {
-			http.Error(w, "This UI answers only to localhost and to the hosts that it was told to allow.", http.StatusForbidden)
+			const message = "This UI answers only to localhost and to the hosts that it was told to allow."
+			http.Error(w, message, http.StatusForbidden)
 			return
 		}
 		next.ServeHTTP(w, r)

@@ -44,7 +44,7 @@ func TestUI(t *testing.T) {
 		require.EventuallyWithT(t, func(check *assert.CollectT) {
 			_, body := fetch(check, http.MethodGet, web.URL()+workflowsPath)
 			require.Contains(check, body, `"shown"`)
-		}, patience, 5*poll)
+		}, testTimeout, 5*poll)
 	}
 
 	t.Run("serves its pages, with news and version checks off", func(t *testing.T) {
@@ -58,7 +58,8 @@ func TestUI(t *testing.T) {
 
 	t.Run("answers only to its own names", func(t *testing.T) {
 		for name, want := range map[string]int{
-			"localhost:8233": http.StatusOK, "LOCALHOST": http.StatusOK, "[::1]:9000": http.StatusOK, "thaw.example": http.StatusOK,
+			"localhost:8233": http.StatusOK, "LOCALHOST": http.StatusOK,
+			"[::1]:9000": http.StatusOK, "thaw.example": http.StatusOK,
 			"other.example:8233": http.StatusForbidden, "localhost.other.example": http.StatusForbidden,
 		} {
 			for _, path := range []string{"/", workflowsPath} {
@@ -68,7 +69,7 @@ func TestUI(t *testing.T) {
 		}
 	})
 
-	t.Run("takes actions only from its own pages", func(t *testing.T) {
+	t.Run("accepts actions only from its own pages", func(t *testing.T) {
 		cancel := web.URL() + workflowsPath + "/shown/cancel"
 		status, _ := fetch(t, http.MethodPost, cancel, "Sec-Fetch-Site: cross-site")
 		require.Equal(t, http.StatusForbidden, status)
@@ -76,7 +77,7 @@ func TestUI(t *testing.T) {
 		require.Equal(t, http.StatusOK, status, body)
 	})
 
-	t.Run("moves off a busy port", func(t *testing.T) {
+	t.Run("falls back from a busy port", func(t *testing.T) {
 		busy, err := listenOnFirstFree()
 		require.NoError(t, err)
 		defer busy.Close()

@@ -7,8 +7,9 @@ import (
 	"go.temporal.io/sdk/worker"
 )
 
-// The SDK labels each workflow task with the build that ran it. Left alone, it
-// would hash the whole executable for that, when the first worker starts.
+// The SDK labels each workflow task with the build that ran it. By default it
+// hashes the whole executable for that when the first worker starts, which is
+// slow.
 func init() {
 	if build, ok := debug.ReadBuildInfo(); ok {
 		worker.SetBinaryChecksum("thaw " + build.Main.Version)

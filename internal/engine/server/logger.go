@@ -14,13 +14,14 @@ import (
 var errPortTaken = errors.New("a service's port was taken")
 
 const (
-	// listenFailure is what the server says when it cannot bind a port.
+	// listenFailure is the message that the server logs when it cannot bind a port.
 	listenFailure = "Failed to start gRPC listener"
-	// noHTTPAPI begins a warning, at every start, about a port that is closed on purpose.
+	// noHTTPAPI starts a warning that is logged at every start, and is dropped
+	// because the HTTP API is disabled on purpose.
 	noHTTPAPI = "HTTP API port has not been set"
 )
 
-// logger hands the server's log to slog.
+// logger adapts the server's log interface to slog.
 type logger struct {
 	out   *slog.Logger
 	fatal chan<- error
@@ -37,12 +38,12 @@ func (l logger) Panic(msg string, tags ...tag.Tag) {
 	panic(msg)
 }
 
-// Fatal must not return, but the process is not the server's to end. It tells
-// the server's owner, and ends the goroutine.
+// Fatal must not return, but an embedded server must not exit the process. It
+// reports the error to the server's owner, and ends the goroutine.
 func (l logger) Fatal(msg string, tags ...tag.Tag) {
 	l.log(slog.LevelError, msg, tags)
 	if msg == listenFailure {
-		// This one comes from inside a sync.OnceValue, which Goexit cannot leave.
+		// This message is logged inside a sync.OnceValue, which Goexit cannot unwind.
 		l.report(fmt.Errorf("%w %v", errPortTaken, attributes(tags)))
 		panic(errPortTaken)
 	}
@@ -50,9 +51,9 @@ func (l logger) Fatal(msg string, tags ...tag.Tag) {
 	runtime.Goexit()
 }
 
-func (l logger) report(fault error) {
+func (l logger) report(err error) {
 	select {
-	case l.fatal <- fault:
+	case l.fatal <- err:
 	default:
 	}
 }

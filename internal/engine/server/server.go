@@ -24,7 +24,8 @@ const ClusterName = "active"
 
 const (
 	loopback = "127.0.0.1"
-	// portAttempts covers another process taking a free port before a service does.
+	// portAttempts allows for another process taking a free port before a service
+	// binds it.
 	portAttempts = 8
 )
 
@@ -44,7 +45,7 @@ type Server struct {
 	failed   chan error
 }
 
-// Start returns once the server takes calls. When it fails, it leaves no
+// Start returns once the server accepts calls. If it fails, it leaves no
 // service running.
 func Start(cfg Config) (*Server, error) {
 	s, err := build(cfg)
@@ -54,7 +55,7 @@ func Start(cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := s.guard(s.services.Start); err != nil {
+	if err := s.catchFatal(s.services.Start); err != nil {
 		s.Stop()
 		return nil, err
 	}
@@ -64,7 +65,7 @@ func Start(cfg Config) (*Server, error) {
 // Address is the frontend's host and port.
 func (s *Server) Address() string { return s.address }
 
-// Failed delivers a fault for which a standalone server would have exited.
+// Failed receives an error for which a standalone server would have exited.
 func (s *Server) Failed() <-chan error { return s.failed }
 
 // Stop returns once no service uses the database any more.
@@ -83,7 +84,7 @@ func build(cfg Config) (*Server, error) {
 	s := &Server{address: hosts[primitives.FrontendService].Self, failed: make(chan error, 1)}
 	// Without this, the OTEL_ variables of the user's shell would have the server send traces.
 	noTraces := fx.Replace([]trace.SpanExporter{})
-	return s, s.guard(func() (err error) {
+	return s, s.catchFatal(func() (err error) {
 		s.services, err = temporal.NewServerFx(fx.Options(temporal.TopLevelModule, noTraces),
 			temporal.WithConfig(staticConfig(cfg, ports)),
 			temporal.ForServices(temporal.DefaultServices),
@@ -96,8 +97,9 @@ func build(cfg Config) (*Server, error) {
 	})
 }
 
-// guard runs a step that may end in the logger's Fatal, and makes that an error.
-func (s *Server) guard(step func() error) error {
+// catchFatal runs a step, and returns a call of the logger's Fatal during it as
+// an error.
+func (s *Server) catchFatal(step func() error) error {
 	result, ended := make(chan error, 1), make(chan struct{})
 	go func() {
 		defer close(ended)
@@ -131,7 +133,10 @@ func staticConfig(cfg Config, ports map[primitives.ServiceName]int) *config.Conf
 			DefaultStore:     "store",
 			VisibilityStore:  "visibility",
 			NumHistoryShards: 1,
-			DataStores:       map[string]config.DataStore{"store": {SQL: &cfg.Store}, "visibility": {SQL: &cfg.Visibility}},
+			DataStores: map[string]config.DataStore{
+				"store":      {SQL: &cfg.Store},
+				"visibility": {SQL: &cfg.Visibility},
+			},
 		},
 		ClusterMetadata: &cluster.Config{
 			FailoverVersionIncrement: 10,

@@ -15,11 +15,11 @@ const (
 	queueCheckpoint     = time.Second
 )
 
-// settings fits a server that was made for a fleet to one process, which may
-// live for only a few seconds.
+// settings tunes the server, whose defaults suit a cluster, for one process
+// that may run for only a few seconds.
 func settings() dc.StaticClient {
 	return dc.StaticClient{
-		// Nothing calls out.
+		// The server makes no outbound calls.
 		dc.EnableServerVersionCheck.Key(): false,
 
 		// Tasks and timers are picked up at once.
@@ -29,11 +29,11 @@ func settings() dc.StaticClient {
 		dc.MatchingNumTaskqueueReadPartitions.Key():  1,
 		dc.MatchingNumTaskqueueWritePartitions.Key(): 1,
 
-		// A workflow task that died with its process is handed out again this soon.
+		// A workflow task whose process died is dispatched again after this time.
 		dc.DefaultWorkflowTaskTimeout.Key(): 5 * time.Second,
 
-		// Finished tasks are deleted only at a checkpoint. Those that are left
-		// run again at the next start, ahead of new work.
+		// Finished tasks are deleted only at a checkpoint. Any that remain run again at
+		// the next start, ahead of new work, so checkpoint often.
 		dc.TimerProcessorUpdateAckInterval.Key():      queueCheckpoint,
 		dc.TransferProcessorUpdateAckInterval.Key():   queueCheckpoint,
 		dc.VisibilityProcessorUpdateAckInterval.Key(): queueCheckpoint,
@@ -44,7 +44,7 @@ func settings() dc.StaticClient {
 		dc.VisibilityProcessorSchedulerWorkerCount.Key(): queueWorkers,
 		dc.HistoryCacheHostLevelMaxSize.Key():            4096,
 
-		// The default of 10 lists a second is less than one page of the web UI asks for.
+		// One page of the web UI exceeds the default of 10 list calls a second.
 		dc.FrontendMaxNamespaceVisibilityRPSPerInstance.Key(): 500,
 		dc.NamespaceCacheRefreshInterval.Key():                NamespaceRefresh,
 
