@@ -9,7 +9,7 @@ RUN --mount=type=cache,target=/root/.cache/go-build \
     CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH go build -trimpath -o /out/thaw \
     -ldflags "-s -w ${VERSION:+-X github.com/thaw-restore/thaw/internal/cli.version=$VERSION}" .
 
-# Alpine brings CA certificates, and a wget for health checks.
+# Alpine provides CA certificates, and wget for health checks.
 FROM alpine:3.22
 RUN adduser -D -u 10001 thaw \
     && mkdir -m 700 /var/lib/thaw \

@@ -55,7 +55,7 @@ services:
     volumes:
       - postgres:/var/lib/postgresql/data
     healthcheck:
-      # Over TCP, which stays closed until the first set-up is done.
+      # Check over TCP, which PostgreSQL does not listen on until its first set-up is done.
       test: [CMD, pg_isready, --host=127.0.0.1, --username=thaw]
       interval: 2s
       retries: 60

@@ -26,29 +26,44 @@ func checkCompose(text string) error {
 	if err != nil {
 		return err
 	}
-	var faults []error
+	var problems []error
 	published := map[string]bool{}
 	for _, service := range project.Services {
-		faults = append(faults, checkSources(service))
-		for _, port := range service.Ports {
-			if port.HostIP != "127.0.0.1" {
-				faults = append(faults, fmt.Errorf("%s publishes port %s beyond loopback", service.Name, port.Published))
-			}
-			if published[port.Published] {
-				faults = append(faults, fmt.Errorf("port %s is published twice", port.Published))
-			}
-			published[port.Published] = true
-		}
-		for name, need := range service.DependsOn {
-			if need.Condition == types.ServiceConditionHealthy && project.Services[name].HealthCheck == nil {
-				faults = append(faults, fmt.Errorf("%s waits for %s, which has no health check", service.Name, name))
-			}
-		}
+		problems = append(problems, checkSources(service), checkPorts(service, published), checkWaits(project, service))
 	}
-	return errors.Join(faults...)
+	return errors.Join(problems...)
 }
 
-// checkSources looks at what a service is made from: its image or Dockerfile, and its mounts.
+// checkPorts checks that a service publishes on loopback only, and on ports
+// that are not in published. It adds them to that set.
+func checkPorts(service types.ServiceConfig, published map[string]bool) error {
+	var problems []error
+	for _, port := range service.Ports {
+		if port.HostIP != "127.0.0.1" {
+			problems = append(problems,
+				fmt.Errorf("%s publishes port %s beyond loopback", service.Name, port.Published))
+		}
+		if published[port.Published] {
+			problems = append(problems, fmt.Errorf("port %s is published twice", port.Published))
+		}
+		published[port.Published] = true
+	}
+	return errors.Join(problems...)
+}
+
+// checkWaits checks that every dependency that must be healthy has a health check.
+func checkWaits(project *types.Project, service types.ServiceConfig) error {
+	var problems []error
+	for name, dependency := range service.DependsOn {
+		if dependency.Condition == types.ServiceConditionHealthy && project.Services[name].HealthCheck == nil {
+			problems = append(problems, fmt.Errorf("%s waits for %s, which has no health check", service.Name, name))
+		}
+	}
+	return errors.Join(problems...)
+}
+
+// checkSources checks that a service's image is pinned or its Dockerfile
+// exists, and that its bind mounts exist.
 func checkSources(service types.ServiceConfig) (err error) {
 	if service.Build == nil {
 		err = checkPinned(service.Image)
@@ -64,7 +79,7 @@ func checkSources(service types.ServiceConfig) (err error) {
 }
 
 func TestCompose(t *testing.T) {
-	requireClean(t, read(t, "docker/compose.yaml"), checkCompose, []damage{
+	requireClean(t, read(t, "docker/compose.yaml"), checkCompose, []mutation{
 		{"healthcheck:", "healthchek:", "healthchek"},
 		{"simulator: {", "simulater: {", "simulater"},
 		{"127.0.0.1:7233:", "7233:", "beyond loopback"},

@@ -21,27 +21,27 @@ func checkDockerfile(text string) error {
 	if err != nil {
 		return err
 	}
-	var faults []error
+	var problems []error
 	for _, warning := range parsed.Warnings {
-		faults = append(faults, errors.New(warning.Short))
+		problems = append(problems, errors.New(warning.Short))
 	}
 	stages, _, err := instructions.Parse(parsed.AST, linter.New(&linter.Config{
 		Warn: func(rule, _, _, message string, _ []parser.Range) {
-			faults = append(faults, fmt.Errorf("%s: %s", rule, message))
+			problems = append(problems, fmt.Errorf("%s: %s", rule, message))
 		},
 	}))
 	if err != nil {
 		return err
 	}
 	for i, stage := range stages {
-		faults = append(faults, checkPinned(stage.BaseName))
+		problems = append(problems, checkPinned(stage.BaseName))
 		for _, command := range stage.Commands {
 			if copying, ok := command.(*instructions.CopyCommand); ok {
-				faults = append(faults, checkCopy(copying, stages[:i]))
+				problems = append(problems, checkCopy(copying, stages[:i]))
 			}
 		}
 	}
-	return errors.Join(append(faults, checkUser(stages[len(stages)-1]))...)
+	return errors.Join(append(problems, checkUser(stages[len(stages)-1]))...)
 }
 
 func checkPinned(image string) error {
@@ -86,19 +86,21 @@ func read(t *testing.T, name string) string {
 	return string(text)
 }
 
-// damage is an edit to a good file, and the complaint that it must bring.
-type damage struct{ from, to, complaint string }
+// mutation is an edit that breaks a valid file, and the error that it must cause.
+type mutation struct{ from, to, wantErr string }
 
-func requireClean(t *testing.T, text string, check func(string) error, damages []damage) {
+// requireClean checks that the text is valid, and that each mutation of it is not.
+func requireClean(t *testing.T, text string, check func(string) error, mutations []mutation) {
 	t.Helper()
 	require.NoError(t, check(text))
-	for _, d := range damages {
-		require.ErrorContains(t, check(strings.Replace(text, d.from, d.to, 1)), d.complaint, "after %q became %q", d.from, d.to)
+	for _, m := range mutations {
+		err := check(strings.Replace(text, m.from, m.to, 1))
+		require.ErrorContains(t, err, m.wantErr, "after %q became %q", m.from, m.to)
 	}
 }
 
 func TestDockerfile(t *testing.T) {
-	requireClean(t, read(t, "docker/Dockerfile"), checkDockerfile, []damage{
+	requireClean(t, read(t, "docker/Dockerfile"), checkDockerfile, []mutation{
 		{"WORKDIR", "WORKDRI", "unknown instruction"},
 		{"AS build", "as build", "FromAsCasing"},
 		{"--from=build", "--from=other", "no stage other"},

@@ -3,7 +3,7 @@
 set -eu
 
 # The server takes some seconds to come up, and to notice a new namespace.
-patiently() {
+retry() {
 	for _ in $(seq 30); do
 		"$@" && return
 		sleep 2
@@ -16,8 +16,8 @@ ensure_namespace() {
 		temporal operator namespace create --namespace default --retention 2160h
 }
 
-patiently ensure_namespace
-patiently temporal operator search-attribute create --namespace default \
+retry ensure_namespace
+retry temporal operator search-attribute create --namespace default \
 	--name ThawRemote --type Keyword \
 	--name ThawTier --type Keyword \
 	--name ThawPhase --type Keyword \

@@ -33,15 +33,21 @@ const (
 var (
 	finishedCommand = []string{"restore", "s3://archive/finished/", "--tier", "bulk", "--label", "team=video", "--json"}
 	// It delivers to a bucket, since a directory's path would be the recording machine's.
-	unfinishedCommand = []string{"get", "s3://archive/unfinished/", "s3://copies/", "--days", "30", "--max-cost", "5", "--json"}
+	unfinishedCommand = []string{
+		"get", "s3://archive/unfinished/", "s3://copies/", "--days", "30", "--max-cost", "5", "--json",
+	}
 )
 
 func storedObject(folder string, i int) sim.Object {
 	key := fmt.Sprintf("%s/%d", folder, i)
-	return sim.Object{Key: key, Class: sim.Glacier, Data: []byte("the content of " + key), Modified: time.Date(2024, time.March, 1, 0, 0, 0, 0, time.UTC)}
+	return sim.Object{
+		Key: key, Class: sim.Glacier, Data: []byte("the content of " + key),
+		Modified: time.Date(2024, time.March, 1, 0, 0, 0, 0, time.UTC),
+	}
 }
 
-// startStore serves a cloud at storeAddress, once no other run of these tests does.
+// startStore serves a simulator at storeAddress. It waits if another run of
+// these tests has the port.
 func startStore(t *testing.T) (*sim.Cloud, *binary.User) {
 	var listener net.Listener
 	require.EventuallyWithT(t, func(c *assert.CollectT) {
@@ -66,7 +72,8 @@ func TestEveryRecordedDataDirectoryOpensAndFinishes(t *testing.T) {
 			cloud, user := startStore(t)
 			archive, err := zip.OpenReader(fixture)
 			require.NoError(t, err)
-			require.NoError(t, errors.Join(os.Mkdir(user.DataDir, 0o700), os.CopyFS(user.Home, archive), archive.Close()))
+			require.NoError(t, os.Mkdir(user.DataDir, 0o700))
+			require.NoError(t, errors.Join(os.CopyFS(user.Home, archive), archive.Close()))
 
 			var listed []restore.Status
 			require.NoError(t, json.Unmarshal([]byte(user.Run("list", "--json").Exits(0).Stdout), &listed))
@@ -76,14 +83,15 @@ func TestEveryRecordedDataDirectoryOpensAndFinishes(t *testing.T) {
 			assert.Equal(t, restore.Succeeded, finished.State)
 
 			finish(t, cloud, user, unfinished.ID)
-			assertPrintsAsThen[restore.Item](t, user, "report", finished.ID)
-			assertPrintsAsThen[restore.FeeEvent](t, user, "fees", finished.ID)
+			assertOutputUnchanged[restore.Item](t, user, "report", finished.ID)
+			assertOutputUnchanged[restore.FeeEvent](t, user, "fees", finished.ID)
 		})
 	}
 }
 
-// finish runs the same command again. Whatever the fixture's age, half of the objects that it had
-// requested are still readable, and the others have frozen again.
+// finish reruns the unfinished command. Regardless of the fixture's age, it
+// sets up half of the requested objects as still readable, and the others as
+// frozen again.
 func finish(t *testing.T, cloud *sim.Cloud, user *binary.User, id string) {
 	for i := range objectsPerFolder {
 		object := storedObject("unfinished", i)
@@ -99,20 +107,23 @@ func finish(t *testing.T, cloud *sim.Cloud, user *binary.User, id string) {
 		require.True(t, found)
 		assert.Equal(t, storedObject("unfinished", i).Data, copied.Bytes())
 	}
-	retrievals := slices.DeleteFunc(result.Fees, func(fee restore.FeeEvent) bool { return fee.Kind != restore.FeeRetrieval })
+	retrievals := slices.DeleteFunc(result.Fees, func(fee restore.FeeEvent) bool {
+		return fee.Kind != restore.FeeRetrieval
+	})
 	assert.Equal(t, objectsPerFolder/2, cloud.Record().Retrievals)
 	assert.Len(t, retrievals, objectsPerFolder+objectsPerFolder/2, "the old retrievals, and the new")
 }
 
-// assertPrintsAsThen compares values, so that a later release may add fields.
-func assertPrintsAsThen[T any](t *testing.T, user *binary.User, command, id string) {
-	then, err := os.ReadFile(user.Path(command + ".jsonl"))
+// assertOutputUnchanged compares a command's output with the recorded one. It
+// compares decoded values, so that a later release may add fields.
+func assertOutputUnchanged[T any](t *testing.T, user *binary.User, command, id string) {
+	recorded, err := os.ReadFile(user.Path(command + ".jsonl"))
 	require.NoError(t, err)
-	require.NotEmpty(t, then)
-	assert.Equal(t, decodeLines[T](t, string(then)), decodeLines[T](t, printed(user, command, id)))
+	require.NotEmpty(t, recorded)
+	assert.Equal(t, decodeLines[T](t, string(recorded)), decodeLines[T](t, jsonlOutput(user, command, id)))
 }
 
-func printed(user *binary.User, command, id string) string {
+func jsonlOutput(user *binary.User, command, id string) string {
 	return user.Run(command, id, "--format", "jsonl").Exits(0).Stdout
 }
 

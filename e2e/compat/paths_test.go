@@ -15,7 +15,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// paths are the ways through the workflows. Each checks that it was taken.
+// paths are the code paths through the workflows. Each function drives one, and
+// asserts that it was taken.
 var paths = map[string]func(*service, string){
 	"plain":            (*service).plain,
 	"many-parts":       (*service).manyParts,
@@ -41,53 +42,59 @@ var (
 
 const longTimeout = 90 * restore.Day
 
-func (s *service) playAll() {
-	var playing sync.WaitGroup
-	for name, play := range paths {
-		playing.Go(func() {
+func (s *service) runAllPaths() {
+	var running sync.WaitGroup
+	for name, run := range paths {
+		running.Go(func() {
 			s.t.Run(name, func(t *testing.T) {
 				own := *s
 				own.t = t
-				play(&own, name)
+				run(&own, name)
 			})
 		})
 	}
-	playing.Wait()
+	running.Wait()
 }
 
 func (s *service) plain(name string) {
 	handle := s.start(s.put(name, glacier, glacier))
 	_, err := handle.Ready(s.t.Context())
 	require.NoError(s.t, err)
-	s.until(handle, restore.Succeeded)
+	s.awaitState(handle, restore.Succeeded)
 }
 
 // manyParts has more parts than may send their first requests at one time.
 func (s *service) manyParts(name string) {
 	request := s.put(name, append(slices.Repeat([]sim.Object{glacier}, 1001),
-		sim.Object{Class: sim.DeepArchive}, sim.Object{AccessTier: sim.ArchiveAccess}, sim.Object{AccessTier: sim.DeepArchiveAccess})...)
+		sim.Object{Class: sim.DeepArchive},
+		sim.Object{AccessTier: sim.ArchiveAccess},
+		sim.Object{AccessTier: sim.DeepArchiveAccess},
+	)...)
 	request.Days, request.Labels = 30, []string{"team=video"}
-	s.until(s.start(request), restore.Succeeded)
+	s.awaitState(s.start(request), restore.Succeeded)
 }
 
 // delivery is slow enough for the restore to poll its counts.
 func (s *service) delivery(name string) {
-	request := s.put(name, sim.Object{Class: sim.Glacier, Size: 320 << 10}, sim.Object{Class: sim.DeepArchive}, sim.Object{})
+	request := s.put(name,
+		sim.Object{Class: sim.Glacier, Size: 320 << 10}, sim.Object{Class: sim.DeepArchive}, sim.Object{})
 	request.Destination = s.user.Path("files", name)
 	s.cloud.Inject(sim.Fault{Op: sim.OpGet, Key: name + "/0000", Effect: sim.SlowBody, Delay: time.Second})
-	s.until(s.start(request), restore.Succeeded)
+	s.awaitState(s.start(request), restore.Succeeded)
 }
 
-// approval is asked for at the start, and again when a corrupt download meets the cap.
+// approval needs approval at the start, and again when the retry of a corrupt
+// download reaches the cap.
 func (s *service) approval(name string) {
 	request := s.put(name, sim.Object{Class: sim.Glacier, Size: 16 << 20})
 	request.Destination, request.MaxCost, request.Days = s.user.Path("files", name), tinyCap, 7
 	s.cloud.Inject(sim.Fault{Op: sim.OpGet, Prefix: name + "/", Effect: sim.CorruptByte, Count: 1})
 	handle := s.start(request)
-	s.approve(handle, restore.Approval{MaxCost: s.until(handle, restore.NeedsApproval).Cost.Quoted})
-	require.Zero(s.t, s.until(handle, restore.NeedsApproval).Unrequested)
-	require.NoError(s.t, s.temporal.SignalWorkflow(s.t.Context(), name, "", restore.UpdateApprove, restore.Approval{MaxCost: new(decimal.New(5, 0))}))
-	s.until(handle, restore.Succeeded)
+	s.approve(handle, restore.Approval{MaxCost: s.awaitState(handle, restore.NeedsApproval).Cost.Quoted})
+	require.Zero(s.t, s.awaitState(handle, restore.NeedsApproval).Unrequested)
+	raised := restore.Approval{MaxCost: new(decimal.New(5, 0))}
+	require.NoError(s.t, s.temporal.SignalWorkflow(s.t.Context(), name, "", restore.UpdateApprove, raised))
+	s.awaitState(handle, restore.Succeeded)
 }
 
 func (s *service) oldPlan(name string) {
@@ -95,11 +102,11 @@ func (s *service) oldPlan(name string) {
 	request := s.put(name, glacier)
 	request.MaxCost = tinyCap
 	handle := s.start(request)
-	s.until(handle, restore.NeedsApproval)
+	s.awaitState(handle, restore.NeedsApproval)
 	s.put(name, glacier, glacier)
 	time.Sleep(planLife + time.Second)
 	s.approve(handle, restore.Approval{MaxCost: new(decimal.New(5, 0))})
-	require.EqualValues(s.t, 2, s.until(handle, restore.Succeeded).Objects.Total)
+	require.EqualValues(s.t, 2, s.awaitState(handle, restore.Succeeded).Objects.Total)
 }
 
 func (s *service) hold(name string) {
@@ -112,14 +119,15 @@ func (s *service) hold(name string) {
 	})
 	_, err := handle.Release(s.t.Context())
 	require.NoError(s.t, err)
-	s.until(handle, restore.Succeeded)
+	s.awaitState(handle, restore.Succeeded)
 }
 
-// holdLimit runs its own clock so fast that 90 days pass, and nobody releases it.
+// holdLimit is never released, and uses a time scale at which 90 days pass
+// within the test.
 func (s *service) holdLimit(name string) {
 	request := s.put(name, sim.Object{})
 	request.Hold, request.TimeScale = true, 1e6
-	s.until(s.start(request), restore.Succeeded)
+	s.awaitState(s.start(request), restore.Succeeded)
 }
 
 // continueAsNew pads a part's history with signals, until Temporal suggests a new run.
@@ -135,9 +143,12 @@ func (s *service) continueAsNew(name string) {
 	for range 5 {
 		require.NoError(s.t, s.temporal.SignalWorkflow(s.t.Context(), part, "", "wake", strings.Repeat(" ", 900<<10)))
 	}
-	s.await("the part has continued as new", func() bool { return !slices.Contains([]string{"", first}, s.runID(part)) })
+	s.await("the part has continued as new", func() bool {
+		current := s.runID(part)
+		return current != "" && current != first
+	})
 	s.cloud.Delete(bucket, name+"/0000")
-	s.until(handle, restore.Partial)
+	s.awaitState(handle, restore.Partial)
 }
 
 func (s *service) runID(workflow string) string {
@@ -150,20 +161,20 @@ func (s *service) cancel(name string) {
 	request.Timeout = longTimeout
 	handle := s.start(request)
 	s.await("it is thawing", func() bool {
-		status, _ := handle.Status(s.t.Context()) // A failed query is asked again.
+		status, _ := handle.Status(s.t.Context()) // A failed query is retried.
 		return status.Thawing > 0
 	})
 	require.NoError(s.t, handle.Cancel(s.t.Context()))
-	s.until(handle, restore.Cancelled)
+	s.awaitState(handle, restore.Cancelled)
 }
 
 func (s *service) cancelUnstarted(name string) {
 	request := s.put(name, glacier)
 	request.MaxCost = tinyCap
 	handle := s.start(request)
-	s.until(handle, restore.NeedsApproval)
+	s.awaitState(handle, restore.NeedsApproval)
 	require.NoError(s.t, handle.Cancel(s.t.Context()))
-	s.until(handle, restore.Cancelled)
+	s.awaitState(handle, restore.Cancelled)
 }
 
 func (s *service) failure(name string) {
@@ -175,12 +186,13 @@ func (s *service) failure(name string) {
 func (s *service) overdue(name string) {
 	request := s.put(name, stuck, glacier)
 	request.Timeout = restore.Day
-	s.until(s.start(request), restore.Partial)
+	s.awaitState(s.start(request), restore.Partial)
 }
 
 func (s *service) plan(name string) {
 	request := s.put(name, glacier)
-	run, err := s.temporal.ExecuteWorkflow(s.t.Context(), client.StartWorkflowOptions{ID: name, TaskQueue: restore.TaskQueue}, restore.PlanWorkflow, request)
+	options := client.StartWorkflowOptions{ID: name, TaskQueue: restore.TaskQueue}
+	run, err := s.temporal.ExecuteWorkflow(s.t.Context(), options, restore.PlanWorkflow, request)
 	require.NoError(s.t, err)
 	require.NoError(s.t, run.Get(s.t.Context(), nil))
 }

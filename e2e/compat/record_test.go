@@ -28,7 +28,8 @@ var recordFlag = flag.String("record", "", "record a new set of fixtures under t
 // neutralHost must be the host's name, which Temporal writes into every history.
 const neutralHost = "recorder"
 
-// requireRecording skips the test unless a set is asked for, and refuses to replace one.
+// requireRecording skips the test unless -record is given, and refuses to
+// replace an existing set.
 func requireRecording(t *testing.T, target string) {
 	if *recordFlag == "" {
 		t.Skip("only with -record")
@@ -53,11 +54,11 @@ func TestRecordDataDirectory(t *testing.T) {
 		cloud.Put(bucket, storedObject("finished", i))
 	}
 	finished := user.Run(finishedCommand...).Exits(0).Result()
-	user.Write("report.jsonl", printed(user, "report", finished.ID))
-	user.Write("fees.jsonl", printed(user, "fees", finished.ID))
+	user.Write("report.jsonl", jsonlOutput(user, "report", finished.ID))
+	user.Write("fees.jsonl", jsonlOutput(user, "fees", finished.ID))
 
 	checks, get := cloud.Record().Count(sim.OpHead), user.Start(unfinishedCommand...)
-	get.Await("it checks on its thaws", func() bool {
+	get.Await("it polls the objects' status", func() bool {
 		record := cloud.Record()
 		if record.Retrievals < 2*objectsPerFolder {
 			checks = record.Count(sim.OpHead)
@@ -67,7 +68,7 @@ func TestRecordDataDirectory(t *testing.T) {
 	require.NoError(t, get.Cmd.Process.Signal(os.Interrupt))
 	get.Wait().Exits(130)
 
-	// It describes a process that is gone.
+	// host.json describes a process that has exited.
 	require.NoError(t, os.Remove(filepath.Join(user.DataDir, "engine", "host.json")))
 	var packed bytes.Buffer
 	archive := zip.NewWriter(&packed)
@@ -80,7 +81,7 @@ func TestRecordHistories(t *testing.T) {
 	target := filepath.Join("..", "..", "workflows", "testdata", *recordFlag)
 	requireRecording(t, target)
 	s := startService(t)
-	s.playAll()
+	s.runAllPaths()
 	require.False(t, t.Failed())
 
 	runs := s.endedRuns()
@@ -88,7 +89,7 @@ func TestRecordHistories(t *testing.T) {
 	names := map[string]int{}
 	for _, run := range runs {
 		id := run.GetExecution().GetWorkflowId()
-		// Webhooks are all alike, so those of one restore will do.
+		// All webhook workflows are alike, so save only those of one restore.
 		if strings.Contains(id, "/webhook-") && !strings.HasPrefix(id, "plain/") {
 			continue
 		}
@@ -100,12 +101,15 @@ func TestRecordHistories(t *testing.T) {
 	}
 }
 
-// endedRuns waits for all workflows to end, and returns them from the oldest.
+// endedRuns waits for all workflows to end, and returns them oldest first.
 func (s *service) endedRuns() (runs []*workflow.WorkflowExecutionInfo) {
 	s.await("every workflow has ended", func() bool {
-		listed, err := s.temporal.ListWorkflow(s.t.Context(), &workflowservice.ListWorkflowExecutionsRequest{PageSize: 1000, Query: "TaskQueue = 'thaw'"})
+		listed, err := s.temporal.ListWorkflow(s.t.Context(), &workflowservice.ListWorkflowExecutionsRequest{
+			PageSize: 1000, Query: "TaskQueue = 'thaw'",
+		})
 		runs = listed.GetExecutions()
-		return err == nil && !slices.ContainsFunc(runs, func(run *workflow.WorkflowExecutionInfo) bool { return run.GetCloseTime() == nil })
+		running := func(run *workflow.WorkflowExecutionInfo) bool { return run.GetCloseTime() == nil }
+		return err == nil && !slices.ContainsFunc(runs, running)
 	})
 	slices.SortFunc(runs, func(a, b *workflow.WorkflowExecutionInfo) int {
 		return a.GetStartTime().AsTime().Compare(b.GetStartTime().AsTime())
@@ -115,7 +119,8 @@ func (s *service) endedRuns() (runs []*workflow.WorkflowExecutionInfo) {
 
 func (s *service) save(run *workflow.WorkflowExecutionInfo, path string) {
 	var whole history.History
-	events := s.temporal.GetWorkflowHistory(s.t.Context(), run.GetExecution().GetWorkflowId(), run.GetExecution().GetRunId(), false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
+	id, runID := run.GetExecution().GetWorkflowId(), run.GetExecution().GetRunId()
+	events := s.temporal.GetWorkflowHistory(s.t.Context(), id, runID, false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
 	for events.HasNext() {
 		event, err := events.Next()
 		require.NoError(s.t, err)

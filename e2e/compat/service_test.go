@@ -42,12 +42,14 @@ func startService(t *testing.T) *service {
 	user := binary.NewUser(t, append(cloud.Env(endpoint), fmt.Sprint("THAW_TIME_SCALE=", serviceScale),
 		"HOOK_SECRET=whsec_"+base64.StdEncoding.EncodeToString(make([]byte, 32)))...)
 	user.Write("files/.keep", "")
-	user.Write("thaw.toml", fmt.Sprintf("[allow]\ndirectories = [\"files\"]\n[webhooks.app]\nurl = %q\nsecret_env = \"HOOK_SECRET\"\n", hooks.URL))
+	user.Write("thaw.toml", fmt.Sprintf(
+		"[allow]\ndirectories = [\"files\"]\n[webhooks.app]\nurl = %q\nsecret_env = \"HOOK_SECRET\"\n", hooks.URL))
 
 	serve := user.Start("serve", "--port", "0", "--ui-port", "0")
 	serve.Await("it prints its address", func() bool { return temporalAddress.MatchString(serve.Stdout()) })
 	temporal, err := client.DialContext(t.Context(), client.Options{
-		HostPort: temporalAddress.FindStringSubmatch(serve.Stdout())[1], Logger: log.NewStructuredLogger(slog.New(slog.DiscardHandler)),
+		HostPort: temporalAddress.FindStringSubmatch(serve.Stdout())[1],
+		Logger:   log.NewStructuredLogger(slog.New(slog.DiscardHandler)),
 	})
 	require.NoError(t, err)
 	t.Cleanup(temporal.Close)
@@ -74,10 +76,10 @@ func (s *service) start(request restore.Request) *starter.Handle {
 	return handle
 }
 
-func (s *service) until(handle *starter.Handle, state restore.State) (status restore.Status) {
+func (s *service) awaitState(handle *starter.Handle, state restore.State) (status restore.Status) {
 	s.t.Helper()
 	s.await(handle.ID()+" is "+string(state), func() bool {
-		status, _ = handle.Status(s.t.Context()) // A failed query is asked again.
+		status, _ = handle.Status(s.t.Context()) // A failed query is retried.
 		return status.State == state
 	})
 	return status

@@ -34,7 +34,12 @@ func AnalyzeLogs(ctx workflow.Context, source, directory string) (lines int, err
 		// The default would terminate the restore, which then has no result and sends no webhook.
 		ParentClosePolicy: enums.PARENT_CLOSE_POLICY_REQUEST_CANCEL,
 	})
-	request := restore.Request{Sources: []string{source}, Destination: directory, Tier: restore.Bulk, MaxCost: new(decimal.NewFromInt(5))}
+	request := restore.Request{
+		Sources:     []string{source},
+		Destination: directory,
+		Tier:        restore.Bulk,
+		MaxCost:     new(decimal.NewFromInt(5)),
+	}
 	var result restore.Result
 	if err := workflow.ExecuteChildWorkflow(restoring, restore.Workflow, request).Get(ctx, &result); err != nil {
 		return 0, err
@@ -49,7 +54,7 @@ func AnalyzeLogs(ctx workflow.Context, source, directory string) (lines int, err
 	return lines, err
 }
 
-// CountLines stands for the app's own work on the files.
+// CountLines is a placeholder for the app's own work on the files.
 func CountLines(directory string) (lines int, err error) {
 	files := os.DirFS(directory)
 	err = fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
@@ -90,15 +95,16 @@ func run(ctx context.Context, source, directory string) error {
 	}
 	defer temporal.Close()
 
-	own := worker.New(temporal, queue, worker.Options{})
-	own.RegisterWorkflow(AnalyzeLogs)
-	own.RegisterActivity(CountLines)
-	if err := own.Start(); err != nil {
+	appWorker := worker.New(temporal, queue, worker.Options{})
+	appWorker.RegisterWorkflow(AnalyzeLogs)
+	appWorker.RegisterActivity(CountLines)
+	if err := appWorker.Start(); err != nil {
 		return err
 	}
-	defer own.Stop()
+	defer appWorker.Stop()
 
-	analysis, err := temporal.ExecuteWorkflow(ctx, client.StartWorkflowOptions{TaskQueue: queue}, AnalyzeLogs, source, directory)
+	start := client.StartWorkflowOptions{TaskQueue: queue}
+	analysis, err := temporal.ExecuteWorkflow(ctx, start, AnalyzeLogs, source, directory)
 	if err != nil {
 		return err
 	}

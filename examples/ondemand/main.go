@@ -25,8 +25,9 @@ import (
 	"github.com/thaw-restore/thaw/starter"
 )
 
-// patience is how long a caller is kept waiting before it is told to come back.
-const patience = 2 * time.Second
+// maxWait is how long a request waits for the object before it is answered with
+// 202.
+const maxWait = 2 * time.Second
 
 func main() {
 	folder := flag.String("folder", "s3://archive/", "the folder that keys are in")
@@ -58,8 +59,8 @@ func serve(address, folder string) error {
 
 func thawObject(ctx context.Context, thaw *starter.Client, object string) (restore.Status, error) {
 	handle, err := thaw.Start(ctx, restore.Request{
-		// Everyone who asks for this object today shares one restore. Tomorrow's finds the object
-		// thawing or readable, and does not pay for it again.
+		// All requests for this object on one day share a restore. The next day's
+		// restore finds the object thawing or readable, and does not pay for it again.
 		ID:      fmt.Sprintf("ondemand-%s-%.8x", time.Now().UTC().Format(time.DateOnly), sha256.Sum256([]byte(object))),
 		Sources: []string{object},
 		MaxCost: new(decimal.NewFromInt(1)),
@@ -67,7 +68,7 @@ func thawObject(ctx context.Context, thaw *starter.Client, object string) (resto
 	if err != nil {
 		return restore.Status{}, err
 	}
-	waiting, cancel := context.WithTimeout(ctx, patience)
+	waiting, cancel := context.WithTimeout(ctx, maxWait)
 	defer cancel()
 	status, err := handle.Ready(waiting)
 	if errors.Is(err, context.DeadlineExceeded) {

@@ -57,7 +57,7 @@ async function run(client: Client, request: Request): Promise<Result> {
   try {
     await readWhileHeld(restore);
   } catch (error) {
-    // A restore that could not run takes no updates, and its result says why.
+    // A restore that could not run accepts no updates, and its result says why.
     if ((await restore.describe()).status.name === 'RUNNING') throw error;
   }
   return restore.result();
