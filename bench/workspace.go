@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/sim"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 )
 
 const (
@@ -70,7 +71,7 @@ func (c cloud) freeze(objects int) cloud {
 }
 
 func (c cloud) env() []string {
-	return append(c.Env(c.url), "HOME="+c.workspace.dir, "PATH="+os.Getenv("PATH"))
+	return slices.Concat(offline.Env(), c.Env(c.url), []string{"HOME=" + c.workspace.dir, "PATH=" + os.Getenv("PATH")})
 }
 
 // thawIn returns a thaw command with default settings, in the given data directory.

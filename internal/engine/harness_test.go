@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -19,6 +20,8 @@ import (
 	"go.temporal.io/sdk/temporal"
 	"go.temporal.io/sdk/worker"
 	"go.temporal.io/sdk/workflow"
+
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 )
 
 const (
@@ -125,7 +128,8 @@ type child struct {
 func spawn(t testing.TB, dir string, role role, env ...string) *child {
 	t.Helper()
 	c := &child{cmd: exec.Command(os.Args[0])}
-	c.cmd.Env = append(os.Environ(), append(env, childDirVar+"="+dir, childRoleVar+"="+string(role))...)
+	c.cmd.Env = slices.Concat(os.Environ(), offline.Env(), env,
+		[]string{childDirVar + "=" + dir, childRoleVar + "=" + string(role)})
 	c.cmd.Stderr = &c.stderr
 	stdout, err := c.cmd.StdoutPipe()
 	require.NoError(t, err)

@@ -3,6 +3,7 @@ package transfer
 import (
 	"context"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider/s3"
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/sim/simtest"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 )
 
 const bucket = "vault"
@@ -41,7 +43,7 @@ func startCloud(tb testing.TB, options sim.Options) (*sim.Cloud, provider.Store)
 func connect(tb testing.TB, to adapter, url string, env []string) provider.Store {
 	tb.Helper()
 	home := tb.TempDir()
-	for _, variable := range append(env, "HOME="+home, "USERPROFILE="+home, "AWS_EC2_METADATA_DISABLED=true") {
+	for _, variable := range slices.Concat(offline.Env(), env, []string{"HOME=" + home, "USERPROFILE=" + home}) {
 		name, value, _ := strings.Cut(variable, "=")
 		tb.Setenv(name, value)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider/s3"
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/sim/simtest"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -134,8 +135,10 @@ func isolate(tb testing.TB) string {
 	for _, name := range []string{"HOME", "USERPROFILE", "APPDATA"} {
 		tb.Setenv(name, home)
 	}
-	tb.Setenv("AWS_EC2_METADATA_DISABLED", "true")
-	tb.Setenv("GCE_METADATA_HOST", "127.0.0.1:1")
+	for _, variable := range offline.Env() {
+		name, value, _ := strings.Cut(variable, "=")
+		tb.Setenv(name, value)
+	}
 	return home
 }
 

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 )
 
 // User runs thaw with its own home directory, data directory and environment.
@@ -23,14 +25,15 @@ type User struct {
 	Stdin io.Reader
 }
 
-// NewUser returns a user with these variables, as NAME=value, and no others that thaw reads.
+// NewUser returns a user with these variables, as NAME=value, on top of
+// offline.Env. It inherits no other variable that thaw reads.
 func NewUser(tb testing.TB, env ...string) *User {
 	home := tb.TempDir()
 	u := &User{tb: tb, Home: home, DataDir: filepath.Join(home, "data")}
-	u.Env = append([]string{
+	u.Env = slices.Concat(offline.Env(), []string{
 		"HOME=" + home, "PATH=" + os.Getenv("PATH"), "TMPDIR=" + tb.TempDir(), "TZ=UTC",
-		"THAW_DATA_DIR=" + u.DataDir, "AWS_EC2_METADATA_DISABLED=true",
-	}, env...)
+		"THAW_DATA_DIR=" + u.DataDir,
+	}, env)
 	return u
 }
 

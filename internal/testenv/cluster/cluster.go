@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/thaw-restore/thaw/internal/testenv/binary"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 	"github.com/thaw-restore/thaw/internal/testenv/postgres"
 )
 
@@ -69,7 +70,7 @@ func (c *Cluster) launch(t testing.TB, flag string) {
 	defer log.Close()
 
 	cmd := exec.Command(program, fmt.Sprintf("-postgres=127.0.0.1:%d", c.Postgres.Port()), "-user="+postgres.User, flag)
-	cmd.Env = []string{"HOME=" + filepath.Dir(c.log)}
+	cmd.Env = append(offline.Env(), "HOME="+filepath.Dir(c.log))
 	cmd.Stderr = log
 	// The server exits when this pipe closes, so it cannot outlive the test binary.
 	_, err = cmd.StdinPipe()

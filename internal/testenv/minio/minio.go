@@ -25,6 +25,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/stretchr/testify/require"
+
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 )
 
 // Bucket exists on every server. It starts empty, and is not versioned.
@@ -69,10 +71,10 @@ func Start(tb testing.TB) *Server {
 
 // Env returns the variables, as NAME=value, that point thaw's s3 remote at the server.
 func (s *Server) Env() []string {
-	return []string{
-		"AWS_ENDPOINT_URL=" + s.URL, "AWS_REGION=" + region, "AWS_EC2_METADATA_DISABLED=true",
-		"AWS_ACCESS_KEY_ID=" + accessKey, "AWS_SECRET_ACCESS_KEY=" + secretKey,
-	}
+	return append(offline.Env(),
+		"AWS_ENDPOINT_URL="+s.URL, "AWS_REGION="+region,
+		"AWS_ACCESS_KEY_ID="+accessKey, "AWS_SECRET_ACCESS_KEY="+secretKey,
+	)
 }
 
 func launch(tb testing.TB, program string) *Server {
@@ -109,10 +111,10 @@ func run(tb testing.TB, program string) (url string, err error) {
 	defer log.Close()
 	cmd := exec.Command(program, "server",
 		"--certs-dir", filepath.Join(dir, "certs"), "--address", address, filepath.Join(dir, "data"))
-	cmd.Env = []string{
-		"HOME=" + dir, "MINIO_ROOT_USER=" + accessKey, "MINIO_ROOT_PASSWORD=" + secretKey, "MINIO_CI_CD=on",
+	cmd.Env = append(offline.Env(),
+		"HOME="+dir, "MINIO_ROOT_USER="+accessKey, "MINIO_ROOT_PASSWORD="+secretKey, "MINIO_CI_CD=on",
 		"MINIO_UPDATE=off", "MINIO_BROWSER=off", "MINIO_CALLHOME_ENABLE=off",
-	}
+	)
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, killWithParent()
 	if err := cmd.Start(); err != nil {
 		return "", err

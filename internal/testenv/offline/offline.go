@@ -1,0 +1,31 @@
+// Package offline keeps the cloud SDKs in tests and benchmarks from looking for
+// credentials on the network.
+package offline
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"sync"
+)
+
+// stub replaces the token and metadata services, and rejects every request. It
+// runs until the process exits.
+var stub = sync.OnceValue(func() *httptest.Server {
+	return httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		http.Error(w, "tests have no credential service", http.StatusForbidden)
+	}))
+})
+
+// Env returns variables, as NAME=value, that supply static AWS credentials,
+// disable AWS's metadata service, and point STS and Google's metadata service
+// at a loopback stub. Put them first, so that a test's own variables override
+// them.
+func Env() []string {
+	return []string{
+		"AWS_ACCESS_KEY_ID=thaw-offline",
+		"AWS_SECRET_ACCESS_KEY=thaw-offline-secret",
+		"AWS_EC2_METADATA_DISABLED=true",
+		"AWS_ENDPOINT_URL_STS=" + stub().URL,
+		"GCE_METADATA_HOST=" + stub().Listener.Addr().String(),
+	}
+}
