@@ -74,6 +74,8 @@ func (e *authTransport) responseError(response *http.Response) error {
 	switch {
 	case status == http.StatusRequestedRangeNotSatisfiable:
 		reason = rangeNotSatisfiable
+	case status == http.StatusForbidden && reason == "" && isBillingMessage(lower):
+		reason = "accountDisabled"
 	case status == http.StatusNotModified: // The response to a failed not-match precondition.
 		kind = provider.Changed
 	case status == http.StatusUnauthorized && (e.accepted.Load() || strings.Contains(lower, "expired")):
@@ -90,7 +92,19 @@ func (e *authTransport) responseError(response *http.Response) error {
 		kind, hint = provider.Denied, "name the project that pays with --billing-project"
 	}
 	message = cmp.Or(rest.SanitizeText(message), rest.StatusMessage(status))
+	if err := rest.AccountError(reason, message); err != nil {
+		return err
+	}
 	return &provider.Error{Kind: kind, Code: rest.SanitizeText(reason), Message: rest.WithHint(message, hint)}
+}
+
+// isBillingMessage recognizes a disabled project or billing account by its
+// lower-cased message, because the error of a download has no reason. It matches
+// only the start, since other messages may quote an object's name.
+func isBillingMessage(message string) bool {
+	return strings.HasPrefix(message, "the billing account for") ||
+		strings.HasPrefix(message, "the project to be billed") ||
+		strings.HasPrefix(message, "the account for the specified project has been disabled")
 }
 
 // readError reads and closes an error response. The API's errors are JSON,

@@ -157,7 +157,8 @@ func (c Credentials) annotate(err error) error {
 		}
 	}
 	message = truncate(message)
-	if isCredentialError(err) {
+	// An account error has its own hint, and new credentials would not fix it.
+	if _, account := accountHints[failure.Code]; isCredentialError(err) && !account {
 		message = WithHint(message, c.Hint)
 	}
 	return &provider.Error{Kind: failure.Kind, Code: failure.Code, Message: message}

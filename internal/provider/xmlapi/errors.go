@@ -62,6 +62,9 @@ func (r *ResponseError) Error() string { return r.failure().Error() }
 
 func (r *ResponseError) failure() *provider.Error {
 	cause := cmp.Or(rest.SanitizeText(r.Message), rest.StatusMessage(r.Status))
+	if err := rest.AccountError(r.Code, cause); err != nil {
+		return err
+	}
 	return &provider.Error{Kind: r.kind(), Code: rest.SanitizeText(r.Code), Message: rest.WithHint(cause, r.hint())}
 }
 
