@@ -156,7 +156,7 @@ func (p *partial) journalProgress(written <-chan progress) error {
 }
 
 // close releases the lock. It removes both files if the outcome is final, since
-// existing is then nothing to resume.
+// there is then nothing to resume.
 func (p *partial) close(final bool) {
 	_ = p.content.Close() // Everything that the journal records has been synced.
 	if final || p.private {

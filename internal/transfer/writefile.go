@@ -40,7 +40,7 @@ func WriteFile(path string, write func(io.Writer) error) error {
 }
 
 // ProbeFile checks that WriteFile could write to the path, and leaves nothing
-// resolved.
+// behind.
 func ProbeFile(path string) error {
 	dir, err := folderOfFile(path)
 	if err != nil {
