@@ -110,7 +110,7 @@ func TestInterruptedThenResumedFromAnotherShell(t *testing.T) {
 	awaitSaid(first, "3 thawing")
 	require.NoError(t, first.Cmd.Process.Signal(os.Interrupt))
 	resume := hint(t, first.Wait().Exits(130).Stderr, "resume")
-	assert.Regexp(t, `(?s)paused.*To go on, by .*: thaw resume `, w.Run("list", "--data-dir", "other").Exits(0).Stdout)
+	assert.Regexp(t, `(?s)paused.*To resume, by .*: thaw resume `, w.Run("list", "--data-dir", "other").Exits(0).Stdout)
 
 	w.cloud.FinishThaws()
 	w.elsewhere().Run(resume...).Exits(0)

@@ -44,7 +44,7 @@ func TestSameCommandChangesTheCap(t *testing.T) {
 
 	w.cloud.FinishThaws()
 	assert.Equal(t, "0.01", run(3, "--max-cost", "0.01").Cost.Cap.String())
-	assert.Regexp(t, "To go on, by .*, when the first window may close: thaw approve "+id, w.Run("status", id).Exits(0).Stdout)
+	assert.Regexp(t, "To continue, by .*, when the first window may close: thaw approve "+id, w.Run("status", id).Exits(0).Stdout)
 	assert.Equal(t, id, run(0, "--max-cost", "1").ID)
 	w.assertPaidOnce(3)
 }
@@ -57,7 +57,7 @@ func TestPrompt(t *testing.T) {
 		code, requests int
 	}{{"no\n", 3, 0}, {"\x03", 130, 0}, {"Y\n", 0, 3}} {
 		terminal := w.StartOnTerminal(60, "restore", "s3://vault/data/", "--tier", "expedited", "--max-cost", "0.02")
-		awaitSaid(terminal.Process, "Raise the cap to 0.04 USD and go on? [y/N]")
+		awaitSaid(terminal.Process, "Raise the cap to 0.04 USD and continue? [y/N]")
 		terminal.Type(c.keys)
 		terminal.Wait().Exits(c.code)
 		assert.Equal(t, c.requests, w.requests(), "after %q", c.keys)

@@ -51,7 +51,7 @@ func (c *Client) CreateSchedule(ctx context.Context, schedule restore.Schedule) 
 	case err != nil:
 		return nil, err
 	case !existed && len(stored.Info.NextActionTimes) == 0:
-		return nil, cmp.Or(h.Delete(ctx), restore.ErrInvalidRequest.Errorf("cron", "%q never comes round; check its day, month and year", schedule.Cron))
+		return nil, cmp.Or(h.Delete(ctx), restore.ErrInvalidRequest.Errorf("cron", "%q is never due; check its day, month and year", schedule.Cron))
 	}
 	c.awaitListed(ctx, schedule.Name)
 	return h, nil
@@ -162,7 +162,7 @@ func (h *ScheduleHandle) Backfill(ctx context.Context, from, to time.Time) error
 	case from.IsZero() || from.After(to):
 		return restore.ErrInvalidRequest.Errorf("from", "must be a time before the end of the period")
 	case to.After(time.Now()):
-		return restore.ErrInvalidRequest.Errorf("to", "is in the future; a backfill makes up for past runs only")
+		return restore.ErrInvalidRequest.Errorf("to", "is in the future; a backfill covers past runs only")
 	}
 	return h.change(ctx, func(s storedSchedule) error {
 		period := client.ScheduleBackfill{Start: from, End: to, Overlap: enums.SCHEDULE_OVERLAP_POLICY_BUFFER_ALL}

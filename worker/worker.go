@@ -91,7 +91,7 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 		return options.Steps.Ledger.Heartbeat(ctx, w.id, options.Steps.Queue)
 	})
 	if options.Steps.Only == "" {
-		w.every(ctx, reconcileEvery, "look for terminated restores", (&reconciler{temporal: options.Client, steps: options.Steps}).sweep)
+		w.every(ctx, reconcileEvery, "check for terminated restores", (&reconciler{temporal: options.Client, steps: options.Steps}).sweep)
 	}
 	return w, nil
 }

@@ -181,7 +181,7 @@ func (s *site) wrongSchedules(t *testing.T) {
 	for says, args := range map[string]string{
 		"--cron: give either":           "-- restore s3://b/k",
 		"--cron: Invalid schedule spec": "--cron monthly -- restore s3://b/k",
-		"never comes round":             "--cron 0_0_30_2_* -- restore s3://b/k",
+		"is never due":                  "--cron 0_0_30_2_* -- restore s3://b/k",
 		"--time-zone: ":                 "--every 1d --time-zone Berlin -- restore s3://b/k",
 		`"{date}" is not a date`:        "--every 1d -- restore s3://b/{date}",
 		"own flags come after --":       "--every 1d restore s3://b/k --tier bulk",

@@ -19,9 +19,9 @@ func (s *session) askApproval(ctx context.Context, status restore.Status) (bool,
 			return false, err
 		}
 	}
-	question := "Go on?"
+	question := "Continue?"
 	if needed := status.Cost.Needed; needed != nil {
-		question = fmt.Sprintf("Raise the cap to %s and go on?", human.Money(needed, status.Cost.Currency))
+		question = fmt.Sprintf("Raise the cap to %s and continue?", human.Money(needed, status.Cost.Currency))
 	}
 	s.say("")
 	s.say("%s.", sentence(status.Message))

@@ -116,9 +116,9 @@ func (a *app) tellStory(ctx context.Context, cloud *sim.Cloud, destination strin
 		}
 		record, bill := cloud.Record(), cloud.Bill()
 		a.print("")
-		a.print("The simulator keeps its own books: %s and %s, %s in all.",
+		a.print("The simulator keeps its own bill: %s and %s, %s in all.",
 			human.Plural(record.Retrievals, "retrieval"), human.Plural(record.Renewals, "renewal"), human.Money(&bill.Amount, bill.Currency))
-		a.print(`To rehearse by hand, run "thaw sim". With your own keys, start with: thaw plan s3://bucket/folder/`)
+		a.print(`To practise, run "thaw sim". With your own credentials, start with: thaw plan s3://bucket/folder/`)
 		return nil
 	})
 }

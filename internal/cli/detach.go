@@ -59,7 +59,7 @@ func (a *app) detach(ctx context.Context, o *order) error {
 		_, err := handle.Wait(ctx)
 		return err
 	}
-	a.say("The service has the restore. To see how it stands: %s", a.commandLine("status", handle.ID()))
+	a.say("The service has the restore. To see its status: %s", a.commandLine("status", handle.ID()))
 	if status.State == restore.NeedsApproval {
 		a.say("%s. %s", sentence(status.Message), a.howToApprove(status, status.ExpiresAt))
 	}

@@ -16,9 +16,9 @@ var (
 	selectionFlags  = flagGroup{"Selection", addSelectionFlags}
 	windowFlags     = flagGroup{"Speed and window", addWindowFlags}
 	spendingFlags   = flagGroup{"Spending", addSpendingFlags}
-	inPlaceFlags    = flagGroup{"Proof and permanence", addInPlaceFlags}
+	inPlaceFlags    = flagGroup{"Verification and permanent copies", addInPlaceFlags}
 	deliveryFlags   = flagGroup{"Delivery", addDeliveryFlags}
-	paceFlags       = flagGroup{"Pace and output", addPaceFlags}
+	paceFlags       = flagGroup{"Limits and output", addPaceFlags}
 	jsonFlag        = flagGroup{"Output", addJSONFlag}
 	handOverFlags   = flagGroup{"Waiting", addHandOverFlags}
 	connectionFlags = flagGroup{"Connection", addConnectionFlags}

@@ -64,7 +64,7 @@ func (s *session) watch(ctx context.Context, o *order) (restore.Status, error) {
 				err = errors.Join(s.reload(ctx), s.reconcile(ctx))
 			}
 			if errors.Is(err, restore.ErrNotFound) {
-				err = fmt.Errorf("the workflow of %s is not on this Temporal; set TEMPORAL_ADDRESS as it was, or give the restore up with: %s",
+				err = fmt.Errorf("the workflow of %s is not on this Temporal; set TEMPORAL_ADDRESS as it was, or cancel the restore with: %s",
 					s.entry.ID, s.commandLine("cancel", s.entry.ID))
 			}
 			if err != nil {
@@ -160,14 +160,14 @@ func (s *session) leaveInterrupted(ctx context.Context, o *order) error {
 	}
 	switch resume := s.commandLine("resume", s.entry.ID); {
 	case !s.entry.Settings.Foreground:
-		s.say("Stopped watching. The service goes on with the restore; to watch again: %s", resume)
+		s.say("Stopped watching. The service continues the restore; to watch again: %s", resume)
 	case known && result.State == restore.NeedsApproval:
 		s.say("Interrupted. The restore waits for approval; to be asked again: %s", resume)
 	case known && result.Message == noWorker:
-		s.say("Interrupted, and nothing is lost. The same command goes on from here.")
+		s.say("Interrupted, and nothing is lost. Run the same command to resume.")
 		s.say("%s", s.howToResume(s.entry, result.Status))
 	default:
-		s.say("Interrupted, and nothing is lost. To go on: %s", resume)
+		s.say("Interrupted, and nothing is lost. To resume: %s", resume)
 	}
 	return exitInterrupted
 }

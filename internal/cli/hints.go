@@ -14,7 +14,7 @@ import (
 func (a *app) nextSteps(entry *ledger.Restore, status restore.Status) []string {
 	switch {
 	case entry.Stage == restore.NeedsApproval && status.State == restore.NeedsApproval:
-		return []string{fmt.Sprintf("To go on, by %s: %s", clockTime(entry.Plan.At.Add(contract.ApprovalLimit)), a.approveLine(status))}
+		return []string{fmt.Sprintf("To continue, by %s: %s", clockTime(entry.Plan.At.Add(contract.ApprovalLimit)), a.approveLine(status))}
 	case status.State == restore.NeedsApproval:
 		return []string{a.howToApprove(status, a.resumeBy(entry, status))}
 	case status.State == restore.Partial:
@@ -42,7 +42,7 @@ func (a *app) howToApprove(status restore.Status, closes time.Time) string {
 	default:
 		when += ", paying again for whatever has frozen again"
 	}
-	return fmt.Sprintf("To go on, %s: %s", when, a.approveLine(status))
+	return fmt.Sprintf("To continue, %s: %s", when, a.approveLine(status))
 }
 
 func (a *app) approveLine(status restore.Status) string {
@@ -59,11 +59,11 @@ func (a *app) howToResume(entry *ledger.Restore, status restore.Status) string {
 	}
 	switch deadline := a.resumeBy(entry, status); {
 	case deadline.IsZero():
-		return "To go on: " + command
+		return "To resume: " + command
 	case deadline.Before(time.Now()):
-		return "To go on, paying again for whatever has frozen again: " + command
+		return "To resume, paying again for whatever has frozen again: " + command
 	default:
-		return fmt.Sprintf("To go on, by %s: %s", whenDue(deadline), command)
+		return fmt.Sprintf("To resume, by %s: %s", whenDue(deadline), command)
 	}
 }
 

@@ -24,7 +24,7 @@ func restoreCommand(run func(context.Context, *order) error) *cobra.Command {
 A source is SCHEME://bucket/key or SCHEME://bucket/folder/, where the scheme is
 s3, oss, obs, gs or a remote in thaw.toml.
 
-If the command is interrupted, run it again: it goes on, and pays nothing twice.`,
+If the command is interrupted, run it again: it resumes, and pays nothing twice.`,
 		Example: `  thaw restore s3://archive/photos/ --tier bulk --days 7
   thaw restore oss://archive/photos/ --by 6h --keep 10d --max-cost 50
   thaw restore --files-from keys.csv --report report.csv
@@ -43,7 +43,7 @@ DEST is a directory, or a folder in a bucket of the same remote. It gets a
 folder's contents, a single object by its last name, and a list's objects by
 their whole keys. What is there already is not thawed.
 
-If the command is interrupted, run it again: it goes on, and pays nothing twice.`,
+If the command is interrupted, run it again: it resumes, and pays nothing twice.`,
 		Example: `  thaw get s3://archive/photos/ ./photos
   thaw get s3://archive/photos/ ./photos --tier bulk --max-cost 25 --include '*.jpg'
   thaw get s3://archive/site/ ./site --at "2026-03-01 09:00"

@@ -59,7 +59,7 @@ func (a *app) printResult(entry *ledger.Restore, result restore.Result, asJSON b
 		a.say("%s", next)
 	}
 	if result.State == restore.NeedsApproval {
-		a.say("To give it up: %s", a.commandLine("cancel", result.ID))
+		a.say("To cancel it: %s", a.commandLine("cancel", result.ID))
 	}
 	return nil
 }

@@ -35,7 +35,7 @@ func (a *app) rootCommand() *cobra.Command {
 		Short: "Get objects back from cold storage",
 		Long: `thaw gets objects back from cold storage on Amazon S3, Alibaba OSS, OBS and Google Cloud Storage.
 It quotes the cost, asks for the restore, sleeps until the objects are ready, keeps them readable,
-delivers them and records every fee. If it is interrupted, the same command goes on.
+delivers them and records every fee. If it is interrupted, the same command resumes it.
 
 Exit status: 0 done; 1 could not run; 2 some objects failed; 3 needs approval; 130 interrupted.`,
 		Example: `  thaw demo
@@ -63,7 +63,7 @@ Exit status: 0 done; 1 could not run; 2 some objects failed; 3 needs approval; 1
 		}
 	}
 	add(groupRestore, "Restore:", a.planCommand(), restoreCommand(a.carryOut), getCommand(a.carryOut))
-	add(groupFollow, "Follow and steer:", a.listCommand(), a.statusCommand(), a.reportCommand(), a.feesCommand(),
+	add(groupFollow, "Monitor and control:", a.listCommand(), a.statusCommand(), a.reportCommand(), a.feesCommand(),
 		a.resumeCommand(), a.retryCommand(), a.approveCommand(), a.releaseCommand(), a.cancelCommand())
 	add(groupService, "Run as a service:", a.serveCommand(), a.workerCommand(), a.scheduleCommand(), a.pruneCommand())
 	root.AddCommand(a.demoCommand(), a.simCommand(), a.versionCommand())

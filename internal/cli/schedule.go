@@ -18,15 +18,15 @@ func (a *app) scheduleCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "schedule",
 		Short: "Run restores on a schedule",
-		Long:  `Run restores on a schedule. The runs are carried out by "thaw serve", or by the workers of a cluster.`,
+		Long:  `Run restores on a schedule. "thaw serve", or the workers of a cluster, execute the runs.`,
 		Example: `  thaw schedule create logs --cron '0 2 1 * *' -- get 's3://archive/logs/{YYYY/MM -1mo}/' '/srv/logs/{YYYY-MM -1mo}'
   thaw schedule list`,
 	}
 	cmd.AddCommand(a.scheduleCreateCommand(), a.scheduleListCommand(), a.scheduleBackfillCommand(),
-		a.scheduleAction("pause", "Start no more runs; one that has started goes on", a.pauseSchedule),
-		a.scheduleAction("unpause", "End a pause; the runs that were due during it are not made up for", a.unpauseSchedule),
+		a.scheduleAction("pause", "Start no more runs; one that has started continues", a.pauseSchedule),
+		a.scheduleAction("unpause", "End a pause; the runs that were due during it stay skipped", a.unpauseSchedule),
 		a.scheduleAction("trigger", "Start a run now, with today's dates", a.triggerSchedule),
-		a.scheduleAction("delete", "Delete a schedule; a run that has started goes on", a.deleteSchedule))
+		a.scheduleAction("delete", "Delete a schedule; a run that has started continues", a.deleteSchedule))
 	return cmd
 }
 
@@ -91,7 +91,7 @@ func (a *app) triggerSchedule(ctx context.Context, s openSchedule) error {
 		return err
 	}
 	s.awaitStart(ctx)
-	a.say("Triggered %s. To see how it stands: %s", s.Name, a.commandLine("schedule", "list"))
+	a.say("Triggered %s. To see its status: %s", s.Name, a.commandLine("schedule", "list"))
 	a.sayWhatComesFirst(ctx, s)
 	return nil
 }
@@ -121,7 +121,7 @@ func (a *app) deleteSchedule(ctx context.Context, s openSchedule) error {
 
 func (a *app) sayStillRunning(s openSchedule) {
 	for _, run := range s.Running {
-		a.say("%s has started, and goes on. To stop it: %s", run.ID, a.commandLine("cancel", run.ID))
+		a.say("%s has started, and keeps running. To stop it: %s", run.ID, a.commandLine("cancel", run.ID))
 	}
 }
 

@@ -32,7 +32,7 @@ type backfill struct {
 
 func (a *app) scheduleBackfillCommand() *cobra.Command {
 	var b backfill
-	cmd := a.scheduleAction("backfill", "Make the runs of a past period, one at a time, each with its own dates",
+	cmd := a.scheduleAction("backfill", "Start the runs of a past period, one at a time, each with its own dates",
 		func(ctx context.Context, s openSchedule) error { return a.backfillSchedule(ctx, s, b) })
 	cmd.Use += " --from TIME"
 	cmd.Example = `  thaw schedule backfill logs --from 2026-01-01 --to 2026-06-01
@@ -84,7 +84,7 @@ func (a *app) backfillSchedule(ctx context.Context, s openSchedule, b backfill) 
 	case len(times) >= mostRuns:
 		return errors.New("the period has 1,000 runs or more; backfill a shorter one")
 	case len(times) > manyRuns && !b.yes && !b.dryRun:
-		return fmt.Errorf("the period has %d runs, and each may spend up to its cap; add --yes if that is meant", len(times))
+		return fmt.Errorf("the period has %d runs, and each may spend up to its cap; add --yes to confirm", len(times))
 	case b.dryRun:
 		return a.printRuns(s.Schedule, times)
 	}
@@ -93,7 +93,7 @@ func (a *app) backfillSchedule(ctx context.Context, s openSchedule, b backfill) 
 	}
 	s.awaitStart(ctx)
 	err = a.printRuns(s.Schedule, times)
-	a.say("Added %s, to go one at a time. %s", human.Plural(len(times), "run"), capOfRuns(s.Request))
+	a.say("Added %s, to run one at a time. %s", human.Plural(len(times), "run"), capOfRuns(s.Request))
 	a.sayWhatComesFirst(ctx, s)
 	return err
 }

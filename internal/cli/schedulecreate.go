@@ -34,7 +34,7 @@ Sources, destinations, lists and reports may hold dates, made of YYYY, MM, DD, H
 offset in h, d, w, mo or y: {YYYY-MM-DD}, {YYYY/MM -1mo}. Write {{ and }} for a name's own braces.
 Dates, and times such as --modified-after 30d, count from each run's scheduled time.
 
-Each run is capped at --max-cost, or else at 10. A run that is due while the last goes on is skipped.`,
+Each run is capped at --max-cost, or else at 10. A run is skipped if the last one is still running.`,
 		Example: `  thaw schedule create logs --cron '0 2 1 * *' --time-zone Europe/Berlin -- \
     get 's3://archive/logs/{YYYY/MM -1mo}/' '/srv/logs/{YYYY-MM -1mo}' --tier bulk --max-cost 25
   thaw schedule create drill --every 30d -- restore s3://archive/ --sample 100 --verify content --max-cost 5`,
@@ -62,8 +62,8 @@ Each run is capped at --max-cost, or else at 10. A run that is due while the las
 	flags.StringVar(&schedule.Cron, "cron", "", "when to run, as an `expression` of minute, hour, day, month and weekday")
 	flags.Var(durationValue(&schedule.Every), "every", "run at this interval instead, such as 24h or 7d")
 	flags.StringVar(&schedule.TimeZone, "time-zone", "", "the `zone` of the cron expression and of the dates, such as Europe/Berlin (default UTC)")
-	flags.BoolVar(&schedule.Overlap, "overlap", false, "start a run even while the last goes on")
-	flags.StringVar(&queue, "task-queue", "", "the `queue` of the workers that carry it out (default \"thaw\")")
+	flags.BoolVar(&schedule.Overlap, "overlap", false, "start a run even if the last one is still running")
+	flags.StringVar(&queue, "task-queue", "", "the `queue` of the workers that run it (default \"thaw\")")
 	return cmd
 }
 
@@ -89,7 +89,7 @@ func (a *app) readOrder(ctx context.Context, args []string) (read *order, err er
 	case err != nil || read == nil:
 		return nil, err
 	case read.dryRun || read.noWait:
-		return nil, errors.New("a scheduled run always goes to its end, so leave out --dry-run and --no-wait")
+		return nil, errors.New("a scheduled run always runs to completion, so leave out --dry-run and --no-wait")
 	}
 	escapeWorkingDirectory(&read.request)
 	return read, cmp.Or(read.checkPortable(), read.takeTimeScale())

@@ -97,7 +97,7 @@ func (a *app) printTroubles(s restore.ScheduleStatus) {
 		a.print("%s ended as %s: %s", last.ID, last.State, last.Message)
 	}
 	if s.Skipped+s.Missed > 0 {
-		a.print("%s has skipped %s for overlap and %s for downtime. \"thaw schedule backfill\" makes up for them.",
+		a.print("%s has skipped %s for overlap and %s for downtime. \"thaw schedule backfill\" runs them.",
 			s.Name, human.Plural(s.Skipped, "run"), human.Count(s.Missed))
 	}
 }

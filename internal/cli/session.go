@@ -109,7 +109,7 @@ func (s *session) join(ctx context.Context, o *order, remotes remotes, fingerpri
 	if s.entry.Workflow == draft.Workflow {
 		return s.work(ctx, remotes)
 	}
-	s.say("Going on with %s, which the same command started.", s.entry.ID)
+	s.say("Resuming %s, which the same command started.", s.entry.ID)
 	return s.goOn(ctx, o, remotes, true)
 }
 

@@ -37,7 +37,7 @@ func (a *app) simCommand() *cobra.Command {
 	r := rehearsal{options: sim.Options{AccessKey: simAccessKey, SecretKey: simSecretKey, TimeScale: 3600}}
 	cmd := &cobra.Command{
 		Use:   "sim",
-		Short: "Serve simulated clouds with sample data, to rehearse on",
+		Short: "Serve simulated clouds with sample data, to practise on",
 		Long: `Serve simulated S3, OSS, OBS and GCS with sample data, and print the variables
 that point thaw at them. Nothing is stored, and nothing is billed. It shows its
 own bill when it is stopped.`,

@@ -16,7 +16,7 @@ func (a *app) statusCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "status ID",
-		Short: "Show how a restore stands",
+		Short: "Show the status of a restore",
 		Example: `  thaw status archive-photos-3f9a1c2b
   thaw status 3f9a1c2b --json`,
 		Args: arguments(1, 1), ValidArgsFunction: a.completeID,

@@ -164,7 +164,7 @@ func (a *app) printSteered(status restore.Status, s *steering) error {
 	if !s.json {
 		a.print("%s %s.", status.ID, s.done)
 	}
-	a.say("Its worker does the rest. To see how it stands: %s", a.commandLine("status", status.ID))
+	a.say("Its worker does the rest. To see its status: %s", a.commandLine("status", status.ID))
 	return nil
 }
 

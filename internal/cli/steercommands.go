@@ -12,8 +12,8 @@ import (
 func (a *app) resumeCommand() *cobra.Command {
 	return a.steeringCommand(&cobra.Command{
 		Use:   "resume ID",
-		Short: "Go on with a restore that was interrupted",
-		Long:  "Go on with a restore that was interrupted, with your present credentials.\nIf the service has it, only watch.",
+		Short: "Resume an interrupted restore",
+		Long:  "Resume an interrupted restore, with your current credentials.\nIf the service has it, only watch.",
 		Example: `  thaw resume archive-photos-3f9a1c2b
   thaw resume 3f9a1c2b --bwlimit 20M`,
 	}, &steering{stays: true}, spendingFlags, paceFlags)
@@ -29,7 +29,7 @@ func (a *app) approveCommand() *cobra.Command {
 		Short: "Approve a restore's quote, or give it a new cap",
 		Long: `Approve a restore's quote, or give it a new cap. An approval without --max-cost
 never lifts a cap. If no other command or service is working on the restore,
-this one goes on with it.`,
+this one resumes it.`,
 		Example: `  thaw approve archive-photos-3f9a1c2b
   thaw approve archive-photos-3f9a1c2b --max-cost 40`,
 	}, s, spendingFlags, paceFlags)

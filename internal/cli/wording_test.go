@@ -23,7 +23,7 @@ func TestApprovalIsDueBeforeAWindowCloses(t *testing.T) {
 		{0, time.Now().Add(2 * day), `by .* \(in 2 d\), when the first window may close`},
 		{0, time.Now().Add(-day), "within 7 days, paying again for whatever has frozen again"},
 	} {
-		assert.Regexp(t, "^To go on, "+c.want+": thaw approve id$", new(app).howToApprove(restore.Status{ID: "id", Thawing: c.thawing}, c.closes))
+		assert.Regexp(t, "^To continue, "+c.want+": thaw approve id$", new(app).howToApprove(restore.Status{ID: "id", Thawing: c.thawing}, c.closes))
 	}
 }
 

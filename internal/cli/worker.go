@@ -153,7 +153,7 @@ func (s *service) work(ctx context.Context, file *config.File, l *ledger.Ledger)
 		s.log.Info("stopping")
 		return nil
 	case err := <-working.Failed():
-		return fmt.Errorf("the worker can't go on: %w", err)
+		return fmt.Errorf("the worker has stopped: %w", err)
 	}
 }
 
