@@ -18,7 +18,7 @@ func checkEndpoint(endpoint string) error {
 	return nil
 }
 
-// checkDestination refuses what would make a directory that nobody meant.
+// checkDestination refuses a mistyped destination that would otherwise create a local directory.
 func checkDestination(destination string) error {
 	switch {
 	case destination == "":
@@ -26,7 +26,8 @@ func checkDestination(destination string) error {
 	case destination == "-":
 		return errors.New("objects can't be delivered to standard output; name a directory, such as . or ./out")
 	case oneSlash.MatchString(destination) && !strings.Contains(destination, "://"):
-		return fmt.Errorf("the destination %q is not an address; write it as s3://bucket/folder/, or put ./ before a directory", destination)
+		return fmt.Errorf("the destination %q is not an address; "+
+			"write it as s3://bucket/folder/, or put ./ before a directory", destination)
 	}
 	return nil
 }

@@ -4,28 +4,68 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
 
+	"golang.org/x/term"
+
 	"github.com/thaw-restore/thaw/internal/config"
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/render"
 )
 
 // app is what all commands share: the streams and the global flags.
 type app struct {
 	stdin, stdout, stderr *os.File
+	out                   *render.Printer
 
 	dataDirFlag, configFlag, ledgerFlag string
 	verbose                             bool
-	// isolated keeps the demo from the user's cluster, ledger and port.
+	// isolated keeps the demo away from the user's cluster, ledger and port.
 	isolated bool
-	// pipedCopy is where a piped list was saved, and pipedName what its user knows it as.
-	pipedCopy, pipedName string
-	// engineStopped is closed once the engine that a session had has let go of its files.
+	// engineStopped is closed once the engine of the last session has closed its files.
 	engineStopped <-chan struct{}
+}
+
+func newApp(stdin, stdout, stderr *os.File) *app {
+	return &app{stdin: stdin, stdout: stdout, stderr: stderr, out: &render.Printer{Stdout: stdout, Stderr: stderr}}
+}
+
+func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
+
+// globalFlags are those that a suggested command needs in order to find the same restores as this one.
+func (a *app) globalFlags() (flags []string) {
+	if dir, err := a.dataDir(); err == nil && a.dataDirFlag != os.Getenv("THAW_DATA_DIR") {
+		flags = append(flags, "--data-dir", dir)
+	}
+	if a.ledgerFlag != "" {
+		flags = append(flags, "--ledger", withoutPasswords(a.ledgerFlag))
+	}
+	return flags
+}
+
+// withoutPasswords returns a ledger's location as it may be shown. PGPASSWORD or ~/.pgpass can supply them.
+func withoutPasswords(location string) string {
+	if !ledger.IsPostgres(location) {
+		path, _ := filepath.Abs(location) // If this fails, so does opening the ledger.
+		return path
+	}
+	address, err := url.Parse(location)
+	if err != nil {
+		return "URL"
+	}
+	if address.User != nil {
+		address.User = url.User(address.User.Username())
+	}
+	query := address.Query()
+	query.Del("password")
+	query.Del("sslpassword")
+	address.RawQuery = query.Encode()
+	return address.String()
 }
 
 func (a *app) ledgerLocation() string {
@@ -43,59 +83,35 @@ func (a *app) openLedger(ctx context.Context) (*ledger.Ledger, error) {
 			return nil, err
 		}
 		l, err := ledger.Open(ctx, filepath.Join(dir, ledgerFile))
-		return l, a.blameFullDisk(err)
+		return l, a.explainFullDisk(err)
 	}
 	if !ledger.IsPostgres(location) && strings.Contains(location, "password=") {
-		// It would become the name of a file.
+		// The password would become part of a file's name.
 		return nil, errors.New("write the ledger as a URL, such as postgres://user@host:5432/database")
 	}
 	return ledger.Open(ctx, location)
 }
 
-// withLedger opens the ledger for the length of a command.
-func (a *app) withLedger(ctx context.Context, use func(*ledger.Ledger) error) error {
+// withRestores opens the ledger for the duration of a command.
+func (a *app) withRestores(ctx context.Context, use func(control.Restores) error) error {
 	l, err := a.openLedger(ctx)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = l.Close() }() // Every write is on disk already.
-	return use(l)
+	return use(control.Restores{Ledger: l, Config: a.configPath(), ConfigNamed: a.configFlag != ""})
 }
 
-// withRestore is withLedger for a command about one restore.
-func (a *app) withRestore(ctx context.Context, id string, use func(*ledger.Ledger, *ledger.Restore) error) error {
-	return a.withLedger(ctx, func(l *ledger.Ledger) error {
-		entry, err := findRestore(ctx, l, id)
+// withRestore is withRestores for a command about one restore.
+func (a *app) withRestore(ctx context.Context, id string, use func(control.Restores, *ledger.Restore) error) error {
+	return a.withRestores(ctx, func(restores control.Restores) error {
+		entry, err := restores.Find(ctx, id)
 		if err != nil {
 			return err
 		}
-		return use(l, entry)
+		return use(restores, entry)
 	})
 }
-
-// findRestore takes a whole id, or the random end of one.
-func findRestore(ctx context.Context, l *ledger.Ledger, id string) (*ledger.Restore, error) {
-	entry, err := l.Get(ctx, strings.ToValidUTF8(id, ""))
-	if !errors.Is(err, ledger.ErrNotFound) {
-		return entry, err
-	}
-	all, err := l.List(ctx, false)
-	if err != nil {
-		return nil, err
-	}
-	var matches []*ledger.Restore
-	for _, entry := range all {
-		if len(id) >= idSuffixLength && strings.HasSuffix(entry.ID, "-"+id) {
-			matches = append(matches, entry)
-		}
-	}
-	if len(matches) != 1 {
-		return nil, fmt.Errorf("%w: %q; \"thaw list\" shows the ids, and --data-dir or --ledger says where to look", ledger.ErrNotFound, id)
-	}
-	return matches[0], nil
-}
-
-const idSuffixLength = 8
 
 func (a *app) configPath() string {
 	if a.configFlag != "" || a.isolated {
@@ -104,7 +120,7 @@ func (a *app) configPath() string {
 	return config.Find()
 }
 
-// logger keeps Temporal out of sight unless it is asked for.
+// logger discards Temporal's log unless --verbose asks for it.
 func (a *app) logger() *slog.Logger {
 	if !a.verbose {
 		return slog.New(slog.DiscardHandler)

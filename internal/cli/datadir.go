@@ -46,29 +46,30 @@ func (a *app) privateDir(name string) (string, error) {
 	if err := os.MkdirAll(filepath.Join(dir, name), 0o700); err != nil {
 		return "", fmt.Errorf("create the data directory: %w; set THAW_DATA_DIR to one that you can write", err)
 	}
-	closeToOthers(dir)
+	restrictPermissions(dir)
 	return filepath.Join(dir, name), nil
 }
 
-// closeToOthers tightens a data directory that was made with a loose mode. One that holds other
-// things too, as /tmp does, is not thaw's to change. thaw's own files are private either way.
-func closeToOthers(dir string) {
+// restrictPermissions sets the mode of a data directory to 0700. It leaves alone one that also holds other
+// files, as /tmp does. thaw's own files are private either way.
+func restrictPermissions(dir string) {
 	if info, err := os.Stat(dir); err != nil || info.Mode().Perm()&0o077 == 0 || info.Mode()&os.ModeSticky != 0 {
 		return
 	}
 	entries, err := os.ReadDir(dir)
 	foreign := slices.ContainsFunc(entries, func(entry os.DirEntry) bool {
-		return !strings.HasPrefix(entry.Name(), ledgerFile) && !slices.Contains([]string{"engine", "lists", "tmp"}, entry.Name())
+		name := entry.Name()
+		return !strings.HasPrefix(name, ledgerFile) && !slices.Contains([]string{"engine", "lists", "tmp"}, name)
 	})
 	if err == nil && !foreign {
 		_ = os.Chmod(dir, 0o700) // It may be another user's, as a mounted volume is.
 	}
 }
 
-// blameFullDisk replaces the failure to open a database, which may be pages of the server's
+// explainFullDisk replaces the failure to open a database, which may be pages of the server's
 // internals, if the data directory has no room.
-func (a *app) blameFullDisk(failure error) error {
-	const leastRoom = 1 << 20
+func (a *app) explainFullDisk(failure error) error {
+	const minFreeBytes = 1 << 20
 	path, err := a.dataDir()
 	if failure == nil || err != nil || a.verbose {
 		return failure
@@ -78,10 +79,11 @@ func (a *app) blameFullDisk(failure error) error {
 		return failure
 	}
 	defer func() { _ = dir.Close() }()
-	if free, err := dir.Free(); err != nil || free >= leastRoom {
+	if free, err := dir.Free(); err != nil || free >= minFreeBytes {
 		return failure
 	}
-	return fmt.Errorf("the disk of the data directory %s is full; free some space there, and run the same command again", path)
+	return fmt.Errorf("the disk of the data directory %s is full; "+
+		"free some space there, and run the same command again", path)
 }
 
 const ledgerFile = "ledger.db"

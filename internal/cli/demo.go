@@ -11,8 +11,8 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/human"
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -24,9 +24,10 @@ const (
 
 func (a *app) demoCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "demo",
-		Short:   "Watch a whole restore against a simulated cloud",
-		Long:    "Watch a whole restore against a simulated Amazon S3.\nIt needs no account, costs nothing, and leaves nothing behind.",
+		Use:   "demo",
+		Short: "Watch a whole restore against a simulated cloud",
+		Long: `Watch a whole restore against a simulated Amazon S3.
+It needs no account, costs nothing, and leaves nothing behind.`,
 		Example: "  thaw demo",
 		Args:    arguments(0, 0),
 		RunE:    func(cmd *cobra.Command, _ []string) error { return a.demo(cmd.Context()) },
@@ -38,28 +39,31 @@ func (a *app) demo(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	demo := &app{
-		stdin: a.stdin, stdout: a.stdout, stderr: a.stderr, verbose: a.verbose, isolated: true,
-		dataDirFlag: filepath.Join(scratch, "data"),
-	}
+	demo := newApp(a.stdin, a.stdout, a.stderr)
+	demo.verbose, demo.isolated, demo.dataDirFlag = a.verbose, true, filepath.Join(scratch, "data")
 	defer demo.removeScratch(scratch)
 
-	cloud := sim.New(sim.Options{AccessKey: simAccessKey, SecretKey: simSecretKey, TimeScale: demoScale, Latency: 10 * time.Millisecond})
+	cloud := sim.New(sim.Options{
+		AccessKey: simAccessKey, SecretKey: simSecretKey, TimeScale: demoScale, Latency: 10 * time.Millisecond,
+	})
 	cloud.LoadSamples()
-	cloud.Put(sim.SampleBucket, sim.Object{Key: "photos/restored-yesterday.jpg", Size: 3 << 20, Class: sim.Glacier, RestoredFor: sim.Day})
+	cloud.Put(sim.SampleBucket, sim.Object{
+		Key: "photos/restored-yesterday.jpg", Size: 3 << 20, Class: sim.Glacier, RestoredFor: sim.Day,
+	})
 	url, stop, err := serveCloud(cloud, "127.0.0.1", 0)
 	if err != nil {
 		return err
 	}
 	defer stop()
 	none := filepath.Join(scratch, "none")
-	if err := replaceEnvironment(append(cloud.Env(url), "AWS_CONFIG_FILE="+none, "AWS_SHARED_CREDENTIALS_FILE="+none)); err != nil {
+	variables := append(cloud.Env(url), "AWS_CONFIG_FILE="+none, "AWS_SHARED_CREDENTIALS_FILE="+none)
+	if err := replaceEnvironment(variables); err != nil {
 		return err
 	}
-	return demo.tellStory(ctx, cloud, filepath.Join(scratch, "photos"))
+	return demo.runDemo(ctx, cloud, filepath.Join(scratch, "photos"))
 }
 
-// replaceEnvironment puts variables in place of all that could lead to the user's own accounts.
+// replaceEnvironment unsets every variable that could lead to the user's own accounts, and sets these.
 func replaceEnvironment(variables []string) (err error) {
 	for _, variable := range os.Environ() {
 		name, _, _ := strings.Cut(variable, "=")
@@ -74,7 +78,7 @@ func replaceEnvironment(variables []string) (err error) {
 	return err
 }
 
-// removeScratch waits for the engine only if that is still in the way, as it is on Windows.
+// removeScratch waits for the engine to stop only if its open files block the removal, as on Windows.
 func (a *app) removeScratch(scratch string) {
 	if os.RemoveAll(scratch) == nil {
 		return
@@ -84,41 +88,43 @@ func (a *app) removeScratch(scratch string) {
 	case <-time.After(15 * time.Second):
 	}
 	if err := os.RemoveAll(scratch); err != nil {
-		a.say("The demo's files are left in %s: %v", scratch, err)
+		a.out.Say("The demo's files are left in %s: %v", scratch, err)
 	}
 }
 
-func (a *app) tellStory(ctx context.Context, cloud *sim.Cloud, destination string) error {
+func (a *app) runDemo(ctx context.Context, cloud *sim.Cloud, destination string) error {
 	step := func(what, command string) {
-		a.print("")
-		a.print("# %s", what)
-		a.print("$ %s", command)
+		a.out.Print("")
+		a.out.Print("# %s", what)
+		a.out.Print("$ %s", command)
 	}
-	a.print("The cloud is simulated: an Amazon S3 on this machine, where an hour passes in a second.")
-	a.print("The Temporal workflows, the AWS SDK's calls and the ledger are the real ones.")
+	a.out.Print("The cloud is simulated: an Amazon S3 on this machine, where an hour passes in a second.")
+	a.out.Print("The Temporal workflows, the AWS SDK's calls and the ledger are the real ones.")
 
 	request := restore.Request{
-		Sources: []string{demoSource}, Destination: destination, Days: 3, MaxCost: new(decimal.NewFromInt(5)), TimeScale: demoScale,
+		Sources: []string{demoSource}, Destination: destination, Days: 3,
+		MaxCost: new(decimal.NewFromInt(5)), TimeScale: demoScale,
 	}
 	const get = "thaw get " + demoSource + " ./photos --days 3 --max-cost 5"
 	step("First a quote. It changes nothing.", get+" --dry-run")
-	if err := a.carryOut(ctx, &order{request: request, dryRun: true}); err != nil {
+	if err := a.runRestore(ctx, &options{request: request, dryRun: true}); err != nil {
 		return err
 	}
 	step("Request, sleep for the tier's time, verify, deliver. One window is open already, and is renewed.", get)
-	if err := a.carryOut(ctx, &order{request: request}); err != nil {
+	if err := a.runRestore(ctx, &options{request: request}); err != nil {
 		return err
 	}
 	step("Every billable fact is a fee event.", "thaw fees --group-by kind")
-	return a.withLedger(ctx, func(l *ledger.Ledger) error {
-		if err := a.showFees(ctx, l, nil, feeQuery{format: "table", groupBy: []string{"kind"}}); err != nil {
+	return a.withRestores(ctx, func(restores control.Restores) error {
+		if err := a.showFees(ctx, restores, nil, feeQuery{format: "table", groupBy: []string{"kind"}}); err != nil {
 			return err
 		}
 		record, bill := cloud.Record(), cloud.Bill()
-		a.print("")
-		a.print("The simulator keeps its own bill: %s and %s, %s in all.",
-			human.Plural(record.Retrievals, "retrieval"), human.Plural(record.Renewals, "renewal"), human.Money(&bill.Amount, bill.Currency))
-		a.print(`To practise, run "thaw sim". With your own credentials, start with: thaw plan s3://bucket/folder/`)
+		a.out.Print("")
+		a.out.Print("The simulator keeps its own bill: %s and %s, %s in all.",
+			human.Plural(record.Retrievals, "retrieval"), human.Plural(record.Renewals, "renewal"),
+			human.Money(&bill.Amount, bill.Currency))
+		a.out.Print(`To practise, run "thaw sim". With your own credentials, start with: thaw plan s3://bucket/folder/`)
 		return nil
 	})
 }

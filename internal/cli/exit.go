@@ -4,12 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// exitCode ends a command that has said all it has to say.
+// exitCode is the error of a command that has already printed why it fails.
 type exitCode int
 
 // The exit statuses other than 0.
@@ -23,39 +22,18 @@ const (
 func (c exitCode) Error() string { return fmt.Sprintf("exit status %d", int(c)) }
 
 func (a *app) exitStatus(ctx context.Context, err error) int {
-	code, said := errors.AsType[exitCode](err)
+	code, reported := errors.AsType[exitCode](err)
 	switch {
 	case err == nil:
 		return 0
-	case said:
+	case reported:
 		return int(code)
 	case ctx.Err() != nil:
-		a.say("Interrupted.")
+		a.out.Say("Interrupted.")
 		return int(exitInterrupted)
 	}
-	for line := range strings.SplitSeq(explain(err), "\n") {
-		a.say("thaw: %s", line)
-	}
+	a.out.Error(err)
 	return int(exitFailed)
-}
-
-// explain names a request's field by its flag.
-func explain(err error) string {
-	failure, ok := errors.AsType[*restore.Error](err)
-	if !ok {
-		if mistake, guesses, found := strings.Cut(err.Error(), "\n\nDid you mean this?"); found {
-			return fmt.Sprintf("%s; did you mean %s?", mistake, strings.Join(strings.Fields(guesses), " or "))
-		}
-		return strings.TrimSpace(err.Error())
-	}
-	message := strings.ReplaceAll(failure.Message, "\n", `\n`)
-	switch failure.Field {
-	case "", "sources", "retry_of":
-		return message
-	case "destination":
-		return "destination: " + message
-	}
-	return "--" + strings.ReplaceAll(failure.Field, "_", "-") + ": " + message
 }
 
 // exitFor is the exit status of a command that followed a restore up to this point.

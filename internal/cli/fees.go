@@ -1,19 +1,18 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"iter"
-	"maps"
 	"slices"
 	"time"
 
-	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/render"
 	"github.com/thaw-restore/thaw/internal/report"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -37,26 +36,22 @@ func (a *app) feesCommand() *cobra.Command {
   thaw fees --label team=video --format csv > fees.csv`,
 		Args: arguments(0, 1), ValidArgsFunction: a.completeID,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return a.withLedger(cmd.Context(), func(l *ledger.Ledger) error { return a.showFees(cmd.Context(), l, args, q) })
+			return a.withRestores(cmd.Context(), func(restores control.Restores) error {
+				return a.showFees(cmd.Context(), restores, args, q)
+			})
 		},
 	}
 	flags := cmd.Flags()
 	momentVar(flags, &q.since, "since", "only fees from this `time` on, such as 2026-03-01 or 30d")
 	momentVar(flags, &q.until, "until", "only fees before this `time`")
 	flags.StringArrayVar(&q.labels, "label", nil, "only restores with this `name=value`")
-	flags.StringSliceVar(&q.groupBy, "group-by", nil, "sum by `fields`: "+groupingNames)
+	flags.StringSliceVar(&q.groupBy, "group-by", nil, "sum by `fields`: "+render.FeeGroupings)
 	flags.Var(wordValue("table|csv|jsonl", &q.format), "format", "how to print them (default table)")
 	flags.BoolVar(&q.json, "json", false, "the same as --format jsonl")
 	return cmd
 }
 
-// fee is an event with the restore that it belongs to.
-type fee struct {
-	restore.FeeEvent
-	entry *ledger.Restore
-}
-
-func (a *app) showFees(ctx context.Context, l *ledger.Ledger, ids []string, q feeQuery) (err error) {
+func (a *app) showFees(ctx context.Context, restores control.Restores, ids []string, q feeQuery) (err error) {
 	var format report.Format
 	if q.json {
 		q.format = "jsonl"
@@ -66,28 +61,19 @@ func (a *app) showFees(ctx context.Context, l *ledger.Ledger, ids []string, q fe
 			return err
 		}
 	}
-	fees, err := q.find(ctx, l, ids)
+	fees, err := q.find(ctx, restores, ids)
 	switch {
 	case err != nil:
 		return err
 	case len(q.groupBy) > 0:
-		return a.printFeeGroups(fees, q.groupBy, format)
-	case format == "":
-		return a.printFeeTable(fees)
+		return a.out.FeeGroups(fees, q.groupBy, format)
 	}
-	rows := report.NewFees(a.stdout, format, report.Terminal(isTerminal(a.stdout)))
-	for fee, err := range fees {
-		if err == nil {
-			err = rows.Write(fee.FeeEvent)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return rows.Close()
+	return a.out.Fees(fees, format)
 }
 
-func (q feeQuery) find(ctx context.Context, l *ledger.Ledger, ids []string) (iter.Seq2[fee, error], error) {
+type feeSeq = iter.Seq2[render.Fee, error]
+
+func (q feeQuery) find(ctx context.Context, restores control.Restores, ids []string) (feeSeq, error) {
 	var period ledger.Period
 	var err error
 	if period.Since, err = pastTime("--since", q.since); err != nil {
@@ -96,26 +82,31 @@ func (q feeQuery) find(ctx context.Context, l *ledger.Ledger, ids []string) (ite
 	if period.Until, err = pastTime("--until", q.until); err != nil {
 		return nil, err
 	}
-	entries, err := labelled(ctx, l, q.labels)
+	entries, err := restores.List(ctx, q.labels)
 	if err != nil {
 		return nil, err
 	}
 	for _, id := range ids {
-		only, err := findRestore(ctx, l, id)
+		only, err := restores.Find(ctx, id)
 		if err != nil {
 			return nil, err
 		}
 		entries = slices.DeleteFunc(entries, func(entry *ledger.Restore) bool { return entry.ID != only.ID })
 	}
-	return func(yield func(fee, error) bool) {
+	return feesOf(ctx, restores.Ledger, entries, period), nil
+}
+
+// feesOf yields the fees of the oldest restore first.
+func feesOf(ctx context.Context, l *ledger.Ledger, entries []*ledger.Restore, period ledger.Period) feeSeq {
+	return func(yield func(render.Fee, error) bool) {
 		for _, entry := range slices.Backward(entries) {
 			for event, err := range l.Fees(ctx, entry, period) {
-				if !yield(fee{event, entry}, err) {
+				if !yield(render.Fee{FeeEvent: event, Labels: entry.Request.Labels}, err) {
 					return
 				}
 			}
 		}
-	}, nil
+	}
 }
 
 func pastTime(flag string, moment restore.Moment) (time.Time, error) {
@@ -127,52 +118,4 @@ func pastTime(flag string, moment restore.Moment) (time.Time, error) {
 		return t, fmt.Errorf("%s: %w", flag, err)
 	}
 	return t, nil
-}
-
-func (a *app) printFeeTable(fees iter.Seq2[fee, error]) error {
-	rows := newTable(a.stdout, "TIME", "RESTORE", "OBJECT", "KIND", "TIER", "QUANTITY", "AMOUNT")
-	rows.right, rows.spare = []int{6}, []int{4, 5, 1}
-	totals := feeTotals{}
-	for fee, err := range fees {
-		if err != nil {
-			return err
-		}
-		totals.add(fee.FeeEvent)
-		object, kind := "-", string(fee.Kind)
-		if fee.Bucket != "" {
-			object = fee.Bucket + "/" + fee.Key
-		}
-		if fee.Inferred {
-			kind += " (inferred)"
-		}
-		rows.row(clockTime(fee.Time), fee.Restore, object, kind, cmp.Or(string(fee.Tier), "-"),
-			fee.Quantity.Round(human.Places(fee.Quantity)+1).String()+" "+fee.Unit, feeCell(fee.Amount, feePlaces, fee.Currency))
-	}
-	return a.endFeeTable(rows, totals)
-}
-
-// feePlaces shows the price of one cheap call. A table that streams can't suit itself to its amounts.
-const feePlaces = 7
-
-func feeCell(amount *decimal.Decimal, places int32, currency string) string {
-	if amount == nil {
-		return "unknown"
-	}
-	return amountCell(amount, places) + " " + currency
-}
-
-func (a *app) endFeeTable(rows *table, totals feeTotals) error {
-	if len(totals) == 0 {
-		a.say("There are no such fees.")
-		return nil
-	}
-	err := rows.flush()
-	for _, currency := range slices.Sorted(maps.Keys(totals)) {
-		if total := totals[currency]; total.unpriced == total.events {
-			a.print("No price is known for %s.", human.Plural(total.events, "event"))
-		} else {
-			a.print("Total: %s", total.describe(currency))
-		}
-	}
-	return err
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// mostPipedBytes bounds the copy of a list that is piped in.
-const mostPipedBytes = 64 << 30
+// maxPipedBytes bounds the copy of a list that is piped in.
+const maxPipedBytes = 64 << 30
 
 // isPiped reports whether a list can be read only once, and only by this process.
 func isPiped(list string) bool {
@@ -28,7 +28,9 @@ func isPiped(list string) bool {
 
 // digestList returns the digest of the request's local list. One that is piped in is saved in a
 // directory first, since a worker may have to read it again.
-func (a *app) digestList(ctx context.Context, request *restore.Request, saveIn func() (string, error)) (digest string, err error) {
+func (a *app) digestList(
+	ctx context.Context, request *restore.Request, saveIn func() (string, error),
+) (digest string, err error) {
 	if request.FilesFrom == "" || request.RetryOf != "" || provider.IsURL(request.FilesFrom) {
 		return "", nil
 	}
@@ -39,42 +41,49 @@ func (a *app) digestList(ctx context.Context, request *restore.Request, saveIn f
 		}
 		defer func() { _ = list.Close() }()
 	} else if isTerminal(list) {
-		a.say("Type or paste the list, and end it with Ctrl-D.")
+		a.out.Say("Type or paste the list, and end it with Ctrl-D.")
+	}
+	if isPiped(request.FilesFrom) {
+		dir, err := saveIn()
+		if err != nil {
+			return "", err
+		}
+		return a.savePipedList(ctx, request, list, dir)
 	}
 	hash := sha256.New()
-	if !isPiped(request.FilesFrom) {
-		if err := copyUntilDone(ctx, hash, list); err != nil {
-			return "", restore.ErrInvalidRequest.Errorf("files_from", "%v; name a file that can be read", err)
-		}
-		return hex.EncodeToString(hash.Sum(nil)), nil
+	if err := copyUntilDone(ctx, hash, list); err != nil {
+		return "", restore.ErrInvalidRequest.Errorf("files_from", "%v; name a file that can be read", err)
 	}
-	dir, err := saveIn()
-	if err != nil {
-		return "", err
-	}
+	return hex.EncodeToString(hash.Sum(nil)), nil
+}
+
+// savePipedList copies a list into dir, points the request at the copy, and returns the list's digest.
+func (a *app) savePipedList(ctx context.Context, request *restore.Request, list io.Reader, dir string) (string, error) {
 	saved, err := os.CreateTemp(dir, "piped-")
 	if err != nil {
 		return "", err
 	}
 	defer func() { _ = os.Remove(saved.Name()) }()
-	if err := errors.Join(copyUntilDone(ctx, io.MultiWriter(hash, saved), list), saved.Sync(), saved.Close()); err != nil {
+	hash := sha256.New()
+	err = copyUntilDone(ctx, io.MultiWriter(hash, saved), list)
+	if err = errors.Join(err, saved.Sync(), saved.Close()); err != nil {
 		return "", fmt.Errorf("save the piped list: %w", err)
 	}
-	digest = hex.EncodeToString(hash.Sum(nil))
-	a.pipedCopy, a.pipedName = filepath.Join(dir, "piped-"+digest[:16]), request.FilesFrom
-	if request.FilesFrom == "-" {
-		a.pipedName = "<stdin>"
+	digest, name := hex.EncodeToString(hash.Sum(nil)), request.FilesFrom
+	if name == "-" {
+		name = "<stdin>"
 	}
-	request.FilesFrom = a.pipedCopy
+	request.FilesFrom = filepath.Join(dir, "piped-"+digest[:16])
+	a.out.Alias(request.FilesFrom, name)
 	return digest, os.Rename(saved.Name(), request.FilesFrom)
 }
 
-// copyUntilDone gives way to an interrupt, even while a terminal waits for input.
+// copyUntilDone returns on an interrupt, even while a read from a terminal is blocked.
 func copyUntilDone(ctx context.Context, to io.Writer, from io.Reader) error {
 	done := make(chan error, 1)
 	go func() {
-		copied, err := io.Copy(to, io.LimitReader(from, mostPipedBytes+1))
-		if copied > mostPipedBytes {
+		copied, err := io.Copy(to, io.LimitReader(from, maxPipedBytes+1))
+		if copied > maxPipedBytes {
 			err = errors.New("the list is over 64 GiB; split it")
 		}
 		done <- err

@@ -6,10 +6,12 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// flagGroup is a heading in a command's help.
+const timeScaleUsage = "for simulators: the provider's clock runs N times as fast (THAW_TIME_SCALE)"
+
+// flagGroup is a set of flags under one heading in a command's help.
 type flagGroup struct {
 	title string
-	add   func(*pflag.FlagSet, *order)
+	add   func(*pflag.FlagSet, *options)
 }
 
 var (
@@ -18,7 +20,7 @@ var (
 	spendingFlags   = flagGroup{"Spending", addSpendingFlags}
 	inPlaceFlags    = flagGroup{"Verification and permanent copies", addInPlaceFlags}
 	deliveryFlags   = flagGroup{"Delivery", addDeliveryFlags}
-	paceFlags       = flagGroup{"Limits and output", addPaceFlags}
+	limitFlags      = flagGroup{"Limits and output", addLimitFlags}
 	jsonFlag        = flagGroup{"Output", addJSONFlag}
 	handOverFlags   = flagGroup{"Waiting", addHandOverFlags}
 	connectionFlags = flagGroup{"Connection", addConnectionFlags}
@@ -29,16 +31,18 @@ func momentVar(flags *pflag.FlagSet, into *restore.Moment, name, usage string) {
 	flags.StringVar((*string)(into), name, "", usage)
 }
 
-func addSelectionFlags(flags *pflag.FlagSet, o *order) {
+func addSelectionFlags(flags *pflag.FlagSet, o *options) {
 	r := &o.request
-	flags.StringVar(&r.FilesFrom, "files-from", "", "restore what a list or an S3 Inventory names: a `file`, a bucket URL, or - for standard input")
+	flags.StringVar(&r.FilesFrom, "files-from", "",
+		"restore what a list or an S3 Inventory names: a `file`, a bucket URL, or - for standard input")
 	flags.StringVar(&r.Encoding, "encoding", "", "the list's character `encoding`, such as windows-1252 or gb18030")
 	flags.Var(wordValue("url|literal", &r.KeyEncoding), "key-encoding", "whether the list's keys are URL-encoded")
 	flags.StringArrayVar(&r.Include, "include", nil, "only names that match a `glob`; ** crosses folders")
 	flags.StringArrayVar(&r.Exclude, "exclude", nil, "no names that match a `glob`")
 	flags.Var(textValue("size", &r.MinSize), "min-size", "only objects of at least this size, such as 10MB")
 	flags.Var(optionalSize(&r.MaxSize), "max-size", "only objects of at most this size")
-	momentVar(flags, &r.ModifiedAfter, "modified-after", "only objects modified since a `time`, such as 2026-03-01 or 30d")
+	momentVar(flags, &r.ModifiedAfter, "modified-after",
+		"only objects modified since a `time`, such as 2026-03-01 or 30d")
 	momentVar(flags, &r.ModifiedBefore, "modified-before", "only objects modified before a `time`")
 	flags.StringSliceVar(&r.Classes, "class", nil, "only objects of a storage `class`")
 	flags.StringVar(&r.VersionID, "version-id", "", "one version of a single object, by its `id`")
@@ -48,72 +52,83 @@ func addSelectionFlags(flags *pflag.FlagSet, o *order) {
 	flags.Var(optionalNumber(&r.Seed), "seed", "make the same choice as another run with this seed")
 }
 
-func addWindowFlags(flags *pflag.FlagSet, o *order) {
+func addWindowFlags(flags *pflag.FlagSet, o *options) {
 	r := &o.request
 	flags.Var(textValue("tier", &r.Tier), "tier", "expedited, standard (the default) or bulk")
 	momentVar(flags, &r.By, "by", "the cheapest tier that is ready by a `time`, such as 6h or \"2026-03-01 09:00\"")
-	flags.Var(countValue(&r.Days), "days", "the window to ask for (default 3; 1 for OSS Archive); also extends a shorter one")
-	flags.Var(durationValue(&r.Keep), "keep", "keep the objects readable this long once ready, such as 10d, renewing as needed")
+	flags.Var(countValue(&r.Days), "days",
+		"the window to ask for (default 3; 1 for OSS Archive); also extends a shorter one")
+	flags.Var(durationValue(&r.Keep), "keep",
+		"keep the objects readable this long once ready, such as 10d, renewing as needed")
 	flags.BoolVar(&r.Hold, "hold", false, "keep the objects readable until \"thaw release\", for 90 days at most")
 }
 
-func addSpendingFlags(flags *pflag.FlagSet, o *order) {
+func addSpendingFlags(flags *pflag.FlagSet, o *options) {
 	flags.Var(amountValue(&o.request.MaxCost), "max-cost", "never spend more than this; wait for approval instead")
-	flags.BoolVarP(&o.request.Yes, "yes", "y", false, "approve a quote that is unknown or above 10 (USD, CNY...); never lifts a cap")
+	flags.BoolVarP(&o.request.Yes, "yes", "y", false,
+		"approve a quote that is unknown or above 10 (USD, CNY...); never lifts a cap")
 	flags.StringArrayVar(&o.request.Labels, "label", nil, "tag the restore and its fees, as `name=value`")
 }
 
-func addInPlaceFlags(flags *pflag.FlagSet, o *order) {
+func addInPlaceFlags(flags *pflag.FlagSet, o *options) {
 	addVerifyFlag(flags, o)
 	flags.BoolVar(&o.request.Permanent, "permanent", false, "copy each archived object onto itself in a readable class")
-	flags.StringVar(&o.request.StorageClass, "storage-class", "", "the `class` of the permanent copies (default standard)")
+	flags.StringVar(&o.request.StorageClass, "storage-class", "",
+		"the `class` of the permanent copies (default standard)")
 }
 
-func addVerifyFlag(flags *pflag.FlagSet, o *order) {
-	flags.Var(wordValue("how", &o.request.Verify), "verify", "sample: read a byte in each part (the default); all: of each object; content: checksum every byte")
+func addVerifyFlag(flags *pflag.FlagSet, o *options) {
+	flags.Var(wordValue("how", &o.request.Verify), "verify",
+		"sample: read a byte in each part (the default); all: of each object; content: checksum every byte")
 }
 
-func addDeliveryFlags(flags *pflag.FlagSet, o *order) {
+func addDeliveryFlags(flags *pflag.FlagSet, o *options) {
 	flags.BoolVar(&o.request.Overwrite, "overwrite", false, "replace what is at the destination and differs")
-	flags.StringVar(&o.request.StorageClass, "storage-class", "", "the `class` of copies in a bucket (default standard)")
+	flags.StringVar(&o.request.StorageClass, "storage-class", "",
+		"the `class` of copies in a bucket (default standard)")
 	// A delivery reads and checks every byte, whatever this says.
-	addVerifyFlag(flags, &order{})
+	addVerifyFlag(flags, &options{})
 	_ = flags.MarkHidden("verify")
 }
 
-func addPaceFlags(flags *pflag.FlagSet, o *order) {
+func addLimitFlags(flags *pflag.FlagSet, o *options) {
 	r := &o.request
 	flags.VarP(countValue(&r.Jobs), "jobs", "j", "requests in flight (default 256)")
 	flags.Var(countValue(&r.Rate), "rate", "most restore requests a second (default: just under the provider's quota)")
 	flags.Var(textValue("size", &r.BandwidthLimit), "bwlimit", "most bytes a second to download, such as 20M")
-	flags.Var(durationValue(&r.Timeout), "timeout", "fail an object still thawing this long after its request (default 3 times the tier's time, 6h at least)")
-	flags.StringVar(&r.Report, "report", "", "write a row for each object to a .csv or .jsonl `file`, here or in a bucket")
+	flags.Var(durationValue(&r.Timeout), "timeout",
+		"fail an object still thawing this long after its request (default 3 times the tier's time, 6h at least)")
+	flags.StringVar(&r.Report, "report", "",
+		"write a row for each object to a .csv or .jsonl `file`, here or in a bucket")
 	addJSONFlag(flags, o)
 }
 
-func addJSONFlag(flags *pflag.FlagSet, o *order) {
+func addJSONFlag(flags *pflag.FlagSet, o *options) {
 	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
 }
 
-func addHandOverFlags(flags *pflag.FlagSet, o *order) {
+func addHandOverFlags(flags *pflag.FlagSet, o *options) {
 	flags.BoolVar(&o.dryRun, "dry-run", false, "only show the plan")
-	flags.BoolVar(&o.noWait, "no-wait", false, "return once the requests are accepted (not with a delivery, --keep or --hold)")
+	flags.BoolVar(&o.noWait, "no-wait", false,
+		"return once the requests are accepted (not with a delivery, --keep or --hold)")
 	flags.BoolVar(&o.detach, "detach", false, "hand the restore to \"thaw serve\" or to the workers, and return")
 	flags.StringVar(&o.queue, "task-queue", restore.TaskQueue, "the `queue` that --detach hands it to")
 }
 
-func addConnectionFlags(flags *pflag.FlagSet, o *order) {
+func addConnectionFlags(flags *pflag.FlagSet, o *options) {
 	flags.StringVar(&o.settings.Endpoint, "endpoint-url", "", "the store's `URL`, in place of the cloud's own")
 	flags.StringVar(&o.settings.Region, "region", "", "the bucket's `region`")
 	flags.StringVar(&o.settings.Profile, "profile", "", "the AWS `profile` to sign in with")
 	flags.BoolVar(&o.request.RequesterPays, "requester-pays", false, "accept the charges of a Requester Pays bucket")
-	flags.Var(parsed{"requester", func(string) error { o.request.RequesterPays = true; return nil }}, "request-payer", "the AWS CLI's name for --requester-pays")
+	requesterPays := parsed{"requester", func(string) error { o.request.RequesterPays = true; return nil }}
+	flags.Var(requesterPays, "request-payer", "the AWS CLI's name for --requester-pays")
 	_ = flags.MarkHidden("request-payer")
-	flags.StringVar(&o.request.ExpectedBucketOwner, "expected-bucket-owner", "", "the AWS `account` that must own the bucket")
-	flags.Var(scaleValue(&o.request.TimeScale), "time-scale", "for simulators: the provider's clock runs N times as fast (THAW_TIME_SCALE)")
+	flags.StringVar(&o.request.ExpectedBucketOwner, "expected-bucket-owner", "",
+		"the AWS `account` that must own the bucket")
+	flags.Var(scaleValue(&o.request.TimeScale), "time-scale", timeScaleUsage)
 }
 
-func addSoftDeleteFlags(flags *pflag.FlagSet, o *order) {
+func addSoftDeleteFlags(flags *pflag.FlagSet, o *options) {
 	r := &o.request
 	flags.Int64Var(&r.Generation, "generation", 0, "one deleted generation of a single object, by its `number`")
 	flags.StringVar(&r.RestoreToken, "restore-token", "", "its `token`, where name and generation are not enough")
@@ -121,10 +136,14 @@ func addSoftDeleteFlags(flags *pflag.FlagSet, o *order) {
 	momentVar(flags, &r.DeletedBefore, "deleted-before", "only what was deleted before a `time`")
 	flags.BoolVar(&r.ReplaceLive, "replace-live", false, "restore a name even though it has a live object")
 	flags.BoolVar(&r.CopySourceACL, "copy-source-acl", false, "keep the deleted object's ACL")
-	flags.StringVar(&r.Projection, "projection", "", "how much of the object the result shows: `noAcl|full` (default noAcl)")
+	flags.StringVar(&r.Projection, "projection", "",
+		"how much of the object the result shows: `noAcl|full` (default noAcl)")
 	flags.StringVar(&r.BillingProject, "billing-project", "", "the `project` that pays, for a Requester Pays bucket")
-	flags.Var(optionalNumber(&r.IfGenerationMatch), "if-generation-match", "only if the live generation is N; 0 means that there is none")
-	flags.Var(optionalNumber(&r.IfGenerationNotMatch), "if-generation-not-match", "only if there is a live generation, and it is not N")
-	flags.Var(optionalNumber(&r.IfMetagenerationMatch), "if-metageneration-match", "only if the live object's metageneration is N")
+	flags.Var(optionalNumber(&r.IfGenerationMatch), "if-generation-match",
+		"only if the live generation is N; 0 means that there is none")
+	flags.Var(optionalNumber(&r.IfGenerationNotMatch), "if-generation-not-match",
+		"only if there is a live generation, and it is not N")
+	flags.Var(optionalNumber(&r.IfMetagenerationMatch), "if-metageneration-match",
+		"only if the live object's metageneration is N")
 	flags.Var(optionalNumber(&r.IfMetagenerationNotMatch), "if-metageneration-not-match", "only if it is not N")
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// parsed is a flag with no default, whose text a function reads.
+// parsed is a flag value with no default, which a function parses.
 type parsed struct {
 	kind string
 	read func(string) error
@@ -28,7 +28,7 @@ func textValue(kind string, into encoding.TextUnmarshaler) pflag.Value {
 	return parsed{kind, func(text string) error { return into.UnmarshalText([]byte(text)) }}
 }
 
-// wordValue reads one of a few words, in any letter case. The request's validation knows which.
+// wordValue reads one of a few words, in any letter case. The word is validated later.
 func wordValue[T ~string](kind string, into *T) pflag.Value {
 	return parsed{kind, func(text string) error {
 		*into = T(strings.ToLower(strings.TrimSpace(text)))
@@ -81,7 +81,8 @@ func amountValue(into **decimal.Decimal) pflag.Value {
 		text = strings.TrimSpace(text)
 		amount, err := decimal.NewFromString(text)
 		if !plainAmount.MatchString(text) || err != nil {
-			return errors.New("write a plain amount in the remote's currency, such as 25 or 0.50, with no symbol and no comma")
+			return errors.New("write a plain amount in the remote's currency, such as 25 or 0.50, " +
+				"with no symbol and no comma")
 		}
 		*into = &amount
 		return nil
@@ -90,7 +91,8 @@ func amountValue(into **decimal.Decimal) pflag.Value {
 
 func scaleValue(into *float64) pflag.Value {
 	return parsed{"N", func(text string) (err error) {
-		if *into, err = strconv.ParseFloat(strings.TrimSpace(text), 64); err != nil || *into == 0 || !requests.ValidTimeScale(*into) {
+		*into, err = strconv.ParseFloat(strings.TrimSpace(text), 64)
+		if err != nil || *into == 0 || !requests.ValidTimeScale(*into) {
 			return errors.New("it must be a number from 1 to 10,000,000")
 		}
 		return nil

@@ -1,173 +1,118 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"time"
+	"os"
 
-	"github.com/thaw-restore/thaw/internal/steps"
+	"github.com/thaw-restore/thaw/internal/control"
+	"github.com/thaw-restore/thaw/internal/engine"
+	"github.com/thaw-restore/thaw/internal/render"
 	"github.com/thaw-restore/thaw/restore"
 )
 
-const pollEvery = 150 * time.Millisecond
-
-// follow shows a restore's progress until it ends, needs an answer that nobody can give, or is left.
-func (s *session) follow(ctx context.Context, o *order) error {
-	for {
-		status, err := s.watch(ctx, o)
-		if ctx.Err() != nil {
-			return s.leaveInterrupted(ctx, o)
-		}
-		if err != nil {
-			return err
-		}
-		if status.State == restore.NeedsApproval && isTerminal(s.stdin) {
-			approved, err := s.askApproval(ctx, status)
-			if approved || ctx.Err() != nil {
-				continue
-			}
-			if err != nil {
-				return err
-			}
-		}
-		return s.conclude(ctx, o, status)
-	}
+// follower shows a session's restore to the user, until the command is done with it.
+type follower struct {
+	*app
+	options  *options
+	session  *control.Session
+	progress *render.Progress
+	// answers delivers the line that an approval prompt is waiting for.
+	answers chan string
 }
 
-// watch returns the status at which following stops.
-func (s *session) watch(ctx context.Context, o *order) (restore.Status, error) {
-	waiting, stop := context.WithCancel(ctx)
-	defer stop()
-	ended := make(chan error, 1)
-	handle := s.handle()
-	go func() { ended <- awaitEnd(waiting, handle.Wait) }()
-
-	display := s.newProgress()
-	defer display.close()
-	for {
-		status, err := s.status(ctx)
-		if err == nil && !status.State.Final() {
-			display.show(view{status: status, entry: s.entry, found: s.found.Load()})
-			if !s.entry.Halted && (status.State == restore.NeedsApproval || o.noWait && requested(status)) {
-				return status, nil
-			}
-		}
-		// A shared ledger may be away for a while. The restore goes on, and so does the watch.
-		select {
-		case <-ctx.Done():
-			return status, ctx.Err()
-		case <-time.After(pollEvery):
-		case err := <-ended:
-			if err == nil {
-				err = errors.Join(s.reload(ctx), s.reconcile(ctx))
-			}
-			if errors.Is(err, restore.ErrNotFound) {
-				err = fmt.Errorf("the workflow of %s is not on this Temporal; set TEMPORAL_ADDRESS as it was, or cancel the restore with: %s",
-					s.entry.ID, s.commandLine("cancel", s.entry.ID))
-			}
-			if err != nil {
-				return status, err
-			}
-			return s.status(ctx)
-		}
-	}
-}
-
-// awaitEnd waits out the times when Temporal can't be reached, as when the engine changes hosts.
-func awaitEnd(ctx context.Context, wait func(context.Context) (restore.Result, error)) error {
-	for {
-		result, err := wait(ctx)
-		switch {
-		case result.State.Final():
-			return nil
-		case errors.Is(err, restore.ErrNotFound) || ctx.Err() != nil:
-			return err
-		}
-		time.Sleep(pollEvery)
-	}
-}
-
-// requested reports whether every request has been accepted, and all that is left is to wait.
-func requested(status restore.Status) bool {
-	return status.State == restore.Restoring && status.Unrequested == 0 && !status.ReadyBy.IsZero()
-}
-
-func (s *session) status(ctx context.Context) (restore.Status, error) {
-	if err := cmp.Or(s.reload(ctx), s.pinOncePlanned(ctx)); err != nil {
-		return restore.Status{}, err
-	}
-	return s.ledger.Status(ctx, s.entry)
-}
-
-// conclude prints where the restore stands as the command leaves it.
-func (s *session) conclude(ctx context.Context, o *order, status restore.Status) error {
-	if !status.State.Final() {
-		s.letWorkflowCatchUp(ctx, status.State)
-		s.stopWorker()
-		if err := s.reload(ctx); err != nil {
-			return err
-		}
-		if report := s.entry.Request.Report; report != "" && s.entry.Settings.Foreground {
-			if _, err := s.runner.WriteReport(ctx, s.entry, report); err != nil {
-				return restore.ErrDestination.Errorf("report", "%v", err)
-			}
-		}
-	}
-	result, err := steps.Result(ctx, s.ledger, s.entry)
+// withFollower connects to Temporal, and hosts the engine if no other process does.
+func (a *app) withFollower(
+	ctx context.Context, restores control.Restores, o *options, style render.Style, use func(*follower) error,
+) error {
+	tempDir, err := a.privateDir("tmp")
 	if err != nil {
 		return err
 	}
-	if !result.State.Final() {
-		// It is what the command stopped for, whatever the steps that were under way have done since.
-		result.State, result.Message, result.Cost.Needed = status.State, status.Message, status.Cost.Needed
-	}
-	s.sayNotes(result.Notes)
-	if err := s.printResult(s.entry, result, o.json); err != nil {
+	connected, err := a.connect(ctx, engine.Open, engine.Options{})
+	if err != nil {
 		return err
 	}
-	if result.State == restore.Restoring {
-		s.say("The requests are accepted, and the objects should be ready by %s.", whenDue(status.ReadyBy))
-		s.say("To wait for them: %s", s.commandLine("resume", s.entry.ID))
+	defer connected.Close()
+	if connected.engine != nil {
+		a.engineStopped = connected.engine.Stopped()
 	}
-	return exitFor(result.Status)
+	session := control.NewSession(restores, a.backend(connected), tempDir)
+	defer session.StopWorker()
+	return use(&follower{app: a, options: o, session: session, progress: a.out.NewProgress(style)})
 }
 
-// letWorkflowCatchUp keeps the worker until the workflow has started the timer on its approval.
-func (s *session) letWorkflowCatchUp(ctx context.Context, state restore.State) {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	for state == restore.NeedsApproval && ctx.Err() == nil {
-		if known, err := s.handle().Status(ctx); err != nil || known.State == state {
-			return
+func (a *app) progressStyle() render.Style {
+	if render.Width(a.stderr) > 0 && !a.verbose && os.Getenv("TERM") != "dumb" {
+		return render.Live
+	}
+	return render.Log
+}
+
+// Resuming implements control.Listener.
+func (f *follower) Resuming(id string) { f.out.Say("Resuming %s, which the same command started.", id) }
+
+// follow shows progress, and then the result.
+func (f *follower) follow(ctx context.Context) error {
+	status, err := f.watch(ctx)
+	if ctx.Err() != nil {
+		return f.interrupted(ctx)
+	}
+	if errors.Is(err, control.ErrWorkflowMissing) {
+		return fmt.Errorf("%w; set TEMPORAL_ADDRESS as it was, or cancel the restore with: %s",
+			err, f.out.Command("cancel", f.session.Entry().ID))
+	}
+	if err != nil {
+		return err
+	}
+	return f.finish(ctx, status)
+}
+
+// watch returns once the restore has ended, needs an approval that it does not get, or need not be waited for.
+func (f *follower) watch(ctx context.Context) (restore.Status, error) {
+	for {
+		status, err := f.session.Watch(ctx, f.options.noWait, func(s restore.Status) { f.progress.Update(f.view(s)) })
+		f.progress.Clear()
+		if err != nil || status.State != restore.NeedsApproval || !isTerminal(f.stdin) {
+			return status, err
 		}
-		time.Sleep(20 * time.Millisecond)
+		if resolved, err := f.askApproval(ctx, status); err != nil || !resolved {
+			return status, err
+		}
 	}
 }
 
-func (s *session) leaveInterrupted(ctx context.Context, o *order) error {
-	s.stopWorker()
-	if s.isolated {
+func (f *follower) view(status restore.Status) render.Restore {
+	view := viewOf(control.Snapshot{Entry: f.session.Entry(), Result: restore.Result{Status: status}})
+	view.Found = f.session.Found()
+	return view
+}
+
+func (f *follower) finish(ctx context.Context, status restore.Status) error {
+	snapshot, err := f.session.Finish(ctx, status)
+	if err != nil {
+		return err
+	}
+	f.progress.SayNotes(snapshot.Result.Notes)
+	if err := f.out.Result(viewOf(snapshot), f.options.json); err != nil {
+		return err
+	}
+	if snapshot.Result.State == restore.Restoring {
+		f.out.Accepted(status)
+	}
+	return exitFor(snapshot.Result.Status)
+}
+
+func (f *follower) interrupted(ctx context.Context) error {
+	if f.isolated {
+		// The demo leaves nothing to resume.
 		return ctx.Err()
 	}
-	ctx = context.WithoutCancel(ctx)
-	_, stale := s.status(ctx)
-	result, err := currentResult(ctx, s.ledger, s.entry)
-	known := stale == nil && err == nil
-	if known && o.json {
-		_ = printJSON(s.stdout, result) // The exit status says more than a failure here could.
+	snapshot, err := f.session.Interrupt(ctx)
+	if err == nil && f.options.json {
+		_ = render.JSON(f.stdout, snapshot.Result) // The exit status matters more than a failure to print.
 	}
-	switch resume := s.commandLine("resume", s.entry.ID); {
-	case !s.entry.Settings.Foreground:
-		s.say("Stopped watching. The service continues the restore; to watch again: %s", resume)
-	case known && result.State == restore.NeedsApproval:
-		s.say("Interrupted. The restore waits for approval; to be asked again: %s", resume)
-	case known && result.Message == noWorker:
-		s.say("Interrupted, and nothing is lost. Run the same command to resume.")
-		s.say("%s", s.howToResume(s.entry, result.Status))
-	default:
-		s.say("Interrupted, and nothing is lost. To resume: %s", resume)
-	}
+	f.out.Interrupted(viewOf(snapshot))
 	return exitInterrupted
 }

@@ -15,7 +15,7 @@ func execute(ctx context.Context, root *cobra.Command, args []string) error {
 	showHelp := root.HelpFunc()
 	root.SetHelpFunc(func(cmd *cobra.Command, args []string) {
 		if cmd.HasSubCommands() {
-			unknown = checkNoneLeft(cmd, cmd.Flags().Args())
+			unknown = refuseExtraWords(cmd, cmd.Flags().Args())
 		}
 		if unknown == nil {
 			showHelp(cmd, args)
@@ -29,25 +29,33 @@ func execute(ctx context.Context, root *cobra.Command, args []string) error {
 	}
 	root.SetArgs(args)
 	if err := root.ExecuteContext(ctx); err != nil {
-		return err
+		return inlineSuggestions(err)
 	}
 	return unknown
 }
 
-func checkHelpTopic(help *cobra.Command, topic []string) error {
-	cmd, left, _ := help.Root().Find(topic) // Its error is about the words that are left.
-	return checkNoneLeft(cmd, left)
+// inlineSuggestions puts cobra's suggestions for a misspelt command on the line of the error.
+func inlineSuggestions(err error) error {
+	if mistake, guesses, found := strings.Cut(err.Error(), "\n\nDid you mean this?"); found {
+		return fmt.Errorf("%s; did you mean %s?", mistake, strings.Join(strings.Fields(guesses), " or "))
+	}
+	return err
 }
 
-// checkNoneLeft refuses the words that are left after a command's name, which are not its subcommands.
-func checkNoneLeft(cmd *cobra.Command, left []string) error {
+func checkHelpTopic(help *cobra.Command, topic []string) error {
+	cmd, left, _ := help.Root().Find(topic) // Its error is about the words that are left.
+	return refuseExtraWords(cmd, left)
+}
+
+// refuseExtraWords refuses the words that are left after a command's name, which are not its subcommands.
+func refuseExtraWords(cmd *cobra.Command, left []string) error {
 	if len(left) == 0 {
 		return nil
 	}
-	mend := fmt.Sprintf("see \"%s --help\"", cmd.CommandPath())
+	advice := fmt.Sprintf("see \"%s --help\"", cmd.CommandPath())
 	cmd.SuggestionsMinimumDistance = 2
 	if guesses := cmd.SuggestionsFor(left[0]); len(guesses) > 0 {
-		mend = "did you mean " + strings.Join(guesses, " or ") + "?"
+		advice = "did you mean " + strings.Join(guesses, " or ") + "?"
 	}
-	return fmt.Errorf("unknown command %q for %q; %s", left[0], cmd.CommandPath(), mend)
+	return fmt.Errorf("unknown command %q for %q; %s", left[0], cmd.CommandPath(), advice)
 }

@@ -7,18 +7,19 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/report"
-	"github.com/thaw-restore/thaw/internal/steps"
 )
 
 func (a *app) reportCommand() *cobra.Command {
-	o, format := &order{}, "csv"
+	o, format := &options{}, "csv"
 	var failedOnly bool
 	cmd := &cobra.Command{
 		Use:   "report ID",
 		Short: "Print a row for each object of a restore",
-		Long:  "Print a row for each object of a restore, with its outcome.\nA report can be given back to --files-from.",
+		Long: `Print a row for each object of a restore, with its outcome.
+A report can be given back to --files-from.`,
 		Example: `  thaw report archive-photos-3f9a1c2b > report.csv
   thaw report archive-photos-3f9a1c2b --failed --format jsonl
   thaw report archive-photos-3f9a1c2b --report s3://reports/photos.csv`,
@@ -29,25 +30,22 @@ func (a *app) reportCommand() *cobra.Command {
 				format = "jsonl"
 			}
 			rows, err := rowFormat(format, "csv or jsonl")
-			if err = cmp.Or(err, o.takeArguments(nil, false)); err != nil {
+			if err = cmp.Or(err, o.validate()); err != nil {
 				return err
 			}
-			return a.withRestore(ctx, args[0], func(l *ledger.Ledger, entry *ledger.Restore) error {
-				filter := ledger.All()
-				if failedOnly {
-					filter = ledger.Failed()
-				}
-				if o.request.Report == "" {
-					return report.NewItems(a.stdout, rows, report.Terminal(isTerminal(a.stdout))).WriteAll(l.Items(ctx, entry, filter))
-				}
-				if failedOnly {
+			filter := ledger.All()
+			if failedOnly {
+				filter = ledger.Failed()
+			}
+			return a.withRestore(ctx, args[0], func(restores control.Restores, entry *ledger.Restore) error {
+				switch {
+				case o.request.Report == "":
+					items := restores.Ledger.Items(ctx, entry, filter)
+					return report.NewItems(a.stdout, rows, report.Terminal(isTerminal(a.stdout))).WriteAll(items)
+				case failedOnly:
 					return errors.New("--report writes every row; for the failed ones, redirect the output instead")
 				}
-				remotes, err := a.remotesOf(entry)
-				if err == nil {
-					_, err = (&steps.Runner{Ledger: l, Access: remotes}).WriteReport(ctx, entry, o.request.Report)
-				}
-				return err
+				return restores.WriteReport(ctx, entry, o.request.Report)
 			})
 		},
 	}
@@ -55,7 +53,8 @@ func (a *app) reportCommand() *cobra.Command {
 	flags.Var(wordValue("csv|jsonl", &format), "format", "how to print the rows (default csv)")
 	flags.BoolVar(&o.json, "json", false, "the same as --format jsonl")
 	flags.BoolVar(&failedOnly, "failed", false, "only the objects that failed")
-	flags.StringVar(&o.request.Report, "report", "", "write to a .csv or .jsonl `file`, here or in a bucket, and print nothing")
+	flags.StringVar(&o.request.Report, "report", "",
+		"write to a .csv or .jsonl `file`, here or in a bucket, and print nothing")
 	return cmd
 }
 

@@ -1,22 +1,21 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// restoreCommand leaves open what is done with its order, so that schedules can read the same arguments.
-func restoreCommand(run func(context.Context, *order) error) *cobra.Command {
-	return orderCommand(&cobra.Command{
+// restoreCommand takes the function that runs it, so that "thaw schedule create" can reuse its parsing.
+func restoreCommand(run runFunc) *cobra.Command {
+	return requestCommand(&cobra.Command{
 		Use:   "restore SOURCE...",
 		Short: "Make objects readable, and wait until they are",
 		Long: `Make objects readable, and wait until they are.
@@ -33,8 +32,8 @@ If the command is interrupted, run it again: it resumes, and pays nothing twice.
 	}, inPlaceFlags, false, run)
 }
 
-func getCommand(run func(context.Context, *order) error) *cobra.Command {
-	return orderCommand(&cobra.Command{
+func getCommand(run runFunc) *cobra.Command {
+	return requestCommand(&cobra.Command{
 		Use:   "get SOURCE... DEST",
 		Short: "Restore objects, and deliver them to a directory or a bucket",
 		Long: `Restore objects, and deliver and check each as soon as it is ready.
@@ -51,11 +50,15 @@ If the command is interrupted, run it again: it resumes, and pays nothing twice.
 	}, deliveryFlags, true, run)
 }
 
-func orderCommand(cmd *cobra.Command, own flagGroup, delivers bool, run func(context.Context, *order) error) *cobra.Command {
-	o := &order{}
-	o.bind(cmd, windowFlags, spendingFlags, selectionFlags, own, handOverFlags, paceFlags, connectionFlags, softDeleteFlags)
+// runFunc runs a parsed "thaw restore" or "thaw get".
+type runFunc func(context.Context, *options) error
+
+func requestCommand(cmd *cobra.Command, own flagGroup, delivers bool, run runFunc) *cobra.Command {
+	o := &options{}
+	o.bind(cmd, windowFlags, spendingFlags, selectionFlags, own, handOverFlags, limitFlags,
+		connectionFlags, softDeleteFlags)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := o.takeArguments(args, delivers); err != nil {
+		if err := o.parseArguments(args, delivers); err != nil {
 			return err
 		}
 		return run(cmd.Context(), o)
@@ -63,8 +66,8 @@ func orderCommand(cmd *cobra.Command, own flagGroup, delivers bool, run func(con
 	return cmd
 }
 
-func (a *app) carryOut(ctx context.Context, o *order) error {
-	if err := o.takeTimeScale(); err != nil {
+func (a *app) runRestore(ctx context.Context, o *options) error {
+	if err := o.defaultTimeScale(); err != nil {
 		return err
 	}
 	o.settings.Config = a.configPath()
@@ -74,49 +77,40 @@ func (a *app) carryOut(ctx context.Context, o *order) error {
 	case o.detach:
 		return a.detach(ctx, o)
 	}
-	return a.withLedger(ctx, func(l *ledger.Ledger) error { return a.runInForeground(ctx, l, o) })
+	return a.withRestores(ctx, func(restores control.Restores) error { return a.runInForeground(ctx, restores, o) })
 }
 
-// checkOffline refuses what can be seen to be wrong before anything is started.
-func checkOffline(request restore.Request) error {
-	if err := requests.Validate(request); err != nil || request.RetryOf != "" {
-		return err
-	}
-	return selection.Check(request, time.Now())
-}
-
-// runInForeground joins the unfinished restore that the order stands for, or starts one.
-func (a *app) runInForeground(ctx context.Context, l *ledger.Ledger, o *order) error {
-	// A piped list is saved only for a command that is otherwise sound.
+// runInForeground resumes the unfinished restore of the same command, or starts one.
+func (a *app) runInForeground(ctx context.Context, restores control.Restores, o *options) error {
+	// A piped list is saved only once the rest of the command is known to be valid.
 	unread := o.request
 	if unread.FilesFrom == "-" {
 		unread.FilesFrom = os.Stdin.Name()
 	}
-	if err := checkOffline(unread); err != nil {
+	if err := validateRequest(unread); err != nil {
 		return err
 	}
-	scheme := cmp.Or(o.remote, schemeOf(o.request))
-	remotes, err := loadRemotesFor(o.settings, scheme)
+	command, err := control.NewCommand(ctx, o.request, o.settings, o.remote)
 	if err != nil {
 		return err
 	}
-	service, err := remotes.pin(ctx, &o.settings, scheme, o.request)
-	if err != nil {
+	listDir := func() (string, error) { return a.privateDir("lists") }
+	if command.ListDigest, err = a.digestList(ctx, &command.Request, listDir); err != nil {
 		return err
 	}
-	digest, err := a.digestList(ctx, &o.request, func() (string, error) { return a.privateDir("lists") })
-	if err != nil {
+	return a.withFollower(ctx, restores, o, a.progressStyle(), func(f *follower) error {
+		// Once the restore is in the ledger, an interrupt is left to follow, which says how to resume.
+		if err := f.session.Join(ctx, command, f); err != nil && (ctx.Err() == nil || f.session.Entry() == nil) {
+			return err
+		}
+		return f.follow(ctx)
+	})
+}
+
+// validateRequest makes the checks that need no remote, before anything is started.
+func validateRequest(request restore.Request) error {
+	if err := requests.Validate(request); err != nil || request.RetryOf != "" {
 		return err
 	}
-	o.settings.Foreground = true
-	s, err := a.newSession(ctx, l)
-	if err != nil {
-		return err
-	}
-	defer s.close()
-	// Once it has an entry, an interrupted command leaves as any other, with the line that resumes it.
-	if err := s.join(ctx, o, remotes, requests.Fingerprint(o.request, service, digest)); err != nil && (ctx.Err() == nil || s.entry == nil) {
-		return err
-	}
-	return s.follow(ctx, o)
+	return selection.Check(request, time.Now())
 }

@@ -1,4 +1,5 @@
-// Package cli is thaw's command line: flags, progress, tables and exit codes.
+// Package cli is thaw's command line. It parses commands and flags, calls package control to act on
+// restores and package render to show them, and chooses the exit status.
 package cli
 
 import (
@@ -18,7 +19,7 @@ func Main(args []string) int {
 	// A second interrupt ends the process at once, which loses nothing either.
 	context.AfterFunc(ctx, stop)
 
-	a := &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
+	a := newApp(os.Stdin, os.Stdout, os.Stderr)
 	return a.exitStatus(ctx, execute(ctx, a.rootCommand(), args))
 }
 
@@ -44,14 +45,18 @@ Exit status: 0 done; 1 could not run; 2 some objects failed; 3 needs approval; 1
 		Version:       buildVersion(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
+		// The global flags have been parsed by then.
+		PersistentPreRun: func(*cobra.Command, []string) { a.out.GlobalFlags = a.globalFlags() },
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see \"%s --help\"", err, cmd.CommandPath())
 	})
 	flags := root.PersistentFlags()
-	flags.StringVar(&a.dataDirFlag, "data-dir", os.Getenv("THAW_DATA_DIR"), "`directory` of the engine and the ledger (THAW_DATA_DIR)")
-	flags.StringVar(&a.configFlag, "config", os.Getenv("THAW_CONFIG"), "configuration `file` (THAW_CONFIG); by default thaw.toml, here or in your configuration directory")
-	// Its variable is no default, because help would print the password in it.
+	flags.StringVar(&a.dataDirFlag, "data-dir", os.Getenv("THAW_DATA_DIR"),
+		"`directory` of the engine and the ledger (THAW_DATA_DIR)")
+	flags.StringVar(&a.configFlag, "config", os.Getenv("THAW_CONFIG"),
+		"configuration `file` (THAW_CONFIG); by default thaw.toml, here or in your configuration directory")
+	// THAW_LEDGER is not the flag's default, because the help would then print the password in it.
 	flags.StringVar(&a.ledgerFlag, "ledger", "", "postgres:// `URL` of a ledger that workers share (THAW_LEDGER)")
 	flags.BoolVarP(&a.verbose, "verbose", "v", false, "show the log of Temporal and of the worker")
 
@@ -62,7 +67,7 @@ Exit status: 0 done; 1 could not run; 2 some objects failed; 3 needs approval; 1
 			root.AddCommand(command)
 		}
 	}
-	add(groupRestore, "Restore:", a.planCommand(), restoreCommand(a.carryOut), getCommand(a.carryOut))
+	add(groupRestore, "Restore:", a.planCommand(), restoreCommand(a.runRestore), getCommand(a.runRestore))
 	add(groupFollow, "Monitor and control:", a.listCommand(), a.statusCommand(), a.reportCommand(), a.feesCommand(),
 		a.resumeCommand(), a.retryCommand(), a.approveCommand(), a.releaseCommand(), a.cancelCommand())
 	add(groupService, "Run as a service:", a.serveCommand(), a.workerCommand(), a.scheduleCommand(), a.pruneCommand())
@@ -70,7 +75,7 @@ Exit status: 0 done; 1 could not run; 2 some objects failed; 3 needs approval; 1
 	return root
 }
 
-// arguments checks the number of a command's arguments, and says what is expected. A most of -1 is no limit.
+// arguments checks the number of a command's arguments, and shows the usage. If most is -1, there is no limit.
 func arguments(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		switch {

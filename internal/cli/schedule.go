@@ -9,7 +9,9 @@ import (
 	"github.com/spf13/cobra"
 	"go.temporal.io/api/enums/v1"
 
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/engine"
+	"github.com/thaw-restore/thaw/internal/render"
 	"github.com/thaw-restore/thaw/restore"
 	"github.com/thaw-restore/thaw/starter"
 )
@@ -19,7 +21,8 @@ func (a *app) scheduleCommand() *cobra.Command {
 		Use:   "schedule",
 		Short: "Run restores on a schedule",
 		Long:  `Run restores on a schedule. "thaw serve", or the workers of a cluster, execute the runs.`,
-		Example: `  thaw schedule create logs --cron '0 2 1 * *' -- get 's3://archive/logs/{YYYY/MM -1mo}/' '/srv/logs/{YYYY-MM -1mo}'
+		Example: `  thaw schedule create logs --cron '0 2 1 * *' -- \
+    get 's3://archive/logs/{YYYY/MM -1mo}/' '/srv/logs/{YYYY-MM -1mo}'
   thaw schedule list`,
 	}
 	cmd.AddCommand(a.scheduleCreateCommand(), a.scheduleListCommand(), a.scheduleBackfillCommand(),
@@ -30,14 +33,14 @@ func (a *app) scheduleCommand() *cobra.Command {
 	return cmd
 }
 
-// openSchedule is a schedule, how it stood when the command began, and the connection to it.
+// openSchedule is a schedule, its status when the command began, and the connection to it.
 type openSchedule struct {
 	restore.ScheduleStatus
 	handle  *starter.ScheduleHandle
 	service temporal
 }
 
-// withSchedules hosts the engine for the length of a command if no service does.
+// withSchedules hosts the engine for the duration of a command if no service does.
 func (a *app) withSchedules(ctx context.Context, use func(temporal) error) error {
 	service, err := a.connect(ctx, engine.Open, engine.Options{})
 	if err != nil {
@@ -68,7 +71,7 @@ func (a *app) pauseSchedule(ctx context.Context, s openSchedule) error {
 	if err := s.handle.Pause(ctx); err != nil {
 		return err
 	}
-	a.say("Paused %s. To end the pause: %s", s.Name, a.commandLine("schedule", "unpause", s.Name))
+	a.out.Say("Paused %s. To end the pause: %s", s.Name, a.out.Command("schedule", "unpause", s.Name))
 	a.sayStillRunning(s)
 	return nil
 }
@@ -81,8 +84,8 @@ func (a *app) unpauseSchedule(ctx context.Context, s openSchedule) error {
 	if err != nil {
 		return err
 	}
-	a.say("Unpaused %s. Next run: %s.", s.Name, nextRun(status))
-	a.sayIfUnserved(ctx, s.service, s.TaskQueue)
+	a.out.Say("Unpaused %s. Next run: %s.", s.Name, render.NextRun(status))
+	a.warnIfNoWorker(ctx, s.service, s.TaskQueue)
 	return nil
 }
 
@@ -91,18 +94,18 @@ func (a *app) triggerSchedule(ctx context.Context, s openSchedule) error {
 		return err
 	}
 	s.awaitStart(ctx)
-	a.say("Triggered %s. To see its status: %s", s.Name, a.commandLine("schedule", "list"))
-	a.sayWhatComesFirst(ctx, s)
+	a.out.Say("Triggered %s. To see its status: %s", s.Name, a.out.Command("schedule", "list"))
+	a.explainDelay(ctx, s)
 	return nil
 }
 
 // awaitStart waits until Temporal has recorded the start of a run that was just added. If this
-// command took the engine away in the middle of that, the schedule could lose track of the run.
+// command stopped the engine in the middle of that, the schedule could lose track of the run.
 func (s openSchedule) awaitStart(ctx context.Context) {
 	if s.service.engine == nil {
 		return
 	}
-	for limit := time.Now().Add(30 * time.Second); time.Now().Before(limit); time.Sleep(pollEvery) {
+	for limit := time.Now().Add(30 * time.Second); time.Now().Before(limit); time.Sleep(control.PollInterval) {
 		now, err := s.handle.Status(ctx)
 		if err != nil || len(now.Running) > 0 || !reflect.DeepEqual(now.Last, s.Last) {
 			return
@@ -114,32 +117,32 @@ func (a *app) deleteSchedule(ctx context.Context, s openSchedule) error {
 	if err := s.handle.Delete(ctx); err != nil {
 		return err
 	}
-	a.say("Deleted %s.", s.Name)
+	a.out.Say("Deleted %s.", s.Name)
 	a.sayStillRunning(s)
 	return nil
 }
 
 func (a *app) sayStillRunning(s openSchedule) {
 	for _, run := range s.Running {
-		a.say("%s has started, and keeps running. To stop it: %s", run.ID, a.commandLine("cancel", run.ID))
+		a.out.Say("%s has started, and keeps running. To stop it: %s", run.ID, a.out.Command("cancel", run.ID))
 	}
 }
 
-// sayWhatComesFirst says why runs that were just added may not start at once.
-func (a *app) sayWhatComesFirst(ctx context.Context, s openSchedule) {
+// explainDelay says why runs that were just added may not start at once.
+func (a *app) explainDelay(ctx context.Context, s openSchedule) {
 	if len(s.Running) > 0 && !s.Overlap {
-		a.say("%s has to end first.", s.Running[0].ID)
+		a.out.Say("%s has to end first.", s.Running[0].ID)
 	}
-	a.sayIfUnserved(ctx, s.service, s.TaskQueue)
+	a.warnIfNoWorker(ctx, s.service, s.TaskQueue)
 }
 
-func (a *app) sayIfUnserved(ctx context.Context, service temporal, queue string) {
+func (a *app) warnIfNoWorker(ctx context.Context, service temporal, queue string) {
 	described, err := service.DescribeTaskQueue(ctx, queue, enums.TASK_QUEUE_TYPE_WORKFLOW)
 	switch {
 	case err != nil || len(described.GetPollers()) > 0:
 	case service.engine != nil && queue == restore.TaskQueue:
-		a.say("No service is running, so nothing will run until one does: %s", a.commandLine("serve"))
+		a.out.Say("No service is running, so nothing will run until one does: %s", a.out.Command("serve"))
 	default:
-		a.say("No worker is listening on the queue %q, so nothing will run until one does.", queue)
+		a.out.Say("No worker is listening on the queue %q, so nothing will run until one does.", queue)
 	}
 }

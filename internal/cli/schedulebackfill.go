@@ -13,15 +13,16 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/render"
 	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/restore"
 )
 
 const (
-	// manyRuns is where a backfill needs a yes, since each run may spend its whole cap.
+	// manyRuns is the most that a backfill starts without --yes, since each run may spend its whole cap.
 	manyRuns = 50
-	// mostRuns is where Temporal stops counting.
-	mostRuns = 1000
+	// maxRuns is the most matching times that Temporal returns.
+	maxRuns = 1000
 )
 
 // backfill is what "thaw schedule backfill" asks for.
@@ -37,7 +38,8 @@ func (a *app) scheduleBackfillCommand() *cobra.Command {
 	cmd.Use += " --from TIME"
 	cmd.Example = `  thaw schedule backfill logs --from 2026-01-01 --to 2026-06-01
   thaw schedule backfill daily --from 7d --dry-run`
-	momentVar(cmd.Flags(), &b.from, "from", "the period's start: a `time` in the schedule's zone, such as 2026-01-01 or 7d")
+	momentVar(cmd.Flags(), &b.from, "from",
+		"the period's start: a `time` in the schedule's zone, such as 2026-01-01 or 7d")
 	momentVar(cmd.Flags(), &b.to, "to", "its end, by default now; a date as the `time` includes that whole day")
 	cmd.Flags().BoolVar(&b.dryRun, "dry-run", false, "only list the runs")
 	cmd.Flags().BoolVarP(&b.yes, "yes", "y", false, "allow more than 50 runs")
@@ -80,44 +82,36 @@ func (a *app) backfillSchedule(ctx context.Context, s openSchedule, b backfill) 
 	case err != nil:
 		return err
 	case len(times) == 0:
-		return fmt.Errorf("%s has no run from %s to %s; widen the period", s.Name, inZoneOf(s.Schedule, from), inZoneOf(s.Schedule, to))
-	case len(times) >= mostRuns:
+		return fmt.Errorf("%s has no run from %s to %s; widen the period",
+			s.Name, render.ScheduleTime(s.Schedule, from), render.ScheduleTime(s.Schedule, to))
+	case len(times) >= maxRuns:
 		return errors.New("the period has 1,000 runs or more; backfill a shorter one")
 	case len(times) > manyRuns && !b.yes && !b.dryRun:
-		return fmt.Errorf("the period has %d runs, and each may spend up to its cap; add --yes to confirm", len(times))
+		return fmt.Errorf("the period has %d runs, and each may spend up to its cap; add --yes to confirm",
+			len(times))
 	case b.dryRun:
-		return a.printRuns(s.Schedule, times)
+		return a.out.Runs(s.Schedule, times)
 	}
 	if err := s.handle.Backfill(ctx, from, to); err != nil {
 		return err
 	}
 	s.awaitStart(ctx)
-	err = a.printRuns(s.Schedule, times)
-	a.say("Added %s, to run one at a time. %s", human.Plural(len(times), "run"), capOfRuns(s.Request))
-	a.sayWhatComesFirst(ctx, s)
+	err = a.out.Runs(s.Schedule, times)
+	a.out.Say("Added %s, to run one at a time. %s", human.Plural(len(times), "run"), render.RunCap(s.Request))
+	a.explainDelay(ctx, s)
 	return err
 }
 
 // runTimes asks Temporal, which alone knows how it reads a cron expression.
 func (s openSchedule) runTimes(ctx context.Context, from, to time.Time) (times []time.Time, err error) {
-	matching, err := s.service.WorkflowService().ListScheduleMatchingTimes(ctx, &workflowservice.ListScheduleMatchingTimesRequest{
-		// This call leaves out its start, and a backfill does not.
-		Namespace: s.service.namespace(), ScheduleId: s.Name, StartTime: timestamppb.New(from.Add(-time.Millisecond)), EndTime: timestamppb.New(to),
-	})
+	request := &workflowservice.ListScheduleMatchingTimesRequest{
+		Namespace: s.service.namespace(), ScheduleId: s.Name,
+		// This call excludes its start time, and a backfill includes it.
+		StartTime: timestamppb.New(from.Add(-time.Millisecond)), EndTime: timestamppb.New(to),
+	}
+	matching, err := s.service.WorkflowService().ListScheduleMatchingTimes(ctx, request)
 	for _, at := range matching.GetStartTime() {
 		times = append(times, at.AsTime())
 	}
 	return times, err
-}
-
-func (a *app) printRuns(s restore.Schedule, times []time.Time) error {
-	rows := newTable(a.stdout, "ID", "SCHEDULED", "RUN")
-	for _, at := range times {
-		request, err := schedules.RunRequest(s, at, time.Now())
-		if err != nil {
-			return err
-		}
-		rows.row(request.ID, inZoneOf(s, at), deed(request))
-	}
-	return rows.flush()
 }

@@ -13,8 +13,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/thaw-restore/thaw/internal/config"
-	"github.com/thaw-restore/thaw/internal/describe"
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/render"
 	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/internal/schedules"
 	"github.com/thaw-restore/thaw/internal/selection"
@@ -41,7 +42,7 @@ Each run is capped at --max-cost, or else at 10. A run is skipped if the last on
 		Args:                  arguments(2, -1),
 		DisableFlagsInUseLine: true,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			o, err := a.readOrder(cmd.Context(), args[1:])
+			o, err := a.parseScheduledCommand(cmd.Context(), args[1:])
 			if o == nil || err != nil {
 				return err
 			}
@@ -59,30 +60,33 @@ Each run is capped at --max-cost, or else at 10. A run is skipped if the last on
 	})
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&schedule.Cron, "cron", "", "when to run, as an `expression` of minute, hour, day, month and weekday")
+	flags.StringVar(&schedule.Cron, "cron", "",
+		"when to run, as an `expression` of minute, hour, day, month and weekday")
 	flags.Var(durationValue(&schedule.Every), "every", "run at this interval instead, such as 24h or 7d")
-	flags.StringVar(&schedule.TimeZone, "time-zone", "", "the `zone` of the cron expression and of the dates, such as Europe/Berlin (default UTC)")
+	flags.StringVar(&schedule.TimeZone, "time-zone", "",
+		"the `zone` of the cron expression and of the dates, such as Europe/Berlin (default UTC)")
 	flags.BoolVar(&schedule.Overlap, "overlap", false, "start a run even if the last one is still running")
 	flags.StringVar(&queue, "task-queue", "", "the `queue` of the workers that run it (default \"thaw\")")
 	return cmd
 }
 
-// readOrder reads a restore or get command without running it. It returns nil if that asked for help.
-func (a *app) readOrder(ctx context.Context, args []string) (read *order, err error) {
+// parseScheduledCommand reads a restore or get command without running it. It returns nil if that asked for help.
+func (a *app) parseScheduledCommand(ctx context.Context, args []string) (read *options, err error) {
 	if args[0] == "thaw" && len(args) > 1 {
 		args = args[1:]
 	}
-	keep := func(_ context.Context, o *order) error {
+	keep := func(_ context.Context, o *options) error {
 		read = o
 		return nil
 	}
 	cmd := map[string]*cobra.Command{"restore": restoreCommand(keep), "get": getCommand(keep)}[args[0]]
 	if cmd == nil {
-		return nil, fmt.Errorf("a schedule runs restore or get, not %q; end the command with, say: -- restore s3://bucket/folder/", args[0])
+		return nil, fmt.Errorf("a schedule runs restore or get, not %q; "+
+			"end the command with, say: -- restore s3://bucket/folder/", args[0])
 	}
 	cmd.SilenceUsage, cmd.SilenceErrors = true, true
 	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
-		return fmt.Errorf("%w; after -- come only the flags of \"thaw %s --help\", without the global ones", err, args[0])
+		return fmt.Errorf(`%w; after -- come only the flags of "thaw %s --help", without the global ones`, err, args[0])
 	})
 	cmd.SetArgs(args[1:])
 	switch err := cmd.ExecuteContext(ctx); {
@@ -92,12 +96,12 @@ func (a *app) readOrder(ctx context.Context, args []string) (read *order, err er
 		return nil, errors.New("a scheduled run always runs to completion, so leave out --dry-run and --no-wait")
 	}
 	escapeWorkingDirectory(&read.request)
-	return read, cmp.Or(read.checkPortable(), read.takeTimeScale())
+	return read, cmp.Or(read.checkForService(), read.defaultTimeScale())
 }
 
 // escapeWorkingDirectory keeps braces that came with making a path absolute from being read as dates.
 func escapeWorkingDirectory(r *restore.Request) {
-	here, _ := os.Getwd() // Without one, no path was made absolute.
+	here, _ := os.Getwd() // If this fails, no path was made absolute.
 	escape := strings.NewReplacer("{", "{{", "}", "}}")
 	for _, path := range requests.Paths(r) {
 		for dir := here; strings.ContainsAny(dir, "{}"); dir = filepath.Dir(dir) {
@@ -127,8 +131,11 @@ func (a *app) checkSchedule(schedule restore.Schedule) error {
 	if err != nil {
 		return err
 	}
-	if remote := file.Remotes[schemeOf(request)]; remote != nil && len(remote.PriceList.Classes) == 0 && remote.PriceList.ReadsPer1000 == nil {
-		return fmt.Errorf("%s:// has no prices, so no cap can be checked; set them in thaw.toml, or add --yes to run without a cap", schemeOf(request))
+	scheme := control.Scheme(request)
+	remote := file.Remotes[scheme]
+	if remote != nil && len(remote.PriceList.Classes) == 0 && remote.PriceList.ReadsPer1000 == nil {
+		return fmt.Errorf("%s:// has no prices, so no cap can be checked; "+
+			"set them in thaw.toml, or add --yes to run without a cap", scheme)
 	}
 	return nil
 }
@@ -145,18 +152,18 @@ func (a *app) createSchedule(ctx context.Context, service temporal, schedule res
 	if err != nil {
 		return err
 	}
-	a.say("Scheduled %s. Next run: %s.", schedule.Name, nextRun(status))
+	a.out.Say("Scheduled %s. Next run: %s.", schedule.Name, render.NextRun(status))
 	if next, err := schedules.RunRequest(schedule, status.NextRun, time.Now()); err == nil && !status.NextRun.IsZero() {
-		a.say("It will %s.", deed(next))
+		a.out.Say("It will %s.", render.Action(next))
 	}
-	a.say("%s", capOfRuns(schedule.Request))
-	a.sayIfClosed(schedule)
-	a.sayIfUnserved(ctx, service, queue)
+	a.out.Say("%s", render.RunCap(schedule.Request))
+	a.warnIfNotAllowed(schedule)
+	a.warnIfNoWorker(ctx, service, queue)
 	return nil
 }
 
-// sayIfClosed only warns, since the service may have another configuration than this command.
-func (a *app) sayIfClosed(schedule restore.Schedule) {
+// warnIfNotAllowed only warns, since the service may have another configuration than this command.
+func (a *app) warnIfNotAllowed(schedule restore.Schedule) {
 	file, loadErr := config.Load(a.configPath())
 	request, err := schedules.RunRequest(schedule, time.Now(), time.Now())
 	if loadErr != nil || err != nil {
@@ -164,26 +171,9 @@ func (a *app) sayIfClosed(schedule restore.Schedule) {
 	}
 	for _, path := range requests.Paths(&request) {
 		if *path != "" && !provider.IsURL(*path) && !file.Allow.Path(*path) {
-			a.say("Every run will fail unless the service's thaw.toml has a parent of %s in allow.directories.", *path)
+			a.out.Say("Every run will fail unless the service's thaw.toml has a parent of %s in allow.directories.",
+				*path)
 			return
 		}
 	}
-}
-
-func deed(request restore.Request) string {
-	if request.Destination != "" {
-		return "get " + describe.Subject(request) + " into " + request.Destination
-	}
-	return "restore " + describe.Subject(request)
-}
-
-func capOfRuns(request restore.Request) string {
-	if request.MaxCost != nil {
-		return fmt.Sprintf("Each run is capped at %s, and waits for approval above that.", request.MaxCost)
-	}
-	text := fmt.Sprintf("Without --max-cost, each run is capped at %d in the remote's currency, and waits for approval above that.", schedules.DefaultCap)
-	if request.Yes {
-		text += " With --yes, a run whose prices are unknown has no cap."
-	}
-	return text
 }

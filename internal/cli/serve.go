@@ -36,8 +36,10 @@ them. Local paths and writes to buckets are closed until [allow] in thaw.toml op
 	s.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.IntVar(&s.port, "port", engine.DefaultPort, "Temporal's `port`; with 0, or if it is taken, a free one")
-	flags.IntVar(&s.ui.Port, "ui-port", engine.DefaultUIPort, "the web UI's `port`; with 0, or if it is taken, a free one")
-	flags.StringSliceVar(&s.ui.AllowedHosts, "ui-host", nil, "a host `name` under which a proxy of yours serves the web UI")
+	flags.IntVar(&s.ui.Port, "ui-port", engine.DefaultUIPort,
+		"the web UI's `port`; with 0, or if it is taken, a free one")
+	flags.StringSliceVar(&s.ui.AllowedHosts, "ui-host", nil,
+		"a host `name` under which a proxy of yours serves the web UI")
 	return cmd
 }
 
@@ -49,11 +51,12 @@ func (s *service) serveUI(connected temporal) (stop func(), err error) {
 	var web *engine.UI
 	switch cluster := connected.cluster; {
 	case connected.engine != nil:
-		s.notePort("Temporal", s.port, connected.address())
+		s.warnIfPortMoved("Temporal", s.port, connected.address())
 		web, err = connected.engine.ServeUI(*s.ui)
 	case cluster.ConnectionOptions.TLS != nil || cluster.Credentials != nil:
 		// It would lend the worker's credentials to every user of the machine.
-		s.log.Warn("the web UI has no login, so it is not served for a cluster that asks for one; use the cluster's own")
+		s.log.Warn("the web UI has no login, so it is not served for a cluster that asks for one; " +
+			"use the cluster's own")
 		return func() {}, nil
 	default:
 		s.ui.Address, s.ui.Namespace = connected.address(), connected.namespace()
@@ -62,13 +65,14 @@ func (s *service) serveUI(connected temporal) (stop func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	s.notePort("the web UI", s.ui.Port, web.Address())
-	s.announce("Web UI", web.URL())
+	s.warnIfPortMoved("the web UI", s.ui.Port, web.Address())
+	s.addAddress("Web UI", web.URL())
 	return web.Close, nil
 }
 
-func (s *service) notePort(what string, wanted int, address string) {
+func (s *service) warnIfPortMoved(what string, wanted int, address string) {
 	if wanted != engine.AnyPort && !strings.HasSuffix(address, ":"+strconv.Itoa(wanted)) {
-		s.log.Warn(what+" is on another port, since that one is taken or a running command chose first", "wanted", wanted, "address", address)
+		s.log.Warn(what+" is on another port, since that one is taken or a running command chose first",
+			"wanted", wanted, "address", address)
 	}
 }

@@ -17,24 +17,24 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 )
 
-// The key that "thaw sim" accepts.
+// The credentials that "thaw sim" accepts.
 const (
 	simAccessKey = "thaw-sim"
 	simSecretKey = "thaw-sim-secret"
 )
 
-// rehearsal is the flags of "thaw sim".
-type rehearsal struct {
+// simOptions is the flags of "thaw sim".
+type simOptions struct {
 	options   sim.Options
 	host      string
 	port      int
 	faultRate float64
-	// anyPort lets a free port stand in for a busy one.
+	// anyPort falls back on a free port if the default one is busy.
 	anyPort bool
 }
 
 func (a *app) simCommand() *cobra.Command {
-	r := rehearsal{options: sim.Options{AccessKey: simAccessKey, SecretKey: simSecretKey, TimeScale: 3600}}
+	r := simOptions{options: sim.Options{AccessKey: simAccessKey, SecretKey: simSecretKey, TimeScale: 3600}}
 	cmd := &cobra.Command{
 		Use:   "sim",
 		Short: "Serve simulated clouds with sample data, to practise on",
@@ -50,20 +50,21 @@ own bill when it is stopped.`,
 				return errors.New("--fault-rate must be from 0 to 1, and --latency and --quota can't be negative")
 			}
 			r.anyPort = !cmd.Flags().Changed("port")
-			return a.rehearse(cmd.Context(), r)
+			return a.runSim(cmd.Context(), r)
 		},
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&r.host, "host", "127.0.0.1", "the `address` to listen on")
 	flags.IntVar(&r.port, "port", 9400, "the `port` of S3; OSS, OBS and GCS take the next three. 0 picks free ones")
-	flags.Var(scaleValue(&r.options.TimeScale), "time-scale", "how many times as fast the clock runs (default 3600: an hour a second)")
+	flags.Var(scaleValue(&r.options.TimeScale), "time-scale",
+		"how many times as fast the clock runs (default 3600: an hour a second)")
 	flags.DurationVar(&r.options.Latency, "latency", 0, "time added to each call")
 	flags.Float64Var(&r.options.RestoreQuota, "quota", 0, "restore requests a second above which it throttles")
 	flags.Float64Var(&r.faultRate, "fault-rate", 0, "the share of calls that fail with a server error")
 	return cmd
 }
 
-func (a *app) rehearse(ctx context.Context, r rehearsal) error {
+func (a *app) runSim(ctx context.Context, r simOptions) error {
 	var clouds []*sim.Cloud
 	var variables []string
 	for i, provider := range []sim.Provider{sim.S3, sim.OSS, sim.OBS, sim.GCS} {
@@ -84,33 +85,45 @@ func (a *app) rehearse(ctx context.Context, r rehearsal) error {
 		defer stop()
 		clouds, variables = append(clouds, cloud), append(variables, cloud.Env(url)...)
 	}
+	variables = append(variables, "THAW_TIME_SCALE="+strconv.FormatFloat(r.options.TimeScale, 'f', -1, 64))
+	if _, err := a.stdout.WriteString(exportScript(variables)); err != nil {
+		return err
+	}
+	a.out.Say("The clouds are simulated. With those variables set, try: thaw get s3://%s/photos/ ./photos",
+		sim.SampleBucket)
+	<-ctx.Done()
+	a.sayBills(clouds)
+	return nil
+}
+
+// exportScript returns the shell commands that set variables, each given as NAME=value.
+func exportScript(variables []string) string {
 	var exports strings.Builder
-	// These would outrank the simulator's variables, or be sent with its key.
-	for _, name := range []string{"AWS_ENDPOINT_URL_S3", "AWS_SESSION_TOKEN", "OSS_SESSION_TOKEN", "OBS_SECURITY_TOKEN"} {
+	// These would override the simulator's variables, or be sent with its credentials.
+	conflicting := []string{"AWS_ENDPOINT_URL_S3", "AWS_SESSION_TOKEN", "OSS_SESSION_TOKEN", "OBS_SECURITY_TOKEN"}
+	for _, name := range conflicting {
 		if os.Getenv(name) != "" {
 			fmt.Fprintf(&exports, "unset %s\n", name)
 		}
 	}
-	for _, variable := range append(variables, "THAW_TIME_SCALE="+strconv.FormatFloat(r.options.TimeScale, 'f', -1, 64)) {
+	for _, variable := range variables {
 		name, value, _ := strings.Cut(variable, "=")
 		fmt.Fprintf(&exports, "export %s=%s\n", name, human.ShellQuote(value))
 	}
-	if _, err := a.stdout.WriteString(exports.String()); err != nil {
-		return err
-	}
-	a.say("The clouds are simulated. With those variables set, try: thaw get s3://%s/photos/ ./photos", sim.SampleBucket)
-	<-ctx.Done()
+	return exports.String()
+}
+
+func (a *app) sayBills(clouds []*sim.Cloud) {
 	for _, cloud := range clouds {
 		if record, bill := cloud.Record(), cloud.Bill(); record.Count() > 0 {
 			billed := "it has no prices"
 			if !bill.Amount.IsZero() {
 				billed = "its bill is " + human.Money(&bill.Amount, bill.Currency)
 			}
-			a.say("%s: %s, %s, %s; %s", cloud.Options().Provider, human.Plural(record.Count(), "call"),
+			a.out.Say("%s: %s, %s, %s; %s", cloud.Options().Provider, human.Plural(record.Count(), "call"),
 				human.Plural(record.Retrievals, "retrieval"), human.Plural(record.Renewals, "renewal"), billed)
 		}
 	}
-	return nil
 }
 
 func serveCloud(cloud *sim.Cloud, host string, port int) (url string, stop func(), err error) {

@@ -1,14 +1,12 @@
 package cli
 
 import (
-	"strings"
-	"time"
-
 	"github.com/spf13/cobra"
 
-	"github.com/thaw-restore/thaw/internal/describe"
-	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/render"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -21,15 +19,15 @@ func (a *app) statusCommand() *cobra.Command {
   thaw status 3f9a1c2b --json`,
 		Args: arguments(1, 1), ValidArgsFunction: a.completeID,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return a.withRestore(cmd.Context(), args[0], func(l *ledger.Ledger, entry *ledger.Restore) error {
-				result, err := currentResult(cmd.Context(), l, entry)
+			return a.withRestore(cmd.Context(), args[0], func(restores control.Restores, entry *ledger.Restore) error {
+				snapshot, err := restores.Snapshot(cmd.Context(), entry)
 				switch {
 				case err != nil:
 					return err
 				case asJSON:
-					return printJSON(a.stdout, result)
+					return render.JSON(a.stdout, snapshot.Result)
 				}
-				return a.printStatus(entry, result)
+				return a.out.Status(viewOf(snapshot))
 			})
 		},
 	}
@@ -37,51 +35,16 @@ func (a *app) statusCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) printStatus(entry *ledger.Restore, result restore.Result) error {
-	facts := newTable(a.stdout)
-	add := func(name, value string) {
-		if value != "" {
-			facts.row(name+":", value)
-		}
+// viewOf picks what is shown of a restore.
+func viewOf(snapshot control.Snapshot) render.Restore {
+	entry := snapshot.Entry
+	view := render.Restore{
+		Result: snapshot.Result, NoWorker: snapshot.NoWorker, FirstExpiry: snapshot.FirstExpiry,
+		Request: entry.Request, Quote: entry.Plan.Quote, Created: entry.Created, Closed: entry.Closed,
+		Failure: entry.Failure, Foreground: entry.Settings.Foreground,
 	}
-	addTime := func(name string, t time.Time) {
-		if !t.IsZero() {
-			add(name, whenDue(t))
-		}
+	if entry.Stage == restore.NeedsApproval {
+		view.ApproveBy = entry.Plan.At.Add(contract.ApprovalLimit)
 	}
-	add("Restore", result.ID)
-	add("State", stateName(result.State))
-	add("Source", describe.Subject(entry.Request))
-	add("Destination", entry.Request.Destination)
-	add("Labels", strings.Join(entry.Request.Labels, ", "))
-	if result.Objects.Total > 0 {
-		add("Objects", human.Count(result.Objects.Total)+" ("+describe.Counts(result.Status)+")")
-		add("Size", view{status: result.Status, entry: entry}.volume())
-		add("Cost", describe.Spending(result.Cost))
-	}
-	addTime("Started", entry.Created)
-	addTime("Next check", result.NextCheck)
-	if result.Overdue && result.ReadyBy.Before(time.Now()) {
-		addTime("Overdue since", result.ReadyBy)
-	} else {
-		addTime("Ready by", result.ReadyBy)
-	}
-	if result.ExpiresAt.After(time.Now()) {
-		addTime("Readable until", result.ExpiresAt)
-	} else {
-		addTime("Window closed", result.ExpiresAt)
-	}
-	addTime("Ended", entry.Closed)
-	err := facts.flush()
-	if result.Message != "" {
-		a.print("%s.", sentence(result.Message))
-	}
-	for _, note := range result.Notes {
-		a.print("%s", notePrefix+note)
-	}
-	a.sayFailures(result.Failures, result.Objects.Failed)
-	for _, next := range a.nextSteps(entry, result.Status) {
-		a.print("%s", next)
-	}
-	return err
+	return view
 }

@@ -14,6 +14,7 @@ import (
 	"go.temporal.io/sdk/log"
 
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/engine"
 )
 
@@ -42,16 +43,20 @@ func (t temporal) Close() {
 	}
 }
 
+func (a *app) backend(t temporal) control.Temporal {
+	return control.Temporal{Client: t.Client, Namespace: t.namespace(), Searchable: t.engine != nil, Logger: a.logger()}
+}
+
 // usesCluster reports whether Temporal's own settings name a cluster to use in place of the engine.
 func (a *app) usesCluster() bool {
 	return !a.isolated && (os.Getenv("TEMPORAL_ADDRESS") != "" || os.Getenv("TEMPORAL_PROFILE") != "")
 }
 
-// reachEngine is engine.Open, which hosts the engine unless another process does, or engine.Join.
-type reachEngine func(context.Context, engine.Options) (*engine.Engine, error)
+// engineOpener is engine.Open, which hosts the engine unless another process does, or engine.Join.
+type engineOpener func(context.Context, engine.Options) (*engine.Engine, error)
 
-// connect reaches the cluster if there is one, and otherwise the engine. Options may set its port.
-func (a *app) connect(ctx context.Context, reach reachEngine, options engine.Options) (temporal, error) {
+// connect dials the cluster if there is one, and otherwise opens the engine. Options may set its port.
+func (a *app) connect(ctx context.Context, open engineOpener, options engine.Options) (temporal, error) {
 	if options.Logger == nil {
 		options.Logger = a.logger()
 	}
@@ -66,12 +71,12 @@ func (a *app) connect(ctx context.Context, reach reachEngine, options engine.Opt
 		options.Port = engine.AnyPort
 	}
 	options.SearchAttributes.Keywords, options.SearchAttributes.KeywordLists = contract.SearchAttributes()
-	local, err := reach(ctx, options)
+	local, err := open(ctx, options)
 	if errors.Is(err, engine.ErrNotRunning) {
 		return temporal{}, err
 	}
 	if err != nil {
-		return temporal{}, a.blameFullDisk(err)
+		return temporal{}, a.explainFullDisk(err)
 	}
 	connected, err := local.Client(ctx)
 	if err != nil {
@@ -92,7 +97,9 @@ func dialCluster(ctx context.Context, logger *slog.Logger) (temporal, error) {
 	defer cancel()
 	connected, err := client.DialContext(ctx, options)
 	if err != nil {
-		return temporal{}, fmt.Errorf("connect to Temporal at %s: %w; check TEMPORAL_ADDRESS, and TEMPORAL_API_KEY or TEMPORAL_TLS_* if the cluster needs them; or unset it to use the built-in engine", options.HostPort, err)
+		return temporal{}, fmt.Errorf("connect to Temporal at %s: %w; check TEMPORAL_ADDRESS, "+
+			"and TEMPORAL_API_KEY or TEMPORAL_TLS_* if the cluster needs them; or unset it to use the built-in engine",
+			options.HostPort, err)
 	}
 	return temporal{Client: connected, cluster: options}, nil
 }

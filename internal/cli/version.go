@@ -42,8 +42,8 @@ func (a *app) versionCommand() *cobra.Command {
 		Example: "  thaw version",
 		Args:    arguments(0, 0),
 		Run: func(*cobra.Command, []string) {
-			a.print("thaw %s", buildVersion())
-			a.print("%s %s/%s, Temporal server %s, ledger format %d",
+			a.out.Print("thaw %s", buildVersion())
+			a.out.Print("%s %s/%s, Temporal server %s, ledger format %d",
 				runtime.Version(), runtime.GOOS, runtime.GOARCH, moduleVersion("go.temporal.io/server"), ledger.Version)
 		},
 	}

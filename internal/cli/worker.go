@@ -14,6 +14,7 @@ import (
 	"go.temporal.io/sdk/client"
 
 	"github.com/thaw-restore/thaw/internal/config"
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/engine"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/metrics"
@@ -31,8 +32,8 @@ type service struct {
 	port int
 	ui   *engine.UIOptions
 
-	// log is thaw's own, and chatter is Temporal's.
-	log, chatter *slog.Logger
+	// log is thaw's own, and temporalLog is Temporal's.
+	log, temporalLog *slog.Logger
 	// addresses are the lines that are printed once all is ready.
 	addresses []string
 }
@@ -59,21 +60,22 @@ All workers of a queue need the same ledger. Local paths and writes to buckets a
 func (s *service) addFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&s.queue, "task-queue", restore.TaskQueue, "the `queue` to work on")
-	flags.StringVar(&s.httpAddress, "http", "", "serve /healthz, /readyz and /metrics on this `address`, such as 127.0.0.1:9090")
+	flags.StringVar(&s.httpAddress, "http", "",
+		"serve /healthz, /readyz and /metrics on this `address`, such as 127.0.0.1:9090")
 	flags.StringVar(&s.logFormat, "log-format", "text", "the `format` of the log on standard error: text or json")
-	flags.Var(scaleValue(&s.timeScale), "time-scale", "for simulators: the provider's clock runs N times as fast (THAW_TIME_SCALE)")
+	flags.Var(scaleValue(&s.timeScale), "time-scale", timeScaleUsage)
 }
 
-// run works until it is told to stop, which is no failure at any stage.
+// run works until it gets a signal to stop. That exits with 0, even during startup.
 func (s *service) run(ctx context.Context) error {
-	if err := s.takeFlags(); err != nil {
+	if err := s.applyFlags(); err != nil {
 		return err
 	}
 	file, err := config.Load(s.configPath())
 	if err != nil {
 		return err
 	}
-	err = s.withLedger(ctx, func(l *ledger.Ledger) error { return s.work(ctx, file, l) })
+	err = s.withRestores(ctx, func(restores control.Restores) error { return s.work(ctx, file, restores.Ledger) })
 	if ctx.Err() != nil {
 		s.log.Info("stopped")
 		return nil
@@ -81,7 +83,7 @@ func (s *service) run(ctx context.Context) error {
 	return err
 }
 
-func (s *service) takeFlags() (err error) {
+func (s *service) applyFlags() (err error) {
 	switch strings.ToLower(s.logFormat) {
 	case "text":
 		s.log = slog.New(slog.NewTextHandler(s.stderr, nil))
@@ -90,8 +92,8 @@ func (s *service) takeFlags() (err error) {
 	default:
 		return fmt.Errorf("--log-format must be text or json, not %q", s.logFormat)
 	}
-	if s.chatter = slog.New(slog.DiscardHandler); s.verbose {
-		s.chatter = s.log.With("from", "temporal")
+	if s.temporalLog = slog.New(slog.DiscardHandler); s.verbose {
+		s.temporalLog = s.log.With("from", "temporal")
 	}
 	if strings.TrimSpace(s.queue) == "" {
 		return errors.New("--task-queue can't be empty")
@@ -111,24 +113,28 @@ func (s *service) work(ctx context.Context, file *config.File, l *ledger.Ledger)
 	if listener != nil {
 		defer func() { _ = listener.Close() }()
 	}
-	connected, err := s.connect(ctx, engine.Open, engine.Options{Port: s.port, Logger: s.chatter})
+	connected, err := s.connect(ctx, engine.Open, engine.Options{Port: s.port, Logger: s.temporalLog})
 	if err != nil {
 		return err
 	}
 	defer connected.Close()
 	if connected.engine == nil && !ledger.IsPostgres(s.ledgerLocation()) {
-		s.log.Warn("the ledger is a file on this machine; to add workers elsewhere, give them all the same --ledger postgres://")
+		s.log.Warn("the ledger is a file on this machine; " +
+			"to add workers elsewhere, give them all the same --ledger postgres://")
 	}
-	s.announce("Temporal", connected.address())
-	s.announce("Task queue", s.queue)
+	s.addAddress("Temporal", connected.address())
+	s.addAddress("Task queue", s.queue)
 	closeUI, err := s.serveUI(connected)
 	if err != nil {
 		return err
 	}
 	defer closeUI()
 
-	figures := metrics.New(l, s.queue, s.log)
-	runner := &steps.Runner{Ledger: l, Access: worker.NewAccess(file, false), Queue: s.queue, TimeScale: s.timeScale, Answered: figures.Answered}
+	collector := metrics.New(l, s.queue, s.log)
+	runner := &steps.Runner{
+		Ledger: l, Access: worker.NewAccess(file, false), Queue: s.queue, TimeScale: s.timeScale,
+		Answered: collector.Answered,
+	}
 	if runner.TempDir, err = s.privateDir("tmp"); err != nil {
 		return err
 	}
@@ -140,14 +146,14 @@ func (s *service) work(ctx context.Context, file *config.File, l *ledger.Ledger)
 		return err
 	}
 	if listener != nil {
-		defer s.serveHTTP(listener, figures.Handler(probes(ctx, l, connected)...))()
+		defer s.serveHTTP(listener, collector.Handler(probes(ctx, l, connected)...))()
 	}
 	defer working.Stop()
 
-	s.log.Info("ready", "version", buildVersion(), "temporal", connected.address(), "namespace", connected.namespace(),
-		"queue", s.queue, "ledger", l.Identity(), "config", file.Path)
+	s.log.Info("ready", "version", buildVersion(), "temporal", connected.address(),
+		"namespace", connected.namespace(), "queue", s.queue, "ledger", l.Identity(), "config", file.Path)
 	// In one write, so that whoever reads the first line has them all.
-	_, _ = s.stdout.WriteString(strings.Join(s.addresses, "")) // A service needs no reader.
+	_, _ = s.stdout.WriteString(strings.Join(s.addresses, "")) // A service runs on if nobody reads this.
 	select {
 	case <-ctx.Done():
 		s.log.Info("stopping")
@@ -157,7 +163,7 @@ func (s *service) work(ctx context.Context, file *config.File, l *ledger.Ledger)
 	}
 }
 
-func (s *service) announce(name, address string) {
+func (s *service) addAddress(name, address string) {
 	s.addresses = append(s.addresses, fmt.Sprintf("%-11s %s\n", name+":", address))
 }
 
@@ -173,9 +179,11 @@ func (s *service) listen(ctx context.Context) (listener net.Listener, err error)
 }
 
 func (s *service) serveHTTP(listener net.Listener, handler http.Handler) (stop func()) {
-	server := &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelWarn)}
+	server := &http.Server{
+		Handler: handler, ReadHeaderTimeout: time.Minute, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
+	}
 	go func() { _ = server.Serve(listener) }() // It ends with stop.
-	s.announce("Metrics", "http://"+listener.Addr().String()+"/metrics")
+	s.addAddress("Metrics", "http://"+listener.Addr().String()+"/metrics")
 	return func() { _ = server.Close() }
 }
 

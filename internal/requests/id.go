@@ -9,6 +9,9 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
+// IDSuffixLength is the length of the random suffix of an id, which is enough to name a restore.
+const IDSuffixLength = 8
+
 var notSlug = regexp.MustCompile(`[^a-z0-9]+`)
 
 // NewID makes an id that says what is restored, such as "archive-photos-3f9a1c2b".
@@ -21,5 +24,5 @@ func NewID(request restore.Request) string {
 	}
 	slug := notSlug.ReplaceAllString(strings.ToLower(subject), "-")
 	slug = strings.Trim(slug[:min(len(slug), 32)], "-")
-	return strings.TrimPrefix(slug+"-"+uuid.NewString()[:8], "-")
+	return strings.TrimPrefix(slug+"-"+uuid.NewString()[:IDSuffixLength], "-")
 }

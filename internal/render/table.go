@@ -1,4 +1,4 @@
-package cli
+package render
 
 import (
 	"io"
@@ -10,16 +10,16 @@ import (
 
 const columnGap = "  "
 
-// table aligns columns. A long one is aligned a stretch at a time, so that it streams.
+// table aligns columns. A long table is aligned and written in batches, so that it needs little memory.
 type table struct {
 	out    io.Writer
 	rows   [][]string
 	widths []int
 	// right are the columns that are aligned on their right.
 	right []int
-	// spare are the columns to leave out, in that order, where a terminal is too narrow.
-	spare []int
-	err   error
+	// optional are the columns to leave out, in that order, where a terminal is too narrow.
+	optional []int
+	err      error
 }
 
 func newTable(out io.Writer, header ...string) *table {
@@ -31,7 +31,7 @@ func newTable(out io.Writer, header ...string) *table {
 }
 
 func (t *table) row(cells ...string) {
-	const stretch = 2000
+	const batchRows = 2000
 	safe := make([]string, len(cells))
 	for i, cell := range cells {
 		if i == len(t.widths) {
@@ -40,7 +40,7 @@ func (t *table) row(cells ...string) {
 		safe[i] = human.Safe(cell)
 		t.widths[i] = max(t.widths[i], human.Width(safe[i]))
 	}
-	if t.rows = append(t.rows, safe); len(t.rows) == stretch {
+	if t.rows = append(t.rows, safe); len(t.rows) == batchRows {
 		t.err = t.flush()
 	}
 }
@@ -67,17 +67,17 @@ func (t *table) flush() error {
 	return t.err
 }
 
-// hidden returns the spare columns that must go for the others to fit.
+// hidden returns the optional columns that must be left out for the others to fit.
 func (t *table) hidden() []int {
-	room, needed := widthOf(t.out), -len(columnGap)
+	room, needed := Width(t.out), -len(columnGap)
 	for _, width := range t.widths {
 		needed += width + len(columnGap)
 	}
-	for i, column := range t.spare {
+	for i, column := range t.optional {
 		if room == 0 || needed <= room {
-			return t.spare[:i]
+			return t.optional[:i]
 		}
 		needed -= t.widths[column] + len(columnGap)
 	}
-	return t.spare
+	return t.optional
 }

@@ -1,4 +1,4 @@
-package cli
+package render
 
 import (
 	"fmt"
@@ -13,7 +13,7 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// writeQuotes sets the tiers side by side.
+// writeQuotes writes a table with a column for each tier.
 func writeQuotes(out io.Writer, plan restore.Plan) error {
 	_, _ = fmt.Fprintln(out)
 	quotes, places := newTable(out), placesFor(plan.Tiers)
@@ -31,7 +31,8 @@ func writeQuotes(out io.Writer, plan restore.Plan) error {
 	row("ready within", readyWithin)
 	for _, kind := range chargedKinds(plan.Tiers) {
 		row(strings.NewReplacer("_", " ", "api", "API").Replace(string(kind)), func(q restore.Quote) string {
-			if i := slices.IndexFunc(q.Lines, func(line restore.QuoteLine) bool { return line.Kind == kind }); i >= 0 {
+			i := slices.IndexFunc(q.Lines, func(line restore.QuoteLine) bool { return line.Kind == kind })
+			if i >= 0 {
 				return amountCell(q.Lines[i].Amount, places)
 			}
 			return "-"
@@ -68,7 +69,7 @@ func placesFor(quotes []restore.Quote) int32 {
 	return places
 }
 
-// amountCell never shows a charge as nothing.
+// amountCell never rounds a charge down to zero.
 func amountCell(amount *decimal.Decimal, places int32) string {
 	switch {
 	case amount == nil:

@@ -12,23 +12,24 @@ import (
 
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/render"
 	"github.com/thaw-restore/thaw/internal/requests"
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// order is what a command line asks for: a request, where to send it, and how to wait for it.
-type order struct {
+// options are what a command line asks for: a request, where to send it, and how to wait for it.
+type options struct {
 	request  restore.Request
 	settings ledger.Settings
 	queue    string
-	// remote is known beforehand only for a retry.
+	// remote is set only for a retry, which takes it from the earlier restore.
 	remote string
 
 	json, dryRun, noWait, detach bool
 }
 
 // bind gives a command the groups' flags, and a help that shows them under their headings.
-func (o *order) bind(cmd *cobra.Command, groups ...flagGroup) {
+func (o *options) bind(cmd *cobra.Command, groups ...flagGroup) {
 	var sets []*pflag.FlagSet
 	for _, group := range groups {
 		flags := pflag.NewFlagSet(group.title, pflag.ContinueOnError)
@@ -38,18 +39,19 @@ func (o *order) bind(cmd *cobra.Command, groups ...flagGroup) {
 		sets = append(sets, flags)
 	}
 	cmd.SetUsageFunc(func(cmd *cobra.Command) error {
-		width := widthOf(os.Stdout)
+		width := render.Width(os.Stdout)
 		usage := fmt.Sprintf("Usage:\n  %s\n\nExamples:\n%s\n", cmd.UseLine(), cmd.Example)
 		for _, flags := range sets {
 			usage += fmt.Sprintf("\n%s:\n%s", flags.Name(), flags.FlagUsagesWrapped(width))
 		}
-		_, err := fmt.Fprintf(cmd.OutOrStderr(), "%s\nGlobal flags:\n%s", usage, cmd.InheritedFlags().FlagUsagesWrapped(width))
+		global := cmd.InheritedFlags().FlagUsagesWrapped(width)
+		_, err := fmt.Fprintf(cmd.OutOrStderr(), "%s\nGlobal flags:\n%s", usage, global)
 		return err
 	})
 }
 
-// takeArguments reads SOURCE..., and then DEST if the command delivers.
-func (o *order) takeArguments(args []string, delivers bool) error {
+// parseArguments reads SOURCE..., and then DEST if the command delivers.
+func (o *options) parseArguments(args []string, delivers bool) error {
 	if delivers {
 		if len(args) == 0 || len(args) == 1 && o.request.FilesFrom == "" {
 			return errors.New("name what to get and where to put it, as in: thaw get s3://bucket/folder/ ./out")
@@ -60,6 +62,11 @@ func (o *order) takeArguments(args []string, delivers bool) error {
 		}
 	}
 	o.request.Sources = args
+	return o.validate()
+}
+
+// validate makes the checks that must come before anything is stored, and makes paths absolute.
+func (o *options) validate() error {
 	if err := cmp.Or(checkEndpoint(o.settings.Endpoint), makePathsAbsolute(&o.request)); err != nil {
 		return err
 	}
@@ -80,19 +87,20 @@ func makePathsAbsolute(request *restore.Request) (err error) {
 	return nil
 }
 
-func (o *order) checkWaiting() error {
+func (o *options) checkWaiting() error {
 	r := o.request
 	switch {
 	case o.noWait && o.detach:
 		return errors.New("give either --no-wait or --detach")
 	case o.noWait && (r.Destination != "" || r.Keep > 0 || r.Hold || r.Permanent || r.Verify == restore.VerifyContent):
-		return errors.New("--no-wait leaves nobody to deliver or to renew, so it can't go with get, --keep, --hold, --permanent or --verify content; use --detach")
+		return errors.New("--no-wait leaves nobody to deliver or to renew, " +
+			"so it can't go with get, --keep, --hold, --permanent or --verify content; use --detach")
 	}
 	return nil
 }
 
-// takeTimeScale falls back on the environment.
-func (o *order) takeTimeScale() (err error) {
+// defaultTimeScale takes the time scale from the environment, unless the flag gave one.
+func (o *options) defaultTimeScale() (err error) {
 	if o.request.TimeScale == 0 {
 		o.request.TimeScale, err = timeScaleOfEnvironment()
 	}

@@ -1,4 +1,4 @@
-package cli
+package render
 
 import (
 	"cmp"
@@ -19,7 +19,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-const groupingNames = "kind, tier, restore, bucket, day, month, label:NAME"
+// FeeGroupings lists the fields that fees can be grouped by.
+const FeeGroupings = "kind, tier, restore, bucket, day, month, label:NAME"
 
 // feeSum adds up events of one currency.
 type feeSum struct {
@@ -49,18 +50,19 @@ func (s feeSum) describe(currency string) string {
 	if s.unpriced == 0 || s.unpriced == s.events {
 		return human.Money(s.amount(), currency)
 	}
-	return fmt.Sprintf("%s, and %s at unknown prices", human.Money(&s.known, currency), human.Plural(s.unpriced, "event"))
+	unpriced := human.Plural(s.unpriced, "event")
+	return fmt.Sprintf("%s, and %s at unknown prices", human.Money(&s.known, currency), unpriced)
 }
 
-// feeTotals are by currency.
+// feeTotals holds a sum for each currency.
 type feeTotals map[string]feeSum
 
 func (t feeTotals) add(event restore.FeeEvent) { t[event.Currency] = t[event.Currency].plus(event) }
 
-func grouping(name string) (func(fee) string, error) {
+func grouping(name string) (func(Fee) string, error) {
 	if label, ok := strings.CutPrefix(name, "label:"); ok && label != "" {
-		return func(f fee) string {
-			for _, text := range f.entry.Request.Labels {
+		return func(f Fee) string {
+			for _, text := range f.Labels {
 				if value, ok := strings.CutPrefix(text, label+"="); ok {
 					return value
 				}
@@ -70,19 +72,19 @@ func grouping(name string) (func(fee) string, error) {
 	}
 	switch strings.ToLower(name) {
 	case "kind":
-		return func(f fee) string { return string(f.Kind) }, nil
+		return func(f Fee) string { return string(f.Kind) }, nil
 	case "tier":
-		return func(f fee) string { return string(f.Tier) }, nil
+		return func(f Fee) string { return string(f.Tier) }, nil
 	case "restore":
-		return func(f fee) string { return f.Restore }, nil
+		return func(f Fee) string { return f.Restore }, nil
 	case "bucket":
-		return func(f fee) string { return f.Bucket }, nil
+		return func(f Fee) string { return f.Bucket }, nil
 	case "day":
-		return func(f fee) string { return f.Time.Local().Format(time.DateOnly) }, nil
+		return func(f Fee) string { return f.Time.Local().Format(time.DateOnly) }, nil
 	case "month":
-		return func(f fee) string { return f.Time.Local().Format("2006-01") }, nil
+		return func(f Fee) string { return f.Time.Local().Format("2006-01") }, nil
 	}
-	return nil, fmt.Errorf("--group-by: there is no field %q; use %s", name, groupingNames)
+	return nil, fmt.Errorf("--group-by: there is no field %q; use %s", name, FeeGroupings)
 }
 
 // feeGroup is the events that agree on the grouping fields, and on their currency.
@@ -92,8 +94,8 @@ type feeGroup struct {
 	feeSum
 }
 
-func groupFees(fees iter.Seq2[fee, error], names []string) ([]*feeGroup, feeTotals, error) {
-	var fields []func(fee) string
+func groupFees(fees iter.Seq2[Fee, error], names []string) ([]*feeGroup, feeTotals, error) {
+	var fields []func(Fee) string
 	for _, name := range names {
 		field, err := grouping(name)
 		if err != nil {
@@ -124,22 +126,22 @@ func groupFees(fees iter.Seq2[fee, error], names []string) ([]*feeGroup, feeTota
 	return sorted, totals, nil
 }
 
-// printFeeGroups prints a table if the format is empty.
-func (a *app) printFeeGroups(fees iter.Seq2[fee, error], names []string, format report.Format) error {
+// FeeGroups writes the sums of fees by the named fields, as a table if the format is empty.
+func (p *Printer) FeeGroups(fees iter.Seq2[Fee, error], names []string, format report.Format) error {
 	groups, totals, err := groupFees(fees, names)
 	switch {
 	case err != nil:
 		return err
 	case format == report.CSV:
-		return a.printGroupsAsCSV(groups, names)
+		return p.feeGroupsAsCSV(groups, names)
 	case format != "":
-		return a.printGroupsAsJSON(groups, names)
+		return p.feeGroupsAsJSON(groups, names)
 	}
-	return a.printGroupsAsTable(groups, totals, names)
+	return p.feeGroupsAsTable(groups, totals, names)
 }
 
-func (a *app) printGroupsAsTable(groups []*feeGroup, totals feeTotals, names []string) error {
-	rows := newTable(a.stdout, strings.Split(strings.ToUpper(strings.Join(names, ",")+",events,amount"), ",")...)
+func (p *Printer) feeGroupsAsTable(groups []*feeGroup, totals feeTotals, names []string) error {
+	rows := newTable(p.Stdout, strings.Split(strings.ToUpper(strings.Join(names, ",")+",events,amount"), ",")...)
 	rows.right = []int{len(names), len(names) + 1}
 	places := int32(2)
 	for _, total := range totals {
@@ -156,10 +158,10 @@ func (a *app) printGroupsAsTable(groups []*feeGroup, totals feeTotals, names []s
 		}
 		rows.row(append(cells, human.Count(group.events), amount)...)
 	}
-	return a.endFeeTable(rows, totals)
+	return p.endFeeTable(rows, totals)
 }
 
-func (a *app) printGroupsAsCSV(groups []*feeGroup, names []string) error {
+func (p *Printer) feeGroupsAsCSV(groups []*feeGroup, names []string) error {
 	rows := [][]string{append(slices.Clone(names), "events", "amount", "currency")}
 	for _, group := range groups {
 		var cells []string
@@ -172,13 +174,13 @@ func (a *app) printGroupsAsCSV(groups []*feeGroup, names []string) error {
 		}
 		rows = append(rows, append(cells, strconv.Itoa(group.events), amount, report.Cell(group.currency)))
 	}
-	return csv.NewWriter(a.stdout).WriteAll(rows)
+	return csv.NewWriter(p.Stdout).WriteAll(rows)
 }
 
-func (a *app) printGroupsAsJSON(groups []*feeGroup, names []string) error {
-	encoder := json.NewEncoder(a.stdout)
+func (p *Printer) feeGroupsAsJSON(groups []*feeGroup, names []string) error {
+	encoder := json.NewEncoder(p.Stdout)
 	for _, group := range groups {
-		// The user names the fields, so no struct can.
+		// The user chooses the field names, so this can't be a struct.
 		row := map[string]any{"events": group.events, "amount": group.amount(), "currency": group.currency}
 		for i, name := range names {
 			row[name] = human.Safe(group.values[i])

@@ -1,0 +1,127 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// Action is what a command does to a restore that is under way.
+type Action int
+
+// The actions, each named after its command.
+const (
+	Resume Action = iota
+	Approve
+	Release
+	Cancel
+)
+
+// Send sends the action's message to a workflow. Resume has none, and only asks for the status.
+func (a Action) Send(ctx context.Context, workflow Workflow, id string, flags restore.Request) (restore.Status, error) {
+	switch a {
+	case Approve:
+		return workflow.Approve(ctx, restore.Approval{MaxCost: flags.MaxCost})
+	case Release:
+		return workflow.Release(ctx)
+	case Cancel:
+		return restore.Status{ID: id, State: restore.Cancelled}, workflow.Cancel(ctx)
+	default:
+		return workflow.Status(ctx)
+	}
+}
+
+// ErrNotHeld means that a restore has no hold to release.
+var ErrNotHeld = errors.New("is not on hold")
+
+// Operation is an action that has been checked against a restore.
+type Operation struct {
+	action  Action
+	entry   *ledger.Restore
+	remotes Remotes
+	// startWorker means that this command runs a worker, and hasWorker that this or another one does.
+	startWorker, hasWorker bool
+}
+
+// Prepare does the part of an action that needs no Temporal server. For Cancel, that stops all spending.
+func (r Restores) Prepare(ctx context.Context, entry *ledger.Restore, action Action) (Operation, error) {
+	op := Operation{action: action, entry: entry}
+	served, err := r.hasWorker(ctx, entry)
+	if err != nil {
+		return op, err
+	}
+	// While another command runs the restore, this one may lack its credentials, so only Resume adds a worker.
+	op.startWorker = entry.Settings.Foreground && (action == Resume || !served)
+	op.hasWorker = op.startWorker || served
+	switch {
+	case action == Cancel:
+		return op, r.prepareCancel(ctx, &op)
+	case action == Release && !entry.Request.Hold:
+		return op, fmt.Errorf("%s %w", entry.ID, ErrNotHeld)
+	case action != Resume && !op.hasWorker:
+		return op, fmt.Errorf(`no worker is listening on the queue %q; start "thaw serve" or "thaw worker" first`,
+			entry.Queue)
+	}
+	if op.remotes, err = r.Remotes(entry); err != nil || !op.startWorker {
+		return op, err
+	}
+	return op, op.remotes.checkService(ctx, entry)
+}
+
+func (r Restores) prepareCancel(ctx context.Context, op *Operation) (err error) {
+	if op.remotes, err = r.remotesToStop(op.entry); err != nil {
+		return err
+	}
+	// Every worker reads this before its next call, which is sooner than a cancellation would reach it.
+	return r.Ledger.Update(ctx, op.entry.Number, func(tx *ledger.Tx) error {
+		tx.Halted = true
+		return nil
+	})
+}
+
+// remotesToStop falls back on the built-in remotes, because a configuration file that is broken or gone
+// must not keep anyone from stopping a restore.
+func (r Restores) remotesToStop(entry *ledger.Restore) (Remotes, error) {
+	if remotes, err := r.Remotes(entry); err == nil {
+		return remotes, nil
+	}
+	return LoadRemotes(ledger.Settings{Endpoint: entry.Settings.Endpoint}, entry.Plan.Remote)
+}
+
+// Outcome says what is left for a command to do after its action.
+type Outcome int
+
+// The outcomes.
+const (
+	// Ended means that the restore has ended, so there is only its result to show.
+	Ended Outcome = iota
+	// Running means that the command must watch the restore.
+	Running
+	// Delegated means that another process has been told, and does the rest.
+	Delegated
+)
+
+// Perform applies a command's flags, and sends its action. The status is set if the outcome is Delegated.
+func (s *Session) Perform(ctx context.Context, op Operation, flags restore.Request) (Outcome, restore.Status, error) {
+	var status restore.Status
+	if err := s.attach(ctx, op.entry, op.remotes); err != nil || s.entry.Stage.Final() {
+		return Ended, status, err
+	}
+	if err := s.resume(ctx, changes{flags: flags, startWorker: op.startWorker}); err != nil || op.action == Resume {
+		return Running, status, err
+	}
+	status, err := op.action.Send(ctx, s.workflow(), s.entry.Workflow, flags)
+	gone := errors.Is(err, restore.ErrNotFound)
+	switch {
+	case err != nil && !gone:
+		return Running, status, err
+	case op.action == Cancel && (gone || !op.hasWorker):
+		return Ended, status, s.closeCancelled(ctx)
+	case gone || op.action == Cancel || op.startWorker:
+		return Running, status, nil
+	}
+	return Delegated, status, nil
+}

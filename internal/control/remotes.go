@@ -1,0 +1,109 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/thaw-restore/thaw/internal/config"
+	"github.com/thaw-restore/thaw/internal/ledger"
+	"github.com/thaw-restore/thaw/internal/provider"
+	"github.com/thaw-restore/thaw/internal/remote"
+	"github.com/thaw-restore/thaw/restore"
+	"github.com/thaw-restore/thaw/worker"
+)
+
+// Remotes is the configuration of a command that works for its own user, so no allow list applies.
+type Remotes struct {
+	file *config.File
+	remote.Access
+}
+
+// LoadRemotes applies a command's connection flags to the remote with a scheme. The scheme is empty when
+// only a list will tell which remote is meant, and the flags then apply to all.
+func LoadRemotes(settings ledger.Settings, scheme string) (Remotes, error) {
+	file, err := config.Load(settings.Config)
+	if err != nil {
+		return Remotes{}, err
+	}
+	for name, described := range file.Remotes {
+		if scheme != "" && name != scheme {
+			continue
+		}
+		described.Endpoint = cmp.Or(settings.Endpoint, described.Endpoint)
+		described.Region = cmp.Or(settings.Region, described.Region)
+		if settings.Profile != "" && (scheme != "" || described.API == provider.S3) {
+			described.Credentials = "profile:" + settings.Profile
+		}
+	}
+	return Remotes{file: file, Access: worker.NewAccess(file, true)}, nil
+}
+
+// Scheme names the remote of a request's sources. It is empty if there is only a list.
+func Scheme(request restore.Request) string {
+	if len(request.Sources) == 0 {
+		return ""
+	}
+	source, _ := provider.ParseURL(request.Sources[0]) // A bad one is refused when the selection is validated.
+	return source.Scheme
+}
+
+// Settings returns those that a restore was started with. Its configuration file is replaced if the user
+// names another, or if it had none, since it may need prices that have been written down since.
+func (r Restores) Settings(entry *ledger.Restore) ledger.Settings {
+	settings := entry.Settings
+	if r.ConfigNamed || settings.Config == "" {
+		settings.Config = r.Config
+	}
+	return settings
+}
+
+// Remotes loads the configuration of a restore that is in the ledger.
+func (r Restores) Remotes(entry *ledger.Restore) (Remotes, error) {
+	return LoadRemotes(r.Settings(entry), cmp.Or(entry.Plan.Remote, Scheme(entry.Request)))
+}
+
+// endpointVariables tell services apart while the remote is not known. Fingerprints depend on their order.
+var endpointVariables = []string{
+	"AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "OSS_ENDPOINT", "OBS_ENDPOINT", "STORAGE_EMULATOR_HOST",
+}
+
+// pin records in the settings where a remote is now, so that "thaw resume" reaches it from any shell.
+// It returns the identity of that service.
+func (r Remotes) pin(
+	ctx context.Context, settings *ledger.Settings, scheme string, request restore.Request,
+) (service string, err error) {
+	settings.Config = r.file.Path
+	if scheme == "" {
+		places := []string{settings.Config, settings.Endpoint}
+		for _, name := range endpointVariables {
+			places = append(places, os.Getenv(name))
+		}
+		return strings.Join(places, "\n"), nil
+	}
+	store, err := r.Connect(ctx, scheme, request)
+	if err != nil {
+		return "", err
+	}
+	// An endpoint that the file sets is read from the file again each time.
+	if described := r.file.Remotes[scheme]; described.Endpoint == "" {
+		settings.Endpoint = store.Endpoint()
+		settings.Region = cmp.Or(described.Region, store.Region(""))
+	}
+	return store.Identity(), nil
+}
+
+// checkService keeps a shell that points to another endpoint from failing a restore that is under way.
+func (r Remotes) checkService(ctx context.Context, entry *ledger.Restore) error {
+	if entry.Plan.Round == 0 {
+		return nil
+	}
+	store, err := r.Connect(ctx, entry.Plan.Remote, entry.Request)
+	if err != nil || store.Identity() == entry.Plan.Service {
+		return err
+	}
+	return fmt.Errorf("%s was planned on %s, but here %s:// leads to %s; set the endpoint as it was",
+		entry.ID, entry.Plan.Service, entry.Plan.Remote, store.Identity())
+}

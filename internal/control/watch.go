@@ -1,0 +1,157 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/steps"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+// PollInterval is how often a command reads the state of something that it waits for.
+const PollInterval = 150 * time.Millisecond
+
+// ErrWorkflowMissing means that a restore is in the ledger, but this Temporal server does not know it.
+var ErrWorkflowMissing = errors.New("is not on this Temporal")
+
+// Status reads the restore's current status from the ledger.
+func (s *Session) Status(ctx context.Context) (restore.Status, error) {
+	if err := cmp.Or(s.reload(ctx), s.pinOncePlanned(ctx)); err != nil {
+		return restore.Status{}, err
+	}
+	return s.restores.Ledger.Status(ctx, s.entry)
+}
+
+// Watch shows each status until the restore ends or needs approval, or, with noWait, until every request
+// has been accepted. It returns that last status.
+func (s *Session) Watch(ctx context.Context, noWait bool, show func(restore.Status)) (restore.Status, error) {
+	waiting, stop := context.WithCancel(ctx)
+	defer stop()
+	ended := make(chan error, 1)
+	workflow := s.workflow()
+	go func() { ended <- awaitEnd(waiting, workflow) }()
+
+	for {
+		// An error is not final: a shared ledger may be unavailable for a while, and the restore survives that.
+		status, err := s.Status(ctx)
+		if err == nil && !status.State.Final() {
+			show(status)
+			if s.stopsAt(status, noWait) {
+				return status, nil
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return status, ctx.Err()
+		case <-time.After(PollInterval):
+		case err := <-ended:
+			return s.finalStatus(ctx, err)
+		}
+	}
+}
+
+func (s *Session) stopsAt(status restore.Status, noWait bool) bool {
+	return !s.entry.Halted && (status.State == restore.NeedsApproval || noWait && allRequested(status))
+}
+
+// allRequested reports whether every request has been accepted, so that only waiting is left.
+func allRequested(status restore.Status) bool {
+	return status.State == restore.Restoring && status.Unrequested == 0 && !status.ReadyBy.IsZero()
+}
+
+func (s *Session) finalStatus(ctx context.Context, waitErr error) (restore.Status, error) {
+	if errors.Is(waitErr, restore.ErrNotFound) {
+		return restore.Status{}, fmt.Errorf("the workflow of %s %w", s.entry.ID, ErrWorkflowMissing)
+	}
+	if waitErr != nil {
+		return restore.Status{}, waitErr
+	}
+	if err := errors.Join(s.reload(ctx), s.reconcile(ctx)); err != nil {
+		return restore.Status{}, err
+	}
+	return s.Status(ctx)
+}
+
+// awaitEnd keeps waiting while Temporal can't be reached, as when another process takes over the engine.
+func awaitEnd(ctx context.Context, workflow Workflow) error {
+	for {
+		result, err := workflow.Wait(ctx)
+		switch {
+		case result.State.Final():
+			return nil
+		case errors.Is(err, restore.ErrNotFound) || ctx.Err() != nil:
+			return err
+		}
+		time.Sleep(PollInterval)
+	}
+}
+
+// Approve approves the quote, and sets a new cap if the approval has one.
+func (s *Session) Approve(ctx context.Context, approval restore.Approval) error {
+	_, err := s.workflow().Approve(ctx, approval)
+	return err
+}
+
+// Finish returns the result at the status where Watch stopped. If the restore has not ended, it first stops
+// the worker, and writes the report so far.
+func (s *Session) Finish(ctx context.Context, status restore.Status) (Snapshot, error) {
+	if !status.State.Final() {
+		if err := s.suspend(ctx, status.State); err != nil {
+			return Snapshot{}, err
+		}
+	}
+	result, err := steps.Result(ctx, s.restores.Ledger, s.entry)
+	if err != nil {
+		return Snapshot{}, fmt.Errorf("read the result of %s: %w", s.entry.ID, err)
+	}
+	if !result.State.Final() {
+		// Report why the command stopped, whatever the steps that were still running have done since.
+		result.State, result.Message, result.Cost.Needed = status.State, status.Message, status.Cost.Needed
+	}
+	return s.restores.snapshotOf(s.entry, result, true), nil
+}
+
+func (s *Session) suspend(ctx context.Context, state restore.State) error {
+	if state == restore.NeedsApproval {
+		s.awaitApprovalTimer(ctx)
+	}
+	s.StopWorker()
+	if err := s.reload(ctx); err != nil {
+		return err
+	}
+	if report := s.entry.Request.Report; report != "" && s.entry.Settings.Foreground {
+		if _, err := s.runner.WriteReport(ctx, s.entry, report); err != nil {
+			return restore.ErrDestination.Errorf("report", "%v", err)
+		}
+	}
+	return nil
+}
+
+// awaitApprovalTimer gives the workflow a moment to start the timer that limits its wait for approval.
+// It needs a worker for that, and learns of the wait later than the ledger does.
+func (s *Session) awaitApprovalTimer(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	for ctx.Err() == nil {
+		if known, err := s.workflow().Status(ctx); err != nil || known.State == restore.NeedsApproval {
+			return
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+}
+
+// Interrupt stops the worker, and returns the restore as that leaves it. The context may be cancelled.
+// The snapshot has its Entry even if there is an error.
+func (s *Session) Interrupt(ctx context.Context) (Snapshot, error) {
+	s.StopWorker()
+	ctx = context.WithoutCancel(ctx)
+	_, statusErr := s.Status(ctx)
+	snapshot, err := s.restores.Snapshot(ctx, s.entry)
+	if err = errors.Join(statusErr, err); err != nil {
+		return Snapshot{Entry: s.entry, Result: restore.Result{Status: restore.Status{ID: s.entry.ID}}}, err
+	}
+	return snapshot, nil
+}
