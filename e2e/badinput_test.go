@@ -42,8 +42,14 @@ func TestBadInputExitsOneAndSpendsNothing(t *testing.T) {
 		{command: "restore s3://vault/ --files-from broken.csv", cause: "line 2"},
 		{command: "restore s3://vault/data/ --config broken.toml", cause: "line 2: unknown key"},
 		{command: "restore s3://key:" + secret + "/x@vault/data/", cause: "may not hold a user"},
-		{command: "restore --files-from broken.csv --endpoint-url http://key:" + secret + "@127.0.0.1:1", cause: "may not hold a user"},
-		{command: "restore s3://vault/data/", env: "AWS_ENDPOINT_URL=http://key:" + secret + "@127.0.0.1:1", cause: "may not hold a user"},
+		{
+			command: "restore --files-from broken.csv --endpoint-url http://key:" + secret + "@127.0.0.1:1",
+			cause:   "may not hold a user",
+		},
+		{
+			command: "restore s3://vault/data/", env: "AWS_ENDPOINT_URL=http://key:" + secret + "@127.0.0.1:1",
+			cause: "may not hold a user",
+		},
 		{command: "restore --files-from https://127.0.0.1:1/list?signature=" + secret, cause: "unknown scheme"},
 		{command: "list --ledger password=" + secret, cause: "postgres://"},
 		{command: "status nothing", cause: "no such restore"},
@@ -65,6 +71,7 @@ func TestBadInputExitsOneAndSpendsNothing(t *testing.T) {
 func TestDaysOutsideTheClassRange(t *testing.T) {
 	w := newWorld(t, sim.Options{Provider: sim.OSS})
 	w.fill("data/", sim.Archive, 1)
-	assert.Contains(t, w.Run("restore", "oss://vault/data/", "--days", "8").Exits(1).Stderr, "--days: Archive takes from 1 to 7 days")
+	assert.Contains(t, w.Run("restore", "oss://vault/data/", "--days", "8").Exits(1).Stderr,
+		"--days: Archive takes from 1 to 7 days")
 	assert.Zero(t, w.requests())
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 )
 
-func TestGCSBringsBackADeletedObject(t *testing.T) {
+func TestGCSRestoresADeletedObject(t *testing.T) {
 	w := newWorld(t, sim.Options{Provider: sim.GCS})
 	w.cloud.Put(bucket, sim.Object{Key: "a.txt", Size: 9, Modified: time.Now().Add(-time.Second), Deleted: time.Now()})
 
@@ -35,7 +35,8 @@ func TestGCSPreconditionFlags(t *testing.T) {
 		"e": {"--if-metageneration-match 1", true}, "f": {"--if-metageneration-match 2", false},
 		"g": {"--if-metageneration-not-match 2", true}, "h": {"--if-metageneration-not-match 1", false},
 	} {
-		w.cloud.Put(bucket, sim.Object{Key: key, Data: []byte("deleted"), Modified: time.Now().Add(-time.Second), Deleted: time.Now()})
+		w.cloud.Put(bucket,
+			sim.Object{Key: key, Data: []byte("deleted"), Modified: time.Now().Add(-time.Second), Deleted: time.Now()})
 		w.cloud.Put(bucket, sim.Object{Key: key, Data: []byte("live"), Generation: 4242})
 
 		outcome := w.Run(append([]string{"restore", "gs://vault/" + key}, strings.Fields(c.flag)...)...)
@@ -60,7 +61,10 @@ func TestRequesterPays(t *testing.T) {
 	}{
 		"s3":  {sim.S3, sim.Object{Class: sim.Glacier}, "--requester-pays", "access denied"},
 		"oss": {sim.OSS, sim.Object{Class: sim.Archive}, "--requester-pays", "access denied"},
-		"gs":  {sim.GCS, sim.Object{Modified: time.Now().Add(-time.Second), Deleted: time.Now()}, "--billing-project=payer", "--billing-project"},
+		"gs": {
+			sim.GCS, sim.Object{Modified: time.Now().Add(-time.Second), Deleted: time.Now()}, "--billing-project=payer",
+			"--billing-project",
+		},
 	} {
 		t.Run(scheme, func(t *testing.T) {
 			w := newWorld(t, sim.Options{Provider: c.provider})

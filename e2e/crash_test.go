@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"os"
 	"sync/atomic"
 	"testing"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/sim/simtest"
+	"github.com/thaw-restore/thaw/internal/testenv/binary"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -24,25 +26,9 @@ func TestSameCommandFinishesAfterAKill(t *testing.T) {
 			}
 			w := newWorld(t, options)
 			w.fill("data/", sim.Glacier, 12)
-			var hung atomic.Bool
-			if op != "" {
-				w.cloud.Inject(sim.Fault{Op: op, Skip: 5, Effect: sim.HangAfter})
-				var calls atomic.Int32
-				w.cloud.SetHook(func(call sim.Call) {
-					if call.Op == op && calls.Add(1) > 2*5+1 {
-						hung.Store(true)
-					}
-				})
-			}
 			get := []string{"get", "s3://vault/data/", "out", "--json"}
 
-			first := w.Start(get...)
-			if op == "" {
-				awaitSaid(first, "12 thawing")
-			} else {
-				first.Await("a call hangs", hung.Load)
-			}
-			first.Kill()
+			w.startUntilStuck(op, get).Kill()
 			w.cloud.ClearFaults()
 			w.cloud.FinishThaws()
 			killed := w.only()
@@ -56,11 +42,35 @@ func TestSameCommandFinishesAfterAKill(t *testing.T) {
 	}
 }
 
+// startUntilStuck starts a command, and returns once its sixth call of a kind hangs. If the kind is empty, it
+// returns once 12 objects are thawing.
+func (w *world) startUntilStuck(op sim.Op, args []string) *binary.Process {
+	if op == "" {
+		command := w.Start(args...)
+		awaitSaid(command, "12 thawing")
+		return command
+	}
+	w.cloud.Inject(sim.Fault{Op: op, Skip: 5, Effect: sim.HangAfter})
+	// The hook runs before and after each call.
+	var hooks atomic.Int32
+	w.cloud.SetHook(func(call sim.Call) {
+		if call.Op == op {
+			hooks.Add(1)
+		}
+	})
+	command := w.Start(args...)
+	command.Await("a call hangs", func() bool { return hooks.Load() > 2*5+1 })
+	return command
+}
+
 func TestTwoCommandsShareADataDirectory(t *testing.T) {
 	t.Parallel()
 	for name, endsFirst := range map[string]int{"the engine's host ends first": 0, "its guest ends first": 1} {
 		t.Run(name, func(t *testing.T) {
-			options := sim.Options{TimeScale: 720, ThawTime: sim.Never, AccessKey: "FIRSTKEY", SecretKey: "first-secret", SessionToken: "first-token"}
+			options := sim.Options{
+				TimeScale: 720, ThawTime: sim.Never, AccessKey: "FIRSTKEY", SecretKey: "first-secret",
+				SessionToken: "first-token",
+			}
 			a := newWorld(t, options)
 			options.AccessKey, options.SecretKey, options.SessionToken = "SECONDKEY", "second-secret", "second-token"
 			cloud, url := simtest.Start(t, options)
@@ -123,12 +133,14 @@ func TestExpiredCredentialsPause(t *testing.T) {
 	w.fill("data/", sim.Glacier, 3)
 	saveKey := func(key sim.Key) {
 		w.cloud.AddKey(key)
-		w.Write(".aws/new", "[default]\naws_access_key_id = "+key.ID+"\naws_secret_access_key = "+key.Secret+"\naws_session_token = "+key.Token+"\n")
+		const profile = "[default]\naws_access_key_id = %s\naws_secret_access_key = %s\naws_session_token = %s\n"
+		w.Write(".aws/new", fmt.Sprintf(profile, key.ID, key.Secret, key.Token))
 		require.NoError(t, os.Rename(w.Path(".aws/new"), w.Path(".aws/credentials")))
 	}
 	saveKey(sim.Key{ID: "OLD", Secret: "old-secret", Token: "old-token"})
 
-	get := w.With("AWS_ACCESS_KEY_ID=", "AWS_SECRET_ACCESS_KEY=").Start("get", "s3://vault/data/", "out", "--tier", "expedited")
+	get := w.With("AWS_ACCESS_KEY_ID=", "AWS_SECRET_ACCESS_KEY=").
+		Start("get", "s3://vault/data/", "out", "--tier", "expedited")
 	awaitSaid(get, "3 thawing")
 	w.cloud.ExpireKey("OLD")
 	w.cloud.FinishThaws()

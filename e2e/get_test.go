@@ -20,7 +20,9 @@ import (
 
 func TestMixedClassesArrive(t *testing.T) {
 	t.Parallel()
-	for provider, classes := range map[sim.Provider][2]string{sim.S3: {sim.Glacier, sim.DeepArchive}, sim.OSS: {sim.Archive, sim.ColdArchive}} {
+	for provider, classes := range map[sim.Provider][2]string{
+		sim.S3: {sim.Glacier, sim.DeepArchive}, sim.OSS: {sim.Archive, sim.ColdArchive},
+	} {
 		t.Run(string(provider), func(t *testing.T) {
 			w := newWorld(t, sim.Options{Provider: provider})
 			w.fill("data/a readable ", "", 2)
@@ -84,15 +86,18 @@ func TestPipedListWithoutSource(t *testing.T) {
 	assert.NotContains(t, first.Stdout+first.Stderr+status.Stdout+status.Stderr, "\x1b")
 
 	w.cloud.Put(bucket, sim.Object{Key: hostile, Class: sim.Glacier, Size: 5})
-	assert.Equal(t, restore.Counts{Total: 1, Ready: 1}, w.elsewhere().Run("retry", id, "--json").Exits(0).Result().Objects)
+	assert.Equal(t, restore.Counts{Total: 1, Ready: 1},
+		w.elsewhere().Run("retry", id, "--json").Exits(0).Result().Objects)
 
 	report := w.Run("report", id).Exits(0).Stdout
 	rows, err := csv.NewReader(strings.NewReader(report)).ReadAll()
 	require.NoError(t, err)
-	assert.Equal(t, strings.Fields("bucket key version size class tier outcome reason expires_at path restored_version"), rows[0][:11])
+	const columns = "bucket key version size class tier outcome reason expires_at path restored_version"
+	assert.Equal(t, strings.Fields(columns), rows[0][:11])
 	assert.Equal(t, "'"+hostile, rows[1][1])
 	var plan restore.Plan
-	require.NoError(t, json.Unmarshal([]byte(w.Run("plan", "--files-from", w.Write("again.csv", report), "--json").Exits(0).Stdout), &plan))
+	planned := w.Run("plan", "--files-from", w.Write("again.csv", report), "--json").Exits(0)
+	require.NoError(t, json.Unmarshal([]byte(planned.Stdout), &plan))
 	assert.Equal(t, [3]int64{2, 40_005, 0}, [3]int64{plan.Objects, plan.Bytes, plan.Failed})
 }
 
@@ -102,9 +107,11 @@ func TestOBSNeedsAYesForItsUnknownPrices(t *testing.T) {
 
 	asked := w.Run("get", "obs://vault/data/", "out", "--json").Exits(3)
 	assert.Contains(t, asked.Stdout, `"quoted": null`)
-	const settings = "thaw.toml, set:\n  remotes.obs.prices.classes.GLACIER.tiers.standard.per_1000\n  remotes.obs.prices."
+	const settings = "thaw.toml, set:\n" +
+		"  remotes.obs.prices.classes.GLACIER.tiers.standard.per_1000\n  remotes.obs.prices."
 	assert.Contains(t, asked.Stderr, settings)
-	assert.Contains(t, w.Run("restore", "obs://vault/data/", "--max-cost", "1", "--data-dir", "other").Exits(1).Stderr, settings)
+	assert.Contains(t, w.Run("restore", "obs://vault/data/", "--max-cost", "1", "--data-dir", "other").Exits(1).Stderr,
+		settings)
 	assert.Zero(t, w.requests())
 
 	w.Run("get", "obs://vault/data/", "out", "--yes").Exits(0)
@@ -136,7 +143,9 @@ tiers.standard = { latest = "1h" }
 func TestMinIO(t *testing.T) {
 	t.Parallel()
 	server := minio.Start(t)
-	objects := map[string][]byte{"a b+c.txt": []byte("first"), "deep/large.bin": []byte(strings.Repeat("0123456789", 300_000))}
+	objects := map[string][]byte{
+		"a b+c.txt": []byte("first"), "deep/large.bin": []byte(strings.Repeat("0123456789", 300_000)),
+	}
 	archived := map[string][]byte{}
 	for name, content := range objects {
 		archived["old/"+name] = content

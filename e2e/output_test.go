@@ -29,11 +29,13 @@ func TestPlan(t *testing.T) {
 	w := newWorld(t, sim.Options{})
 	w.cloud.Put(bucket, sim.Object{Key: "huge", Class: sim.Glacier, Size: 100 << 40, NoChecksum: true})
 
-	plan := assertFields(t, []byte(w.Run("plan", "s3://vault/", "--json").Exits(0).Stdout), "objects bytes currency tiers")
+	plan := assertFields(t, []byte(w.Run("plan", "s3://vault/", "--json").Exits(0).Stdout),
+		"objects bytes currency tiers")
 	var tiers []json.RawMessage
 	require.NoError(t, json.Unmarshal(plan["tiers"], &tiers))
 	require.Len(t, tiers, 3)
-	assert.Regexp(t, `"kind": "retrieval",\s+"amount": "3072"`, string(assertFields(t, tiers[0], "tier ready_within_seconds cost lines")["lines"]))
+	assert.Regexp(t, `"kind": "retrieval",\s+"amount": "3072"`,
+		string(assertFields(t, tiers[0], "tier ready_within_seconds cost lines")["lines"]))
 
 	table := w.Run("plan", "s3://vault/").Exits(0).Stdout
 	assert.Contains(t, table, "retrieval         3,072.00  1,024.00    0.00\n")
@@ -46,7 +48,8 @@ func TestReadingTheLedger(t *testing.T) {
 	w := newWorld(t, sim.Options{})
 	w.fill("film/", sim.Glacier, 3)
 	w.fill("logs/", sim.Glacier, 2)
-	film := w.Run("restore", "s3://vault/film/", "--tier", "expedited", "--label", "team=video", "--json").Exits(0).Result()
+	film := w.Run("restore", "s3://vault/film/", "--tier", "expedited", "--label", "team=video", "--json").
+		Exits(0).Result()
 	w.Run("restore", "s3://vault/logs/", "--tier", "expedited", "--label", "team==ops").Exits(0)
 	require.NoError(t, os.RemoveAll(w.Path("data", "engine")))
 
@@ -64,7 +67,8 @@ func TestReadingTheLedger(t *testing.T) {
 	assert.Equal(t, film.Cost.Spent.String(), sum.String())
 	assert.Equal(t, w.fees("--label", "team=video"), w.fees(film.ID, "--since", "1d"))
 	assert.Empty(t, w.fees("--until", "1d"))
-	assert.Regexp(t, "^id,time,restore,bucket,key,version,kind,tier,quantity,unit,unit_price,amount,currency", w.Run("fees", "--format", "csv").Exits(0).Stdout)
+	assert.Regexp(t, "^id,time,restore,bucket,key,version,kind,tier,quantity,unit,unit_price,amount,currency",
+		w.Run("fees", "--format", "csv").Exits(0).Stdout)
 	groups := w.Run("fees", "--group-by", "label:team,kind", "--format", "csv").Exits(0).Stdout
 	assert.Contains(t, groups, "video,restore_request,3,0.03,USD\n")
 	assert.Contains(t, groups, "'=ops,restore_request,2,0.02,USD\n")
@@ -75,14 +79,15 @@ func TestReadingTheLedger(t *testing.T) {
 func TestDemoIgnoresTheUsersSettingsAndLeavesNothing(t *testing.T) {
 	t.Parallel()
 	scratch := t.TempDir()
-	user := binary.NewUser(t, "TMPDIR="+scratch, "AWS_PROFILE=missing", "AWS_SESSION_TOKEN=stale", "AWS_ENDPOINT_URL_S3=http://127.0.0.1:1",
-		"TEMPORAL_ADDRESS=127.0.0.1:1", "THAW_LEDGER=postgres://127.0.0.1:1/none", "THAW_TIME_SCALE=slow", "THAW_CONFIG=thaw.toml")
+	user := binary.NewUser(t, "TMPDIR="+scratch, "AWS_PROFILE=missing", "AWS_SESSION_TOKEN=stale",
+		"AWS_ENDPOINT_URL_S3=http://127.0.0.1:1", "TEMPORAL_ADDRESS=127.0.0.1:1",
+		"THAW_LEDGER=postgres://127.0.0.1:1/none", "THAW_TIME_SCALE=slow", "THAW_CONFIG=thaw.toml")
 	user.Write("thaw.toml", "not TOML")
 	user.Write(".aws/config", "[default]\nca_bundle = missing\n")
 
-	story := user.Run("demo").Exits(0).Stdout
+	output := user.Run("demo").Exits(0).Stdout
 	for _, words := range []string{"simulated", "quoted at", "13 delivered", "11 retrievals and 1 renewal"} {
-		assert.Contains(t, story, words)
+		assert.Contains(t, output, words)
 	}
 	assert.Len(t, filesIn(t, user.Home), 2)
 	left, err := os.ReadDir(scratch)
@@ -95,7 +100,9 @@ func TestSimServesWhatItPrints(t *testing.T) {
 	user := binary.NewUser(t)
 	server := user.Start("sim", "--port", "0")
 	awaitSaid(server, "simulated")
-	server.Await("it prints its variables", func() bool { return strings.Contains(server.Stdout(), "THAW_TIME_SCALE=3600\n") })
+	server.Await("it prints its variables", func() bool {
+		return strings.Contains(server.Stdout(), "THAW_TIME_SCALE=3600\n")
+	})
 	rehearser := user.With(strings.Fields(strings.ReplaceAll(server.Stdout(), "export ", ""))...)
 
 	for _, scheme := range []string{"s3", "oss", "obs", "gs"} {
@@ -130,8 +137,13 @@ func TestAskingForHelpSucceeds(t *testing.T) {
 	t.Parallel()
 	user := binary.NewUser(t)
 	for command, usage := range map[string]string{
-		"": "thaw [command]", "help": "thaw [command]", "help get": "thaw get SOURCE", "get s3://vault/ --help": "thaw get SOURCE",
-		"schedule": "thaw schedule [command]", "help schedule pause": "thaw schedule pause NAME", "completion": "thaw completion [command]",
+		"":                       "thaw [command]",
+		"help":                   "thaw [command]",
+		"help get":               "thaw get SOURCE",
+		"get s3://vault/ --help": "thaw get SOURCE",
+		"schedule":               "thaw schedule [command]",
+		"help schedule pause":    "thaw schedule pause NAME",
+		"completion":             "thaw completion [command]",
 	} {
 		assert.Contains(t, user.Run(strings.Fields(command)...).Exits(0).Stdout, "Usage:\n  "+usage, command)
 	}

@@ -56,7 +56,7 @@ func (w *world) fill(prefix, class string, count int) {
 
 func (w *world) requests() int { return w.cloud.Record().Count(sim.OpRestore) }
 
-// elsewhere is a shell that has the user's keys, and none of the variables that say where the cloud is.
+// elsewhere is a shell that has the user's credentials, and none of the variables that say where the cloud is.
 func (w *world) elsewhere() *binary.User {
 	// The proxy is a closed port, so that a command which lost its endpoint reaches no real cloud.
 	return w.With("AWS_ENDPOINT_URL=", "AWS_REGION=", "THAW_TIME_SCALE=", "HTTPS_PROXY=http://127.0.0.1:1")
@@ -78,7 +78,8 @@ func (w *world) only() restore.Status {
 
 func (w *world) fees(args ...string) []restore.FeeEvent {
 	w.t.Helper()
-	return jsonLines[restore.FeeEvent](w.t, w.Run(append([]string{"fees", "--format", "jsonl"}, args...)...).Exits(0).Stdout)
+	return jsonLines[restore.FeeEvent](w.t,
+		w.Run(append([]string{"fees", "--format", "jsonl"}, args...)...).Exits(0).Stdout)
 }
 
 // assertPaidOnce checks that the cloud billed so many retrievals, one an object, and that the ledger agrees.
@@ -130,7 +131,8 @@ func assertNowhereIn(t *testing.T, dir string, secrets ...string) {
 	t.Helper()
 	for name, content := range filesIn(t, dir) {
 		for _, secret := range secrets {
-			assert.False(t, strings.Contains(name, secret) || bytes.Contains(content, []byte(secret)), "%s holds %s", name, secret)
+			assert.False(t, strings.Contains(name, secret) || bytes.Contains(content, []byte(secret)), "%s holds %s",
+				name, secret)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-// Package restore is thaw's vocabulary: what a restore asks for, how it stands and what it cost.
+// Package restore holds thaw's public types: a restore's request, status, result and fees.
 // The JSON form of these types is the contract of the Restore workflow, in any Temporal SDK.
 package restore
 

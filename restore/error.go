@@ -10,7 +10,7 @@ type ErrorKind string
 const (
 	// ErrInvalidRequest means that a field, or the list it names, is wrong.
 	ErrInvalidRequest ErrorKind = "InvalidRequest"
-	// ErrNotAllowed means that the worker's configuration closes a path or a bucket.
+	// ErrNotAllowed means that the worker's configuration does not allow a path or a bucket.
 	ErrNotAllowed ErrorKind = "NotAllowed"
 	// ErrAccess means that credentials are missing, wrong or lack a permission.
 	ErrAccess ErrorKind = "Access"
@@ -45,7 +45,7 @@ func (k ErrorKind) Errorf(field, format string, args ...any) error {
 	return &Error{Kind: k, Field: field, Message: fmt.Sprintf(format, args...)}
 }
 
-// Error is a reason why a restore could not run, with its mend.
+// Error is a reason why a restore could not run. The message says how to fix it.
 type Error struct {
 	Kind ErrorKind `json:"kind"`
 	// Field is the JSON name of the request field at fault, if there is one.

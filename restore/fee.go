@@ -37,6 +37,6 @@ type FeeEvent struct {
 	UnitPrice *decimal.Decimal `json:"unit_price"`
 	Amount    *decimal.Decimal `json:"amount"`
 	Currency  string           `json:"currency"`
-	// Inferred marks a fee whose call got no reply, and was seen afterwards to have taken effect.
+	// Inferred marks a fee whose call got no reply, but was later seen to have taken effect.
 	Inferred bool `json:"inferred"`
 }

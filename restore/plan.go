@@ -7,13 +7,13 @@ type Plan struct {
 	Objects  int64  `json:"objects"`
 	Bytes    int64  `json:"bytes"`
 	Currency string `json:"currency"`
-	// Skipped and Failed count the objects that planning has already settled.
+	// Skipped and Failed count the objects whose outcome planning has already decided.
 	Skipped int64          `json:"skipped"`
 	Failed  int64          `json:"failed"`
 	Classes []ClassSummary `json:"classes"`
 	// Tiers quotes every tier, from the fastest. A class that lacks one is quoted at its nearest.
 	Tiers []Quote `json:"tiers"`
-	// Chosen quotes the request as it stands.
+	// Chosen quotes the request with the tier that it asks for.
 	Chosen Quote       `json:"chosen"`
 	Prices PriceSource `json:"prices"`
 	// Notes say what was assumed, substituted or can't be known.
@@ -39,7 +39,7 @@ type Volume struct {
 	Bytes   int64 `json:"bytes"`
 }
 
-// Quote is an estimate at list prices. An amount that rests on an unknown price is nil.
+// Quote is an estimate at list prices. An amount that depends on an unknown price is nil.
 type Quote struct {
 	// Tier is empty in Plan.Chosen when Request.By gave the classes different tiers.
 	Tier               Tier             `json:"tier"`

@@ -39,16 +39,16 @@ type Request struct {
 
 	// MaxCost caps the spending, in the currency of the remote's prices.
 	MaxCost *decimal.Decimal `json:"max_cost,omitempty" thaw:"resume"`
-	// Yes approves a dear or unknown quote in advance. It never lifts MaxCost.
+	// Yes approves an expensive or unknown quote in advance. It never lifts MaxCost.
 	Yes bool `json:"yes,omitempty" thaw:"resume,retry"`
 
 	// FilesFrom is a list or an inventory manifest: a path on the worker, or a bucket URL.
 	FilesFrom string `json:"files_from,omitempty" thaw:"fingerprint,retry,path"`
 	// RetryOf selects the objects that failed in that restore, in place of the sources' objects.
 	RetryOf string `json:"retry_of,omitempty" thaw:"fingerprint"`
-	// Encoding names the list's character encoding where its bytes do not settle it.
+	// Encoding names the list's character encoding where that can't be detected.
 	Encoding string `json:"encoding,omitempty" thaw:"fingerprint,retry"`
-	// KeyEncoding is "url" or "literal", where the list's form does not settle it.
+	// KeyEncoding is "url" or "literal", where the list's format does not determine it.
 	KeyEncoding string `json:"key_encoding,omitempty" thaw:"fingerprint,retry"`
 	// Include and Exclude are globs; "**" crosses folders.
 	Include []string `json:"include,omitempty" thaw:"fingerprint,retry"`
@@ -107,7 +107,7 @@ type Request struct {
 	// Projection is "noAcl" (the default) or "full".
 	Projection     string `json:"projection,omitempty" thaw:"fingerprint,retry"`
 	BillingProject string `json:"billing_project,omitempty" thaw:"fingerprint,retry"`
-	// The preconditions test the live object. Giving one leaves the choice to replace it to them.
+	// The preconditions test the live object. If one is set, they alone decide whether it is replaced.
 	IfGenerationMatch        *int64 `json:"if_generation_match,omitempty" thaw:"fingerprint,retry"`
 	IfGenerationNotMatch     *int64 `json:"if_generation_not_match,omitempty" thaw:"fingerprint,retry"`
 	IfMetagenerationMatch    *int64 `json:"if_metageneration_match,omitempty" thaw:"fingerprint,retry"`
@@ -117,7 +117,7 @@ type Request struct {
 // Verification says how much is read to prove that objects are readable.
 type Verification string
 
-// The kinds of proof, from the cheapest.
+// The kinds of verification, from the cheapest.
 const (
 	// VerifySample reads one byte of one object in each part. It is the default.
 	VerifySample Verification = "sample"
@@ -127,7 +127,7 @@ const (
 	VerifyContent Verification = "content"
 )
 
-// Approval lets a waiting restore go on.
+// Approval lets a waiting restore continue.
 type Approval struct {
 	// MaxCost replaces the cap. Without it the cap, if there is one, stays.
 	MaxCost *decimal.Decimal `json:"max_cost,omitempty"`

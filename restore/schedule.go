@@ -12,14 +12,14 @@ type Schedule struct {
 	Every Duration `json:"every,omitempty"`
 	// TimeZone is an IANA name such as "Europe/Berlin"; UTC if empty.
 	TimeZone string `json:"time_zone,omitempty"`
-	// Overlap starts a run even while the last goes on. Otherwise that run is skipped.
+	// Overlap starts a run even if the last one is still running. Otherwise the new run is skipped.
 	Overlap bool `json:"overlap,omitempty"`
 	// Request may hold dates such as "{YYYY/MM -1mo}", which docs/schedules.md describes. They
 	// and its moments count from each run's scheduled time. Without MaxCost, a run is capped at 10.
 	Request Request `json:"request"`
 }
 
-// ScheduleStatus is a schedule at a glance.
+// ScheduleStatus is a schedule with its current and last runs.
 type ScheduleStatus struct {
 	Schedule
 	TaskQueue string `json:"task_queue"`
@@ -30,7 +30,7 @@ type ScheduleStatus struct {
 	Running []ScheduledRun `json:"running,omitempty"`
 	// Last is the latest run that has ended.
 	Last *ScheduledRun `json:"last,omitempty"`
-	// Skipped counts the runs that were due while another went on, and Missed those that were due
+	// Skipped counts the runs that were due while another was running, and Missed those that were due
 	// while Temporal was down.
 	Skipped int `json:"skipped"`
 	Missed  int `json:"missed"`

@@ -7,7 +7,7 @@ import (
 	"github.com/shopspring/decimal"
 )
 
-// State is where a restore stands.
+// State is the stage that a restore is in.
 type State string
 
 // The states of a restore. The last four are final.
@@ -29,7 +29,7 @@ func (s State) Final() bool {
 	return s == Succeeded || s == Partial || s == Failed || s == Cancelled
 }
 
-// Status is a restore at a glance.
+// Status summarises a restore.
 type Status struct {
 	ID    string `json:"id"`
 	State State  `json:"state"`
@@ -65,18 +65,18 @@ type Counts struct {
 	Pending   int64 `json:"pending"`
 }
 
-// Cost holds exact amounts at list prices. An amount that rests on an unknown price is nil.
+// Cost holds exact amounts at list prices. An amount that depends on an unknown price is nil.
 type Cost struct {
 	Currency string           `json:"currency"`
 	Quoted   *decimal.Decimal `json:"quoted"`
 	Spent    *decimal.Decimal `json:"spent"`
 	// Cap is the limit in force.
 	Cap *decimal.Decimal `json:"cap,omitempty"`
-	// Needed is the cap that would let a restore that is stopped at its cap go on.
+	// Needed is the cap that would let a restore that is stopped at its cap continue.
 	Needed *decimal.Decimal `json:"needed,omitempty"`
 }
 
-// Result is the end of a restore.
+// Result is a restore's final status, with its objects and fees.
 type Result struct {
 	Status
 	// Items and Fees are complete for a restore of up to 100 objects, and absent above that.

@@ -13,8 +13,9 @@ import (
 
 func TestDurationsAsPeopleWriteThem(t *testing.T) {
 	for text, want := range map[string]string{
-		"36h": "36h", "10d": "10d", "2 weeks": "14d", "1.5d": "36h", "1d12h": "36h", " 1 Day, 2 hours and 30 min ": "26h30m",
-		"90m": "1h30m", "10m": "10m", "250ms": "250ms", "0s": "0s", "1h0m10s": "1h0m10s",
+		"36h": "36h", "10d": "10d", "2 weeks": "14d", "1.5d": "36h", "1d12h": "36h",
+		" 1 Day, 2 hours and 30 min ": "26h30m",
+		"90m":                         "1h30m", "10m": "10m", "250ms": "250ms", "0s": "0s", "1h0m10s": "1h0m10s",
 	} {
 		var parsed, again restore.Duration
 		require.NoError(t, parsed.UnmarshalText([]byte(text)), text)
@@ -35,7 +36,8 @@ func TestWhatIsNoDuration(t *testing.T) {
 
 func TestSizesAsPeopleWriteThem(t *testing.T) {
 	for text, want := range map[string]restore.Size{
-		`1048576`: 1 << 20, `"200MB"`: 200_000_000, `"1.5GiB"`: 3 << 29, `"10M"`: 10 << 20, `"10 MiB/s"`: 10 << 20, `"1,024"`: 1024, `"0"`: 0, `null`: 0,
+		`1048576`: 1 << 20, `"200MB"`: 200_000_000, `"1.5GiB"`: 3 << 29, `"10M"`: 10 << 20, `"10 MiB/s"`: 10 << 20,
+		`"1,024"`: 1024, `"0"`: 0, `null`: 0,
 	} {
 		var size restore.Size
 		require.NoError(t, json.Unmarshal([]byte(text), &size), text)

@@ -94,7 +94,7 @@ func (c *Client) Start(ctx context.Context, request restore.Request) (*Handle, e
 		err = c.checkSame(ctx, request)
 	}
 	if err != nil {
-		return nil, interrupted(ctx, err)
+		return nil, contextError(ctx, err)
 	}
 	return c.Handle(request.ID), nil
 }
@@ -105,7 +105,8 @@ func validate(request restore.Request) error {
 
 // checkSame compares a request with the input of the workflow that has its id.
 func (c *Client) checkSame(ctx context.Context, request restore.Request) error {
-	first, err := c.temporal.GetWorkflowHistory(ctx, request.ID, "", false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT).Next()
+	history := c.temporal.GetWorkflowHistory(ctx, request.ID, "", false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT)
+	first, err := history.Next()
 	if err != nil {
 		return err
 	}
@@ -114,12 +115,13 @@ func (c *Client) checkSame(ctx context.Context, request restore.Request) error {
 	err = converter.GetDefaultDataConverter().FromPayloads(started.GetInput(), &earlier)
 	earlier.ID = request.ID
 	if err != nil || started.GetWorkflowType().GetName() != restore.Workflow || !same(earlier, request) {
-		return restore.ErrIDInUse.Errorf("id", "%q belongs to another request; use a new id, or send that request unchanged", request.ID)
+		return restore.ErrIDInUse.Errorf("id",
+			"%q belongs to another request; use a new id, or send that request unchanged", request.ID)
 	}
 	return nil
 }
 
-// same compares two values as a worker would read them, which evens out a tier's letter case.
+// same compares two values as a worker would read them, so the letter case of a tier does not matter.
 func same[T restore.Request | restore.Schedule](a, b T) bool {
 	asRead := func(value T) string {
 		// A valid value always encodes and decodes.
@@ -148,11 +150,11 @@ func (c *Client) Plan(ctx context.Context, request restore.Request) (plan restor
 		defer cancel()
 		_ = c.temporal.CancelWorkflow(leaving, options.ID, "")
 	}
-	return plan, typed(ctx, err, options.ID)
+	return plan, toRestoreError(ctx, err, options.ID)
 }
 
-// typed returns the *restore.Error behind an error of Temporal's, if there is one.
-func typed(ctx context.Context, err error, id string) error {
+// toRestoreError returns the *restore.Error behind an error of Temporal's, if there is one.
+func toRestoreError(ctx context.Context, err error, id string) error {
 	if err == nil {
 		return nil
 	}
@@ -162,11 +164,11 @@ func typed(ctx context.Context, err error, id string) error {
 	if _, missing := errors.AsType[*serviceerror.NotFound](err); missing {
 		return restore.ErrNotFound.Errorf("", "no restore with the id %q is running", id)
 	}
-	return interrupted(ctx, err)
+	return contextError(ctx, err)
 }
 
-// interrupted prefers the context's error to gRPC's account of it, which errors.Is does not match.
-func interrupted(ctx context.Context, err error) error {
+// contextError prefers the context's error to gRPC's version of it, which errors.Is does not match.
+func contextError(ctx context.Context, err error) error {
 	// The server may notice the deadline a moment before the context does.
 	if deadline, has := ctx.Deadline(); has && !time.Now().Before(deadline) {
 		return context.DeadlineExceeded

@@ -88,7 +88,7 @@ func ExampleHandle_Ready() {
 	}
 }
 
-// Let a restore that has stopped at its cap go on.
+// Let a restore that has stopped at its cap continue.
 func ExampleHandle_Approve() {
 	ctx := context.Background()
 	thaw, err := starter.Dial(ctx)

@@ -11,7 +11,7 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Handle follows and steers one restore.
+// Handle monitors and controls one restore.
 type Handle struct {
 	temporal client.Client
 	id       string
@@ -45,11 +45,11 @@ func awaitEnd(ctx context.Context, run client.WorkflowRun, id string) (result re
 		result.Status = restore.Status{ID: id, State: restore.Cancelled, Message: "its workflow was ended from outside"}
 		return result, outcomeOf(result.Status)
 	case failed:
-		err = typed(ctx, err, id)
+		err = toRestoreError(ctx, err, id)
 		result.Status = restore.Status{ID: id, State: restore.Failed, Message: err.Error()}
 		return result, err
 	}
-	return result, typed(ctx, err, id)
+	return result, toRestoreError(ctx, err, id)
 }
 
 func outcomeOf(status restore.Status) error {
@@ -57,16 +57,18 @@ func outcomeOf(status restore.Status) error {
 	case status.State == restore.Cancelled:
 		return restore.ErrCancelled.Errorf("", "%s was cancelled: %s", status.ID, status.Message)
 	case status.Objects.Failed > 0:
-		return restore.ErrPartial.Errorf("", "in %s, %d of %d objects failed", status.ID, status.Objects.Failed, status.Objects.Total)
+		return restore.ErrPartial.Errorf("", "in %s, %d of %d objects failed",
+			status.ID, status.Objects.Failed, status.Objects.Total)
 	}
 	return nil
 }
 
-// Ready waits until the objects can be read, while a hold, a keep or a delivery goes on, and returns
-// the status of that moment. Its errors are those of Wait.
+// Ready waits until the objects can be read, and returns the status of that moment. A hold, a keep or a
+// delivery continues afterwards. Its errors are those of Wait.
 func (h *Handle) Ready(ctx context.Context) (restore.Status, error) {
 	// All callers share one update, so that any number may wait.
-	status, err := h.update(ctx, client.UpdateWorkflowOptions{UpdateID: restore.UpdateReady, UpdateName: restore.UpdateReady})
+	status, err := h.update(ctx,
+		client.UpdateWorkflowOptions{UpdateID: restore.UpdateReady, UpdateName: restore.UpdateReady})
 	// Temporal repeats the first answer even after the restore has been cancelled.
 	if status.State.Final() || hasEnded(ctx, h.temporal, h.id, "") {
 		result, err := h.Wait(ctx)
@@ -83,7 +85,7 @@ func hasEnded(ctx context.Context, temporal client.Client, workflow, run string)
 	return err == nil && described.GetWorkflowExecutionInfo().GetCloseTime() != nil
 }
 
-// Status says how the restore stands. Until it has ended, that needs a running worker.
+// Status returns the restore's status. Until the restore has ended, that needs a running worker.
 func (h *Handle) Status(ctx context.Context) (status restore.Status, err error) {
 	// A terminated workflow would answer as if it still ran.
 	answer, err := h.temporal.QueryWorkflowWithOptions(ctx, &client.QueryWorkflowWithOptionsRequest{
@@ -99,7 +101,7 @@ func (h *Handle) Status(ctx context.Context) (status restore.Status, err error) 
 			return result.Status, nil
 		}
 	}
-	return status, typed(ctx, err, h.id)
+	return status, toRestoreError(ctx, err, h.id)
 }
 
 // Approve approves the quote, and sets a new cap if the approval has one. The status that it
@@ -115,7 +117,7 @@ func (h *Handle) Release(ctx context.Context) (restore.Status, error) {
 
 // Cancel stops all new spending. Wait then says which thaws could not be taken back.
 func (h *Handle) Cancel(ctx context.Context) error {
-	return typed(ctx, h.temporal.CancelWorkflow(ctx, h.id, ""), h.id)
+	return toRestoreError(ctx, h.temporal.CancelWorkflow(ctx, h.id, ""), h.id)
 }
 
 func (h *Handle) update(ctx context.Context, options client.UpdateWorkflowOptions) (status restore.Status, err error) {
@@ -124,5 +126,5 @@ func (h *Handle) update(ctx context.Context, options client.UpdateWorkflowOption
 	if err == nil {
 		err = update.Get(ctx, &status)
 	}
-	return status, typed(ctx, err, h.id)
+	return status, toRestoreError(ctx, err, h.id)
 }

@@ -19,7 +19,7 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// ScheduleHandle follows and steers one schedule. Its methods give restore.ErrNotFound if there is
+// ScheduleHandle monitors and controls one schedule. Its methods give restore.ErrNotFound if there is
 // none of that name, and leave the schedules of other apps in the namespace alone.
 type ScheduleHandle struct {
 	client *Client
@@ -38,20 +38,25 @@ func (c *Client) CreateSchedule(ctx context.Context, schedule restore.Schedule) 
 	h := c.Schedule(schedule.Name)
 	_, err := c.temporal.ScheduleClient().Create(ctx, c.scheduleOptions(schedule))
 	if refused, ok := errors.AsType[*serviceerror.InvalidArgument](err); ok && schedule.Cron != "" {
-		return nil, restore.ErrInvalidRequest.Errorf("cron", `%s; write minute, hour, day, month and weekday, as in "0 2 1 * *"`, refused.Message)
+		return nil, restore.ErrInvalidRequest.Errorf("cron",
+			`%s; write minute, hour, day, month and weekday, as in "0 2 1 * *"`, refused.Message)
 	}
 	if err != nil && !errors.Is(err, temporal.ErrScheduleAlreadyRunning) {
-		return nil, interrupted(ctx, err)
+		return nil, contextError(ctx, err)
 	}
 	existed := err != nil
 	stored, err := h.describe(ctx)
+	foreign := errors.Is(err, restore.ErrNotFound)
+	differs := err == nil && (stored.queue != c.queue || !same(stored.schedule, schedule))
 	switch {
-	case existed && (errors.Is(err, restore.ErrNotFound) || err == nil && (stored.queue != c.queue || !same(stored.schedule, schedule))):
-		return nil, restore.ErrIDInUse.Errorf("name", "another schedule is named %q; delete it first, or choose another name", schedule.Name)
+	case existed && (foreign || differs):
+		return nil, restore.ErrIDInUse.Errorf("name",
+			"another schedule is named %q; delete it first, or choose another name", schedule.Name)
 	case err != nil:
 		return nil, err
 	case !existed && len(stored.Info.NextActionTimes) == 0:
-		return nil, cmp.Or(h.Delete(ctx), restore.ErrInvalidRequest.Errorf("cron", "%q is never due; check its day, month and year", schedule.Cron))
+		return nil, cmp.Or(h.Delete(ctx),
+			restore.ErrInvalidRequest.Errorf("cron", "%q is never due; check its day, month and year", schedule.Cron))
 	}
 	c.awaitListed(ctx, schedule.Name)
 	return h, nil
@@ -99,7 +104,7 @@ func (h *ScheduleHandle) describe(ctx context.Context) (stored storedSchedule, e
 	}
 	stored.handle = h.client.temporal.ScheduleClient().GetHandle(ctx, h.name)
 	if stored.ScheduleDescription, err = stored.handle.Describe(ctx); err != nil {
-		return stored, h.typed(ctx, err)
+		return stored, h.toRestoreError(ctx, err)
 	}
 	action, _ := stored.Schedule.Action.(*client.ScheduleWorkflowAction)
 	if action == nil || action.Workflow != schedules.Workflow || len(action.Args) != 1 {
@@ -112,15 +117,16 @@ func (h *ScheduleHandle) describe(ctx context.Context) (stored storedSchedule, e
 }
 
 func (h *ScheduleHandle) notFound() error {
-	return restore.ErrNotFound.Errorf("", `no schedule of restores is named %q; "thaw schedule list" shows them`, h.name)
+	return restore.ErrNotFound.Errorf("", `no schedule of restores is named %q; "thaw schedule list" shows them`,
+		h.name)
 }
 
-func (h *ScheduleHandle) typed(ctx context.Context, err error) error {
+func (h *ScheduleHandle) toRestoreError(ctx context.Context, err error) error {
 	if _, missing := errors.AsType[*serviceerror.NotFound](err); missing {
 		return h.notFound()
 	}
 	if err != nil {
-		return interrupted(ctx, err)
+		return contextError(ctx, err)
 	}
 	return nil
 }
@@ -130,17 +136,17 @@ func (h *ScheduleHandle) change(ctx context.Context, change func(storedSchedule)
 	if err != nil {
 		return err
 	}
-	return h.typed(ctx, change(stored))
+	return h.toRestoreError(ctx, change(stored))
 }
 
-// Pause starts no more scheduled runs until Unpause. A run that has started goes on, as does a backfill.
+// Pause starts no more scheduled runs until Unpause. A run that has started continues, as does a backfill.
 func (h *ScheduleHandle) Pause(ctx context.Context) error {
 	return h.change(ctx, func(s storedSchedule) error {
 		return s.handle.Pause(ctx, client.SchedulePauseOptions{Note: "Paused with thaw"})
 	})
 }
 
-// Unpause ends a pause. The runs that were due during it are not made up for.
+// Unpause ends a pause. The runs that were due during it stay skipped.
 func (h *ScheduleHandle) Unpause(ctx context.Context) error {
 	return h.change(ctx, func(s storedSchedule) error {
 		return s.handle.Unpause(ctx, client.ScheduleUnpauseOptions{Note: "Unpaused with thaw"})
@@ -148,10 +154,11 @@ func (h *ScheduleHandle) Unpause(ctx context.Context) error {
 }
 
 // Trigger adds a run that is scheduled for now, even during a pause. Unless runs may overlap, it
-// waits for the one that is going on.
+// waits for the one that is running.
 func (h *ScheduleHandle) Trigger(ctx context.Context) error {
 	return h.change(ctx, func(s storedSchedule) error {
-		return s.handle.Trigger(ctx, client.ScheduleTriggerOptions{Overlap: overlapPolicy(s.schedule, enums.SCHEDULE_OVERLAP_POLICY_BUFFER_ALL)})
+		overlap := overlapPolicy(s.schedule, enums.SCHEDULE_OVERLAP_POLICY_BUFFER_ALL)
+		return s.handle.Trigger(ctx, client.ScheduleTriggerOptions{Overlap: overlap})
 	})
 }
 
@@ -170,7 +177,7 @@ func (h *ScheduleHandle) Backfill(ctx context.Context, from, to time.Time) error
 	})
 }
 
-// Delete deletes the schedule, with the runs that have yet to start. A run that has started goes on.
+// Delete deletes the schedule, with the runs that have yet to start. A run that has started continues.
 func (h *ScheduleHandle) Delete(ctx context.Context) error {
 	return h.change(ctx, func(s storedSchedule) error { return s.handle.Delete(ctx) })
 }

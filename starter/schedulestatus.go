@@ -18,20 +18,20 @@ import (
 const (
 	// listingLag is how long a new schedule is waited for in Temporal's listing.
 	listingLag = 5 * time.Second
-	// workerPatience is how long a worker has to say how a run stands.
-	workerPatience  = 15 * time.Second
-	describedAtOnce = 8
+	// workerTimeout is how long a worker has to report the status of a run.
+	workerTimeout        = 15 * time.Second
+	maxParallelDescribes = 8
 )
 
 // Schedules returns every schedule of restores in the namespace, by name.
 func (c *Client) Schedules(ctx context.Context) ([]restore.ScheduleStatus, error) {
 	names, err := c.scheduleNames(ctx)
 	if err != nil {
-		return nil, interrupted(ctx, err)
+		return nil, contextError(ctx, err)
 	}
 	all := make([]restore.ScheduleStatus, len(names))
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(describedAtOnce)
+	group.SetLimit(maxParallelDescribes)
 	for i, name := range names {
 		group.Go(func() (err error) {
 			// The listing still shows one that has just been deleted.
@@ -52,7 +52,8 @@ func (c *Client) scheduleNames(ctx context.Context) (names []string, err error) 
 	for err == nil && entries.HasNext() {
 		var entry *client.ScheduleListEntry
 		// A new schedule is listed before its workflow type is.
-		if entry, err = entries.Next(); err == nil && (entry.WorkflowType.Name == schedules.Workflow || entry.WorkflowType.Name == "") {
+		entry, err = entries.Next()
+		if err == nil && (entry.WorkflowType.Name == schedules.Workflow || entry.WorkflowType.Name == "") {
 			names = append(names, entry.ID)
 		}
 	}
@@ -60,7 +61,7 @@ func (c *Client) scheduleNames(ctx context.Context) (names []string, err error) 
 	return slices.Compact(names), err
 }
 
-// awaitListed spares a caller the surprise of a listing without the schedule just created.
+// awaitListed waits until Temporal lists a new schedule, so that Schedules returns it at once.
 func (c *Client) awaitListed(ctx context.Context, name string) {
 	for limit := time.Now().Add(listingLag); time.Now().Before(limit); time.Sleep(100 * time.Millisecond) {
 		if names, err := c.scheduleNames(ctx); err != nil || slices.Contains(names, name) {
@@ -69,7 +70,7 @@ func (c *Client) awaitListed(ctx context.Context, name string) {
 	}
 }
 
-// Status says when the schedule runs next, and how its runs stand. It needs no worker: a run that
+// Status says when the schedule runs next, and the status of its runs. It needs no worker: a run that
 // has none is restore.Paused.
 func (h *ScheduleHandle) Status(ctx context.Context) (restore.ScheduleStatus, error) {
 	stored, err := h.describe(ctx)
@@ -83,13 +84,13 @@ func (h *ScheduleHandle) Status(ctx context.Context) (restore.ScheduleStatus, er
 	if next := stored.Info.NextActionTimes; len(next) > 0 && !status.Paused {
 		status.NextRun = next[0]
 	}
-	attended := h.client.hasWorker(ctx, stored.queue)
+	hasWorker := h.client.hasWorker(ctx, stored.queue)
 	for _, action := range slices.Backward(stored.Info.RecentActions) {
-		run, err := h.run(ctx, stored.schedule, action, attended)
-		switch _, forgotten := errors.AsType[*serviceerror.NotFound](err); {
-		case forgotten: // It ended longer ago than the namespace keeps workflows.
+		run, err := h.run(ctx, stored.schedule, action, hasWorker)
+		switch _, expired := errors.AsType[*serviceerror.NotFound](err); {
+		case expired: // It ended longer ago than the namespace keeps workflows.
 		case err != nil:
-			return status, interrupted(ctx, err)
+			return status, contextError(ctx, err)
 		case !run.State.Final():
 			status.Running = slices.Insert(status.Running, 0, run)
 		case status.Last == nil:
@@ -107,7 +108,9 @@ func (c *Client) hasWorker(ctx context.Context, queue string) bool {
 	return err != nil || len(described.GetPollers()) > 0
 }
 
-func (h *ScheduleHandle) run(ctx context.Context, schedule restore.Schedule, action client.ScheduleActionResult, attended bool) (restore.ScheduledRun, error) {
+func (h *ScheduleHandle) run(
+	ctx context.Context, schedule restore.Schedule, action client.ScheduleActionResult, hasWorker bool,
+) (restore.ScheduledRun, error) {
 	temporal, started := h.client.temporal, action.StartWorkflowResult
 	run := restore.ScheduledRun{ScheduledAt: action.ScheduleTime.Truncate(time.Second)}
 	id := schedules.RunID(schedule, run.ScheduledAt)
@@ -126,7 +129,7 @@ func (h *ScheduleHandle) run(ctx context.Context, schedule restore.Schedule, act
 		return run, err
 	}
 	switch {
-	case !attended:
+	case !hasWorker:
 		run.Status = restore.Status{ID: id, State: restore.Paused, Message: "it waits for a worker"}
 	case len(described.GetPendingChildren()) == 0:
 		run.Status = restore.Status{ID: id, State: restore.Planning}
@@ -138,14 +141,16 @@ func (h *ScheduleHandle) run(ctx context.Context, schedule restore.Schedule, act
 
 // askWorker does not wait for long, since Temporal lists a worker for minutes after it has gone.
 func (c *Client) askWorker(ctx context.Context, id string) restore.Status {
-	ctx, cancel := context.WithTimeout(ctx, workerPatience)
+	ctx, cancel := context.WithTimeout(ctx, workerTimeout)
 	defer cancel()
 	status, err := c.Handle(id).Status(ctx)
 	switch {
 	case errors.Is(err, restore.ErrNotFound):
 		return restore.Status{ID: id, State: restore.Planning}
 	case err != nil:
-		return restore.Status{ID: id, State: restore.Paused, Message: "no worker answered, so they have stopped or are very busy"}
+		return restore.Status{
+			ID: id, State: restore.Paused, Message: "no worker answered, so they have stopped or are very busy",
+		}
 	}
 	return status
 }

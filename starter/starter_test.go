@@ -17,7 +17,8 @@ import (
 )
 
 func TestAnAppLinksNothingHeavy(t *testing.T) {
-	heavy := regexp.MustCompile(`(?m)^(github.com/(aws|aliyun|jackc|pressly|temporalio/ui-server)|google.golang.org/api|cloud.google.com|modernc.org|go.temporal.io/server|database/sql$).*`)
+	heavy := regexp.MustCompile(`(?m)^(github.com/(aws|aliyun|jackc|pressly|temporalio/ui-server)|` +
+		`google.golang.org/api|cloud.google.com|modernc.org|go.temporal.io/server|database/sql$).*`)
 	dependencies := func(packages ...string) string {
 		out, err := exec.Command("go", append([]string{"list", "-deps"}, packages...)...).Output()
 		require.NoError(t, err)

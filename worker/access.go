@@ -17,13 +17,13 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// mostStores bounds the connections that requests with ever new options could pile up.
-const mostStores = 64
+// maxStores bounds the cache of stores, which would otherwise grow with each new set of request options.
+const maxStores = 64
 
-// access is a configuration as the steps see it.
+// access implements remote.Access for a configuration file.
 type access struct {
 	file *config.File
-	// trusted lifts the allow lists, for a command that carries out its own user's request.
+	// trusted disables the allow lists, for a command that runs its own user's request.
 	trusted bool
 
 	mu     sync.Mutex
@@ -45,7 +45,8 @@ func (a *access) remote(scheme string) (*config.Remote, error) {
 		return found, nil
 	}
 	known := strings.Join(slices.Sorted(maps.Keys(a.file.Remotes)), "://, ") + "://"
-	return nil, restore.ErrInvalidRequest.Errorf("sources", "unknown scheme %q; use %s, or describe that remote in thaw.toml", scheme, known)
+	return nil, restore.ErrInvalidRequest.Errorf("sources",
+		"unknown scheme %q; use %s, or describe that remote in thaw.toml", scheme, known)
 }
 
 func (a *access) Describe(scheme string) (provider.Catalog, pricing.List, error) {
@@ -76,7 +77,8 @@ func (a *access) Connect(ctx context.Context, scheme string, request restore.Req
 	}
 	// The store outlives the step that first needs it.
 	store, err := connect(context.WithoutCancel(ctx), provider.Connection{
-		Catalog: found.Catalog, Endpoint: found.Endpoint, Region: found.Region, Credentials: found.Credentials, PathStyle: found.PathStyle,
+		Catalog: found.Catalog, Endpoint: found.Endpoint, Region: found.Region,
+		Credentials: found.Credentials, PathStyle: found.PathStyle,
 		RequesterPays: key.requesterPays, ExpectedBucketOwner: key.owner, BillingProject: key.project,
 	})
 	if err != nil {
@@ -86,7 +88,7 @@ func (a *access) Connect(ctx context.Context, scheme string, request restore.Req
 		}
 		return nil, kind.Errorf("", "can't use the remote %s://: %v", scheme, err)
 	}
-	if len(a.stores) == mostStores {
+	if len(a.stores) == maxStores {
 		clear(a.stores)
 	}
 	a.stores[key] = store

@@ -12,19 +12,23 @@ import (
 	"go.temporal.io/sdk/workflow"
 )
 
-// logInterceptor sends what restores say, and the faults of their steps, to the worker's log. The SDK
-// would mix them with its own chatter.
+// logInterceptor sends the workflows' log lines and the activities' errors to the worker's log. The SDK
+// would mix them with its own messages.
 type logInterceptor struct {
 	interceptor.WorkerInterceptorBase
 	logger *slog.Logger
 }
 
-func (n *logInterceptor) InterceptWorkflow(_ workflow.Context, next interceptor.WorkflowInboundInterceptor) interceptor.WorkflowInboundInterceptor {
-	return &workflowInterceptor{interceptor.WorkflowInboundInterceptorBase{Next: next}, n.logger}
+func (l *logInterceptor) InterceptWorkflow(
+	_ workflow.Context, next interceptor.WorkflowInboundInterceptor,
+) interceptor.WorkflowInboundInterceptor {
+	return &workflowInterceptor{interceptor.WorkflowInboundInterceptorBase{Next: next}, l.logger}
 }
 
-func (n *logInterceptor) InterceptActivity(_ context.Context, next interceptor.ActivityInboundInterceptor) interceptor.ActivityInboundInterceptor {
-	return &activityInterceptor{interceptor.ActivityInboundInterceptorBase{Next: next}, n.logger}
+func (l *logInterceptor) InterceptActivity(
+	_ context.Context, next interceptor.ActivityInboundInterceptor,
+) interceptor.ActivityInboundInterceptor {
+	return &activityInterceptor{interceptor.ActivityInboundInterceptorBase{Next: next}, l.logger}
 }
 
 type workflowInterceptor struct {
@@ -53,17 +57,18 @@ type activityInterceptor struct {
 	logger *slog.Logger
 }
 
-// ExecuteActivity logs the faults that are retried, since no change of state tells of them.
+// ExecuteActivity logs the errors that are retried, since they cause no change of state that is logged.
 func (a *activityInterceptor) ExecuteActivity(ctx context.Context, in *interceptor.ExecuteActivityInput) (any, error) {
 	result, err := a.Next.ExecuteActivity(ctx, in)
 	typed, isTyped := errors.AsType[*temporal.ApplicationError](err)
 	if err == nil || ctx.Err() != nil || errors.Is(err, context.Canceled) || isTyped && typed.NonRetryable() {
 		return result, err
 	}
-	// Attempts 1, 2, 4, 8 and so on: a fault that lasts must not flood the log.
+	// Attempts 1, 2, 4, 8 and so on: a persistent error must not flood the log.
 	if info := activity.GetInfo(ctx); info.Attempt&(info.Attempt-1) == 0 {
 		a.logger.Warn("a step failed, and is tried again",
-			"workflow", info.WorkflowExecution.ID, "step", info.ActivityType.Name, "attempt", info.Attempt, "error", err.Error())
+			"workflow", info.WorkflowExecution.ID, "step", info.ActivityType.Name, "attempt", info.Attempt,
+			"error", err.Error())
 	}
 	return result, err
 }

@@ -35,7 +35,8 @@ func (w *Worker) checkStorage(ctx context.Context) error {
 			return err
 		}
 		if agreed != identity {
-			return fmt.Errorf("%s is not the storage that other workers of the queue %q have had at that path; mount theirs, or, if it has been replaced for all of them, write %s into %s",
+			return fmt.Errorf("%s is not the storage that other workers of the queue %q have had at that path; "+
+				"mount theirs, or, if it has been replaced for all of them, write %s into %s",
 				directory, w.options.Steps.Queue, agreed, marker)
 		}
 	}
@@ -47,7 +48,7 @@ func storageIdentity(marker string) (string, error) {
 	if !errors.Is(err, fs.ErrNotExist) {
 		return strings.TrimSpace(string(text)), err
 	}
-	// Linked into place whole, so that workers that start together read the same.
+	// The file is linked into place once it is complete, so that workers that start together agree.
 	identity := uuid.NewString()
 	draft := marker + "-" + identity
 	if err := os.WriteFile(draft, []byte(identity+"\n"), 0o644); err != nil {
@@ -61,15 +62,22 @@ func storageIdentity(marker string) (string, error) {
 	return storageIdentity(marker)
 }
 
-// hasSearchAttributes asks by a query, which needs no operator's rights.
+// hasSearchAttributes finds out with a query, because listing them needs an operator's permissions.
 func (w *Worker) hasSearchAttributes(ctx context.Context) bool {
 	keywords, lists := contract.SearchAttributes()
 	query := strings.Join(append(keywords, lists...), " = '-' AND ") + " = '-'"
 	_, err := w.options.Client.CountWorkflow(ctx, &workflowservice.CountWorkflowExecutionsRequest{Query: query})
 	if _, unknown := errors.AsType[*serviceerror.InvalidArgument](err); unknown {
-		command := "temporal operator search-attribute create --namespace " + cmp.Or(w.options.Namespace, client.DefaultNamespace) + " --name " + strings.Join(keywords, " --type Keyword --name ") +
-			" --type Keyword --name " + strings.Join(lists, " --type KeywordList --name ") + " --type KeywordList"
-		w.options.Logger.Warn("the namespace lacks thaw's search attributes, so restores can't be filtered by them; add them and restart the worker", "command", command)
+		namespace := cmp.Or(w.options.Namespace, client.DefaultNamespace)
+		command := "temporal operator search-attribute create --namespace " + namespace
+		for _, name := range keywords {
+			command += " --name " + name + " --type Keyword"
+		}
+		for _, name := range lists {
+			command += " --name " + name + " --type KeywordList"
+		}
+		w.options.Logger.Warn("the namespace lacks thaw's search attributes, so restores can't be filtered by them; "+
+			"add them and restart the worker", "command", command)
 	} else if err != nil {
 		w.options.Logger.Warn("could not check for thaw's search attributes, so they are not set", "error", err)
 	}

@@ -25,17 +25,24 @@ const (
 
 // Reconcile closes a restore in the ledger if its workflow has ended without doing so, as a
 // terminated one does. It reports whether the workflow has ended.
-func Reconcile(ctx context.Context, temporal client.Client, runner *steps.Runner, entry *ledger.Restore) (ended bool, err error) {
+func Reconcile(
+	ctx context.Context, temporal client.Client, runner *steps.Runner, entry *ledger.Restore,
+) (ended bool, err error) {
 	described, err := temporal.DescribeWorkflowExecution(ctx, entry.Workflow, "")
 	if _, unknown := errors.AsType[*serviceerror.NotFound](err); unknown {
-		// It is yet to be started, or it runs on another cluster. Neither is ours to close.
+		// It is yet to be started, or it runs on another cluster. It must stay open in both cases.
 		return false, nil
 	}
 	if err != nil || described.GetWorkflowExecutionInfo().GetStatus() == enums.WORKFLOW_EXECUTION_STATUS_RUNNING {
 		return false, err
 	}
-	_, err = runner.Close(ctx, contract.CloseInput{Run: contract.Run{Workflow: entry.Workflow, ID: entry.Run}, Cancelled: true})
-	return true, err
+	return true, closeCancelled(ctx, runner, entry)
+}
+
+func closeCancelled(ctx context.Context, runner *steps.Runner, entry *ledger.Restore) error {
+	run := contract.Run{Workflow: entry.Workflow, ID: entry.Run}
+	_, err := runner.Close(ctx, contract.CloseInput{Run: run, Cancelled: true})
+	return err
 }
 
 // reconciler finds the queue's terminated restores with one listing, however many are running.
@@ -48,7 +55,8 @@ type reconciler struct {
 func (r *reconciler) sweep(ctx context.Context) error {
 	began := time.Now()
 	// Without an upper bound on the time, a SQL store reads the row of every running restore.
-	query := fmt.Sprintf("WorkflowType = '%s' AND ExecutionStatus IN ('Terminated', 'TimedOut') AND CloseTime < '%s'",
+	query := fmt.Sprintf(
+		"WorkflowType = '%s' AND ExecutionStatus IN ('Terminated', 'TimedOut') AND CloseTime < '%s'",
 		restore.Workflow, began.AddDate(1, 0, 0).UTC().Format(time.RFC3339))
 	if !r.since.IsZero() {
 		query += fmt.Sprintf(" AND CloseTime > '%s'", r.since.Add(-visibilityLag).UTC().Format(time.RFC3339))
@@ -77,7 +85,7 @@ func (r *reconciler) close(ctx context.Context, workflow string) error {
 		case err != nil || entry.Queue != r.steps.Queue:
 		case i > 0:
 			// A newer restore has the same workflow id, so this one's workflow is over.
-			_, err = r.steps.Close(ctx, contract.CloseInput{Run: contract.Run{Workflow: workflow, ID: entry.Run}, Cancelled: true})
+			err = closeCancelled(ctx, r.steps, entry)
 		default:
 			_, err = Reconcile(ctx, r.temporal, r.steps, entry)
 		}

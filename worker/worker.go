@@ -78,7 +78,8 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 	})
 	workflows.Register(w.temporal)
 	activities.Register(w.temporal, activities.Environment{
-		Steps: options.Steps, Searchable: options.Searchable || w.hasSearchAttributes(ctx), Webhooks: webhooks.Names(), Notify: webhooks.Send,
+		Steps: options.Steps, Searchable: options.Searchable || w.hasSearchAttributes(ctx),
+		Webhooks: webhooks.Names(), Notify: webhooks.Send,
 	})
 	if err := options.Steps.Ledger.Heartbeat(ctx, w.id, options.Steps.Queue); err != nil {
 		return nil, err
@@ -91,7 +92,8 @@ func Start(ctx context.Context, options Options) (*Worker, error) {
 		return options.Steps.Ledger.Heartbeat(ctx, w.id, options.Steps.Queue)
 	})
 	if options.Steps.Only == "" {
-		w.every(ctx, reconcileEvery, "check for terminated restores", (&reconciler{temporal: options.Client, steps: options.Steps}).sweep)
+		terminated := &reconciler{temporal: options.Client, steps: options.Steps}
+		w.every(ctx, reconcileEvery, "check for terminated restores", terminated.sweep)
 	}
 	return w, nil
 }
@@ -111,10 +113,10 @@ func (w *Worker) every(ctx context.Context, interval time.Duration, what string,
 	})
 }
 
-// Failed tells of a fault after which the worker polls no more, such as a namespace that is gone.
+// Failed delivers an error that has stopped the worker from polling, such as a namespace that is gone.
 func (w *Worker) Failed() <-chan error { return w.failed }
 
-// Stop lets the running steps record what they have, and leaves.
+// Stop lets the running steps record their results, and removes the worker from the ledger.
 func (w *Worker) Stop() {
 	w.temporal.Stop()
 	w.stop()

@@ -25,38 +25,41 @@ const (
 	bucket = "archive"
 	// timeScale leaves a window of three days open for longer than any test takes.
 	timeScale = 600
-	// storiesAtOnce is above the number of cores, since a story mostly waits.
-	storiesAtOnce = 8
+	// scenariosAtOnce is above the number of cores, since a scenario mostly waits.
+	scenariosAtOnce = 8
 )
 
-// TestApps tells each story in a folder of its own, side by side, because an engine is slow to start.
+// TestApps runs its scenarios in parallel on one service, each in a folder of its own, because
+// an engine is slow to start.
 func TestApps(t *testing.T) {
 	s := newSite(t)
 	t.Run("a missing secret stops the service", s.missingSecret)
 	t.Run("schedules without a service", s.scheduleOffline)
 	s.serve(t)
 
-	var stories sync.WaitGroup
-	turns := make(chan struct{}, storiesAtOnce)
-	for _, story := range []struct {
+	var scenarios sync.WaitGroup
+	slots := make(chan struct{}, scenariosAtOnce)
+	for _, scenario := range []struct {
 		name string
-		tell func(*testing.T)
+		run  func(*testing.T)
 	}{
-		{"backfill", s.backfill}, {"the life of a schedule", s.scheduleLife}, {"a run above its cap", s.scheduleAboveCap},
+		{"backfill", s.backfill}, {"the life of a schedule", s.scheduleLife},
+		{"a run above its cap", s.scheduleAboveCap},
 		{"an interval", s.interval}, {"unknown prices", s.scheduleUnpriced}, {"wrong schedules", s.wrongSchedules},
 		{"a schedule made without a service", s.scheduleResumed},
-		{"example ondemand", s.exampleOnDemand}, {"example child", s.exampleChild}, {"example typescript", s.exampleTypeScript},
+		{"example ondemand", s.exampleOnDemand}, {"example child", s.exampleChild},
+		{"example typescript", s.exampleTypeScript},
 		{"a small result", s.smallResult}, {"a large partial result", s.largeResult}, {"ids", s.ids}, {"hold", s.hold},
 		{"approve", s.approve}, {"cancel", s.cancel}, {"terminate", s.terminate}, {"plan", s.plan},
 		{"failures", s.failures}, {"raw JSON", s.rawJSON}, {"webhooks", s.webhooks}, {"overdue", s.overdue},
 	} {
-		turns <- struct{}{}
-		stories.Go(func() {
-			defer func() { <-turns }()
-			t.Run(story.name, story.tell)
+		slots <- struct{}{}
+		scenarios.Go(func() {
+			defer func() { <-slots }()
+			t.Run(scenario.name, scenario.run)
 		})
 	}
-	stories.Wait()
+	scenarios.Wait()
 }
 
 // site is a service with simulated clouds, an allowed directory and webhooks.
@@ -79,7 +82,8 @@ func newSite(t *testing.T) *site {
 	cloud, url := simtest.Start(t, sim.Options{TimeScale: timeScale, ThawTime: 1})
 	unpriced, unpricedURL := simtest.Start(t, sim.Options{Provider: sim.OBS, TimeScale: timeScale, ThawTime: 1})
 	s := &site{cloud: cloud, unpriced: unpriced, hooks: newReceiver(t)}
-	s.owner = binary.NewUser(t, cloud.Env(url)...).With(unpriced.Env(unpricedURL)...).With(fmt.Sprint("THAW_TIME_SCALE=", timeScale), "HOOK_SECRET="+hookSecret)
+	s.owner = binary.NewUser(t, cloud.Env(url)...).With(unpriced.Env(unpricedURL)...).
+		With(fmt.Sprint("THAW_TIME_SCALE=", timeScale), "HOOK_SECRET="+hookSecret)
 	s.shared = s.owner.Path("shared")
 	require.NoError(t, os.Mkdir(s.shared, 0o755))
 	s.owner.Write("thaw.toml", "[allow]\ndirectories = ['shared']\n"+s.hooks.configuration())
@@ -128,12 +132,12 @@ func (s *site) retrievals(folder string) (count int) {
 
 func (s *site) start(t *testing.T, request restore.Request) *starter.Handle {
 	t.Helper()
-	handle, err := s.thaw.Start(patient(t), request)
+	handle, err := s.thaw.Start(testContext(t), request)
 	require.NoError(t, err)
 	return handle
 }
 
-func patient(t *testing.T) context.Context {
+func testContext(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), binary.Patience)
 	t.Cleanup(cancel)
 	return ctx
@@ -150,7 +154,7 @@ func awaitStatus(t *testing.T, handle *starter.Handle, wanted func(restore.Statu
 	t.Helper()
 	await(t, handle.ID()+" has the wanted status", func() bool {
 		var err error
-		status, err = handle.Status(patient(t))
+		status, err = handle.Status(testContext(t))
 		require.NoError(t, err)
 		require.True(t, wanted(status) || !status.State.Final(), "it has ended: %+v", status)
 		return wanted(status)

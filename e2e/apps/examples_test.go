@@ -21,7 +21,7 @@ const examples = "../../examples/"
 
 // app is a program that knows the service's address, and has no cloud credentials.
 func (s *site) app(t *testing.T, program string, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(patient(t), program, args...)
+	cmd := exec.CommandContext(testContext(t), program, args...)
 	cmd.Env = []string{"HOME=" + t.TempDir(), "PATH=" + os.Getenv("PATH"), "TEMPORAL_ADDRESS=" + s.address}
 	return cmd
 }

@@ -32,11 +32,13 @@ func listed(t *testing.T, user *binary.User, name string) (status restore.Schedu
 	return status, false
 }
 
-func (s *site) awaitSchedule(t *testing.T, name string, wanted func(restore.ScheduleStatus) bool) (status restore.ScheduleStatus) {
+func (s *site) awaitSchedule(
+	t *testing.T, name string, wanted func(restore.ScheduleStatus) bool,
+) (status restore.ScheduleStatus) {
 	t.Helper()
 	await(t, name+" has the wanted status", func() bool {
 		var err error
-		status, err = s.thaw.Schedule(name).Status(patient(t))
+		status, err = s.thaw.Schedule(name).Status(testContext(t))
 		require.NoError(t, err)
 		return wanted(status)
 	})
@@ -71,16 +73,24 @@ func (s *site) backfill(t *testing.T) {
 	for _, month := range []string{"2023/11", "2023/12", "2024/01", "2024/02", "2024/03"} {
 		written, err := time.Parse("2006/01/02", month+"/20")
 		require.NoError(t, err)
-		s.cloud.Put(bucket, sim.Object{Key: "logs/" + month + "/late", Class: sim.Glacier, Data: []byte(month), Modified: written})
-		s.cloud.Put(bucket, sim.Object{Key: "logs/" + month + "/early", Class: sim.Glacier, Data: []byte(month), Modified: written.AddDate(0, 0, -18)})
+		s.cloud.Put(bucket,
+			sim.Object{Key: "logs/" + month + "/late", Class: sim.Glacier, Data: []byte(month), Modified: written})
+		s.cloud.Put(bucket, sim.Object{
+			Key: "logs/" + month + "/early", Class: sim.Glacier, Data: []byte(month),
+			Modified: written.AddDate(0, 0, -18),
+		})
 	}
 	// In Tokyo the 1st begins while UTC is still in the month before.
 	user := s.user(t)
 	user.Run("schedule", "create", "logs", "--cron", "0 2 1 * * 2024,2099", "--time-zone", "Asia/Tokyo", "--",
-		"get", "s3://archive/logs/{YYYY/MM -1mo}/", "shared/{{logs}}/{YYYY-MM -1mo}", "--modified-after", "20d", "--report", "shared/logs-{YYYY-MM-DD}.csv").Exits(0)
-	assert.Contains(t, user.Run("schedule", "backfill", "logs", "--from", "2024-01-02", "--to", "2024-01-31").Exits(1).Stderr, "has no run")
-	assert.Contains(t, user.Run("schedule", "backfill", "logs", "--from", "2024-04-01", "--dry-run").Exits(0).Stdout, "s3://archive/logs/2024/03/")
-	assert.Contains(t, user.Run("schedule", "backfill", "logs", "--from", "2024-01-01 02:00", "--to", "2024-03-01").Exits(0).Stderr, "Added 3 runs")
+		"get", "s3://archive/logs/{YYYY/MM -1mo}/", "shared/{{logs}}/{YYYY-MM -1mo}",
+		"--modified-after", "20d", "--report", "shared/logs-{YYYY-MM-DD}.csv").Exits(0)
+	backfill := func(flags ...string) binary.Outcome {
+		return user.Run(append([]string{"schedule", "backfill", "logs"}, flags...)...)
+	}
+	assert.Contains(t, backfill("--from", "2024-01-02", "--to", "2024-01-31").Exits(1).Stderr, "has no run")
+	assert.Contains(t, backfill("--from", "2024-04-01", "--dry-run").Exits(0).Stdout, "s3://archive/logs/2024/03/")
+	assert.Contains(t, backfill("--from", "2024-01-01 02:00", "--to", "2024-03-01").Exits(0).Stderr, "Added 3 runs")
 
 	s.awaitSchedule(t, "logs", func(status restore.ScheduleStatus) bool {
 		require.LessOrEqual(t, len(status.Running), 1)
@@ -93,16 +103,21 @@ func (s *site) backfill(t *testing.T) {
 	}
 	assert.Equal(t, 3, s.retrievals("logs"), "only what was modified in the 20 days before each run")
 	assert.FileExists(t, filepath.Join(s.shared, "logs-2024-02-01.csv"))
-	assert.Regexp(t, `logs .* 2099-01-01 02:00 JST .* 2024-03-01 02:00 JST +succeeded: 1 delivered`, user.Run("schedule", "list").Exits(0).Stdout)
+	assert.Regexp(t, `logs .* 2099-01-01 02:00 JST .* 2024-03-01 02:00 JST +succeeded: 1 delivered`,
+		user.Run("schedule", "list").Exits(0).Stdout)
 	assert.Equal(t, 3, strings.Count(user.Run("list", "--label", "schedule=logs").Exits(0).Stdout, "succeeded"))
 }
 
 func (s *site) scheduleLife(t *testing.T) {
 	user := s.user(t)
-	create := []string{"schedule", "create", "life", "--cron", distant, "--", "restore", "s3://archive/nothing/{YYYY}/", "--max-cost", "2"}
+	create := []string{
+		"schedule", "create", "life", "--cron", distant, "--",
+		"restore", "s3://archive/nothing/{YYYY}/", "--max-cost", "2",
+	}
 	assert.Contains(t, user.Run(create...).Exits(0).Stderr, "It will restore s3://archive/nothing/2099/")
 	user.Run(create...).Exits(0)
-	assert.Contains(t, user.Run(append(create, "--tier", "bulk")...).Exits(1).Stderr, `another schedule is named "life"`)
+	assert.Contains(t, user.Run(append(create, "--tier", "bulk")...).Exits(1).Stderr,
+		`another schedule is named "life"`)
 
 	user.Run("schedule", "pause", "life").Exits(0)
 	status, _ := listed(t, user, "life")
@@ -118,14 +133,15 @@ func (s *site) scheduleLife(t *testing.T) {
 	user.Run("schedule", "delete", "life").Exits(0)
 	_, found := listed(t, user, "life")
 	assert.False(t, found)
-	assert.Contains(t, user.Run("schedule", "trigger", "life").Exits(1).Stderr, `no schedule of restores is named "life"`)
+	assert.Contains(t, user.Run("schedule", "trigger", "life").Exits(1).Stderr,
+		`no schedule of restores is named "life"`)
 	assert.Contains(t, user.Run(append(create, "--report", "private.csv")...).Exits(0).Stderr, "in allow.directories")
 }
 
 func (s *site) scheduleAboveCap(t *testing.T) {
-	user, source := s.user(t), s.put("dear", 1, sim.Object{Size: 2 << 40, NoChecksum: true}).Sources[0]
-	user.Run("schedule", "create", "dear", "--every", "2s", "--", "restore", source, "--yes").Exits(0)
-	waiting := s.awaitSchedule(t, "dear", func(status restore.ScheduleStatus) bool {
+	user, source := s.user(t), s.put("expensive", 1, sim.Object{Size: 2 << 40, NoChecksum: true}).Sources[0]
+	user.Run("schedule", "create", "expensive", "--every", "2s", "--", "restore", source, "--yes").Exits(0)
+	waiting := s.awaitSchedule(t, "expensive", func(status restore.ScheduleStatus) bool {
 		return status.Skipped > 0 && len(status.Running) == 1 && needsApproval(status.Running[0].Status)
 	}).Running[0]
 	var printed string
@@ -136,11 +152,11 @@ func (s *site) scheduleAboveCap(t *testing.T) {
 	})
 	assert.Contains(t, printed, waiting.ID+" needs approval, and later runs are skipped until it ends")
 	assert.Contains(t, printed, "thaw approve "+waiting.ID+" --max-cost "+waiting.Cost.Needed.String())
-	assert.Zero(t, s.retrievals("dear"))
+	assert.Zero(t, s.retrievals("expensive"))
 
-	user.Run("schedule", "pause", "dear").Exits(0)
-	require.NoError(t, s.thaw.Handle(waiting.ID).Cancel(patient(t)))
-	last := s.awaitSchedule(t, "dear", hasRun).Last
+	user.Run("schedule", "pause", "expensive").Exits(0)
+	require.NoError(t, s.thaw.Handle(waiting.ID).Cancel(testContext(t)))
+	last := s.awaitSchedule(t, "expensive", hasRun).Last
 	assert.Equal(t, restore.Cancelled, last.State)
 	assert.EqualValues(t, 1, last.Objects.Total)
 }
@@ -148,19 +164,21 @@ func (s *site) scheduleAboveCap(t *testing.T) {
 func (s *site) interval(t *testing.T) {
 	request := s.put("interval", 1, sim.Object{})
 	request.Hold = true
-	schedule, err := s.thaw.CreateSchedule(patient(t), restore.Schedule{Name: "overlap", Every: restore.Duration(3 * time.Second), Overlap: true, Request: request})
+	schedule, err := s.thaw.CreateSchedule(testContext(t),
+		restore.Schedule{Name: "overlap", Every: restore.Duration(3 * time.Second), Overlap: true, Request: request})
 	require.NoError(t, err)
 	running := s.awaitSchedule(t, "overlap", func(status restore.ScheduleStatus) bool {
-		return len(slices.DeleteFunc(slices.Clone(status.Running), func(run restore.ScheduledRun) bool { return run.State != restore.Holding })) >= 2
+		notHolding := func(run restore.ScheduledRun) bool { return run.State != restore.Holding }
+		return len(slices.DeleteFunc(slices.Clone(status.Running), notHolding)) >= 2
 	}).Running
 	assert.Contains(t, s.user(t).Run("schedule", "backfill", "overlap", "--from", "10m").Exits(1).Stderr, "add --yes")
-	require.NoError(t, schedule.Delete(patient(t)))
+	require.NoError(t, schedule.Delete(testContext(t)))
 	assert.Equal(t, 1, s.retrievals("interval"))
 
 	first := s.thaw.Handle(running[0].ID)
-	_, err = first.Release(patient(t))
+	_, err = first.Release(testContext(t))
 	require.NoError(t, err, "a run outlives its schedule")
-	_, err = first.Wait(patient(t))
+	_, err = first.Wait(testContext(t))
 	require.NoError(t, err)
 }
 
@@ -200,11 +218,11 @@ func (s *site) wrongSchedules(t *testing.T) {
 	_, found := listed(t, user, "wrong")
 	assert.False(t, found)
 
-	foreign, err := s.temporal.ScheduleClient().Create(patient(t), client.ScheduleOptions{
+	foreign, err := s.temporal.ScheduleClient().Create(testContext(t), client.ScheduleOptions{
 		ID: "payroll", Action: &client.ScheduleWorkflowAction{Workflow: "Pay", TaskQueue: "finance"},
 	})
 	require.NoError(t, err)
 	user.Run("schedule", "delete", "payroll").Exits(1)
-	_, err = foreign.Describe(patient(t))
+	_, err = foreign.Describe(testContext(t))
 	require.NoError(t, err, "another app's schedule is left alone")
 }

@@ -20,7 +20,7 @@ import (
 )
 
 func (s *site) smallResult(t *testing.T) {
-	result, err := s.start(t, s.put("small", 3, sim.Object{})).Wait(patient(t))
+	result, err := s.start(t, s.put("small", 3, sim.Object{})).Wait(testContext(t))
 	require.NoError(t, err)
 	assert.Equal(t, restore.Succeeded, result.State)
 	assert.Equal(t, restore.Counts{Total: 3, Ready: 3}, result.Objects)
@@ -45,10 +45,12 @@ func (s *site) smallResult(t *testing.T) {
 func (s *site) largeResult(t *testing.T) {
 	request := s.put("large/good", 90, sim.Object{})
 	s.put("large/denied", 25, sim.Object{})
-	s.cloud.Inject(sim.Fault{Op: sim.OpRestore, Prefix: "large/denied/", Effect: sim.Fail, Status: 404, Code: "NoSuchKey"})
+	s.cloud.Inject(sim.Fault{
+		Op: sim.OpRestore, Prefix: "large/denied/", Effect: sim.Fail, Status: 404, Code: "NoSuchKey",
+	})
 	request.Sources, request.Report = []string{"s3://archive/large/"}, filepath.Join(s.shared, "large.jsonl")
 
-	result, err := s.start(t, request).Wait(patient(t))
+	result, err := s.start(t, request).Wait(testContext(t))
 	require.ErrorIs(t, err, restore.ErrPartial)
 	assert.Equal(t, restore.Partial, result.State)
 	assert.Equal(t, restore.Counts{Total: 115, Ready: 90, Failed: 25}, result.Objects)
@@ -69,31 +71,31 @@ func (s *site) ids(t *testing.T) {
 	other.Days = 9
 	onlyTheSameStarts := func() {
 		assert.Equal(t, request.ID, s.start(t, request).ID())
-		_, err := s.thaw.Start(patient(t), other)
+		_, err := s.thaw.Start(testContext(t), other)
 		requireFailure(t, err, restore.ErrIDInUse, "id")
 	}
 
 	handle := s.start(t, request)
 	onlyTheSameStarts()
-	_, err := handle.Ready(patient(t))
+	_, err := handle.Ready(testContext(t))
 	require.NoError(t, err)
-	_, err = handle.Release(patient(t))
+	_, err = handle.Release(testContext(t))
 	require.NoError(t, err)
-	first, err := handle.Wait(patient(t))
+	first, err := handle.Wait(testContext(t))
 	require.NoError(t, err)
 
 	onlyTheSameStarts()
-	again, err := s.thaw.Handle(request.ID).Wait(patient(t))
+	again, err := s.thaw.Handle(request.ID).Wait(testContext(t))
 	require.NoError(t, err)
 	assert.Equal(t, first, again)
 	assert.Equal(t, 2, s.retrievals("ids"))
 
 	unknown := s.thaw.Handle("no-such-restore")
-	_, waitErr := unknown.Wait(patient(t))
-	_, readyErr := unknown.Ready(patient(t))
-	_, statusErr := unknown.Status(patient(t))
-	_, releaseErr := handle.Release(patient(t))
-	for _, err := range []error{waitErr, readyErr, statusErr, releaseErr, unknown.Cancel(patient(t))} {
+	_, waitErr := unknown.Wait(testContext(t))
+	_, readyErr := unknown.Ready(testContext(t))
+	_, statusErr := unknown.Status(testContext(t))
+	_, releaseErr := handle.Release(testContext(t))
+	for _, err := range []error{waitErr, readyErr, statusErr, releaseErr, unknown.Cancel(testContext(t))} {
 		assert.ErrorIs(t, err, restore.ErrNotFound)
 	}
 }
@@ -102,7 +104,7 @@ func (s *site) hold(t *testing.T) {
 	request := s.put("hold", 2, sim.Object{})
 	request.Hold = true
 	handle := s.start(t, request)
-	status, err := handle.Ready(patient(t))
+	status, err := handle.Ready(testContext(t))
 	require.NoError(t, err)
 	assert.Equal(t, restore.Holding, status.State)
 	assert.EqualValues(t, 2, status.Objects.Ready)
@@ -110,13 +112,13 @@ func (s *site) hold(t *testing.T) {
 	brief, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
 	defer cancel()
 	_, err = handle.Wait(brief)
-	require.ErrorIs(t, err, context.DeadlineExceeded, "the hold goes on")
+	require.ErrorIs(t, err, context.DeadlineExceeded, "the hold continues")
 
-	_, err = handle.Release(patient(t))
+	_, err = handle.Release(testContext(t))
 	require.NoError(t, err)
-	_, err = handle.Wait(patient(t))
+	_, err = handle.Wait(testContext(t))
 	require.NoError(t, err)
-	status, err = handle.Ready(patient(t))
+	status, err = handle.Ready(testContext(t))
 	require.NoError(t, err)
 	assert.Equal(t, restore.Succeeded, status.State)
 }
@@ -129,18 +131,18 @@ func (s *site) approve(t *testing.T) {
 	handle := s.start(t, request)
 	waiting := awaitStatus(t, handle, needsApproval)
 
-	status, err := handle.Approve(patient(t), restore.Approval{})
+	status, err := handle.Approve(testContext(t), restore.Approval{})
 	require.NoError(t, err)
 	assert.Equal(t, restore.NeedsApproval, status.State, "a yes lifts no cap")
-	_, err = handle.Approve(patient(t), restore.Approval{MaxCost: new(decimal.NewFromInt(-1))})
+	_, err = handle.Approve(testContext(t), restore.Approval{MaxCost: new(decimal.NewFromInt(-1))})
 	requireFailure(t, err, restore.ErrInvalidRequest, "max_cost")
-	_, err = handle.Release(patient(t))
+	_, err = handle.Release(testContext(t))
 	require.ErrorIs(t, err, restore.ErrInvalidRequest, "it is not on hold")
 	assert.Zero(t, s.retrievals("approve"))
 
-	_, err = handle.Approve(patient(t), restore.Approval{MaxCost: waiting.Cost.Needed})
+	_, err = handle.Approve(testContext(t), restore.Approval{MaxCost: waiting.Cost.Needed})
 	require.NoError(t, err)
-	result, err := handle.Wait(patient(t))
+	result, err := handle.Wait(testContext(t))
 	require.NoError(t, err)
 	assert.EqualValues(t, 2, result.Objects.Ready)
 }
@@ -149,7 +151,7 @@ func (s *site) cancel(t *testing.T) {
 	handle := s.start(t, s.put("cancel", 2, sim.Object{ThawTime: sim.Never}))
 	awaitStatus(t, handle, func(status restore.Status) bool { return status.Thawing == 2 })
 	ready := make(chan error, 1)
-	ctx := patient(t)
+	ctx := testContext(t)
 	go func() {
 		_, err := handle.Ready(ctx)
 		ready <- err
@@ -168,19 +170,19 @@ func (s *site) terminate(t *testing.T) {
 	request := s.put("terminate", 1, sim.Object{})
 	request.Hold = true
 	handle := s.start(t, request)
-	_, err := handle.Ready(patient(t))
+	_, err := handle.Ready(testContext(t))
 	require.NoError(t, err)
-	require.NoError(t, s.temporal.TerminateWorkflow(patient(t), handle.ID(), "", "a test"))
+	require.NoError(t, s.temporal.TerminateWorkflow(testContext(t), handle.ID(), "", "a test"))
 
-	_, err = handle.Ready(patient(t))
+	_, err = handle.Ready(testContext(t))
 	require.ErrorIs(t, err, restore.ErrCancelled, "nobody holds the objects any more")
-	status, err := handle.Status(patient(t))
+	status, err := handle.Status(testContext(t))
 	require.NoError(t, err)
 	assert.Equal(t, restore.Cancelled, status.State)
 }
 
 func (s *site) plan(t *testing.T) {
-	plan, err := s.thaw.Plan(patient(t), s.put("plan", 4, sim.Object{Size: 1000}))
+	plan, err := s.thaw.Plan(testContext(t), s.put("plan", 4, sim.Object{Size: 1000}))
 	require.NoError(t, err)
 	assert.EqualValues(t, 4, plan.Objects)
 	assert.EqualValues(t, 4000, plan.Bytes)
@@ -188,7 +190,7 @@ func (s *site) plan(t *testing.T) {
 	assert.True(t, plan.Tiers[0].Cost.GreaterThan(*plan.Tiers[2].Cost))
 	assert.Zero(t, s.retrievals("plan"))
 
-	_, err = s.thaw.Plan(patient(t), restore.Request{Sources: []string{"s3://archive/nothing/"}})
+	_, err = s.thaw.Plan(testContext(t), restore.Request{Sources: []string{"s3://archive/nothing/"}})
 	require.ErrorIs(t, err, restore.ErrNoMatch)
 }
 
@@ -196,9 +198,9 @@ func (s *site) failures(t *testing.T) {
 	request := s.put("failures", 1, sim.Object{})
 	for _, request.Destination = range []string{s.owner.Path("private"), "s3://archive/copy/"} {
 		handle := s.start(t, request)
-		_, err := handle.Ready(patient(t))
+		_, err := handle.Ready(testContext(t))
 		requireFailure(t, err, restore.ErrNotAllowed, "destination")
-		result, err := handle.Wait(patient(t))
+		result, err := handle.Wait(testContext(t))
 		requireFailure(t, err, restore.ErrNotAllowed, "destination")
 		assert.Equal(t, restore.Failed, result.State)
 	}
@@ -209,30 +211,32 @@ func (s *site) failures(t *testing.T) {
 func (s *site) rawJSON(t *testing.T) {
 	s.put("raw", 1, sim.Object{})
 	send := func(input string) client.WorkflowRun {
-		run, err := s.temporal.ExecuteWorkflow(patient(t), client.StartWorkflowOptions{TaskQueue: "thaw"}, "Restore", json.RawMessage(input))
+		run, err := s.temporal.ExecuteWorkflow(testContext(t), client.StartWorkflowOptions{TaskQueue: "thaw"},
+			"Restore", json.RawMessage(input))
 		require.NoError(t, err)
 		return run
 	}
 	const source = `"sources": ["s3://archive/raw/"]`
 	valid := send(`{` + source + `, "tier": "BULK", "max_cost": 5, "timeout": "10d", "min_size": "1B"}`)
 	for _, c := range []struct{ input, field string }{
-		{`{}`, "sources"}, {`{"sources": "s3://archive/raw/"}`, "sources"}, {`{"sources": ["archive/raw/"]}`, "sources"},
+		{`{}`, "sources"}, {`{"sources": "s3://archive/raw/"}`, "sources"},
+		{`{"sources": ["archive/raw/"]}`, "sources"},
 		{`{` + source + `, "maxCost": "5"}`, "maxCost"}, {`{` + source + `, "max_cost": "$5"}`, "max_cost"},
 		{`{` + source + `, "keep": 10}`, "keep"}, {`{` + source + `, "days": "3"}`, "days"},
 		{`{` + source + `, "tier": "fast"}`, "tier"}, {`"s3://archive/raw/"`, ""},
 	} {
 		run := send(c.input)
 		var failure *temporal.ApplicationError
-		require.ErrorAs(t, run.Get(patient(t), nil), &failure, c.input)
+		require.ErrorAs(t, run.Get(testContext(t), nil), &failure, c.input)
 		assert.Equal(t, "InvalidRequest", failure.Type(), c.input)
 		var details struct{ Kind, Field, Message string }
 		require.NoError(t, failure.Details(&details))
 		assert.Equal(t, c.field, details.Field, c.input)
 
-		_, err := s.thaw.Handle(run.GetID()).Ready(patient(t))
+		_, err := s.thaw.Handle(run.GetID()).Ready(testContext(t))
 		requireFailure(t, err, restore.ErrInvalidRequest, c.field)
 	}
 	var result struct{ State string }
-	require.NoError(t, valid.Get(patient(t), &result))
+	require.NoError(t, valid.Get(testContext(t), &result))
 	assert.Equal(t, "succeeded", result.State)
 }

@@ -27,7 +27,7 @@ import (
 const (
 	// hookToken is a secret in each endpoint's URL.
 	hookToken = "t0ken-in-the-url"
-	// watched is the restore whose events meet trouble. All others' are accepted, which keeps them quick.
+	// watched is the restore whose events the endpoints fail. They accept all others, to keep the tests fast.
 	watched = "watched"
 )
 
@@ -76,7 +76,9 @@ func newReceiver(t *testing.T) *receiver {
 func (r *receiver) answer(w http.ResponseWriter, d delivery) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	repeated := slices.ContainsFunc(r.deliveries, func(e delivery) bool { return e.endpoint == d.endpoint && e.id == d.id })
+	repeated := slices.ContainsFunc(r.deliveries, func(e delivery) bool {
+		return e.endpoint == d.endpoint && e.id == d.id
+	})
 	r.deliveries = append(r.deliveries, d)
 	switch {
 	case d.Data.ID != watched:
@@ -119,9 +121,9 @@ func (s *site) webhooks(t *testing.T) {
 	handle := s.start(t, request)
 	await(t, "approval is asked for", func() bool { return len(s.hooks.received("flaky", watched)) > 0 })
 	asked := s.hooks.received("flaky", watched)["restore.approval_needed"][0]
-	_, err := handle.Approve(patient(t), restore.Approval{MaxCost: asked.Data.Cost.Needed})
+	_, err := handle.Approve(testContext(t), restore.Approval{MaxCost: asked.Data.Cost.Needed})
 	require.NoError(t, err)
-	result, err := handle.Wait(patient(t))
+	result, err := handle.Wait(testContext(t))
 	require.NoError(t, err, "a dead endpoint fails no restore")
 
 	ids := map[string]bool{}
@@ -149,18 +151,22 @@ func (s *site) webhooks(t *testing.T) {
 
 func (s *site) checkBrokenEndpoint(t *testing.T) {
 	const gone, dead = watched + "/webhook-4-broken", watched + "/webhook-3-broken"
-	require.ErrorContains(t, s.temporal.GetWorkflow(patient(t), gone, "").Get(patient(t), nil), "410 Gone")
-	await(t, "the dead endpoint is retried", func() bool { return len(s.hooks.received("broken", watched)["restore.finished"]) >= 3 })
+	require.ErrorContains(t, s.temporal.GetWorkflow(testContext(t), gone, "").Get(testContext(t), nil), "410 Gone")
+	await(t, "the dead endpoint is retried", func() bool {
+		return len(s.hooks.received("broken", watched)["restore.finished"]) >= 3
+	})
 	received := s.hooks.received("broken", watched)
 	assert.Len(t, received["restore.fees"], 1)
 	assert.ElementsMatch(t, []string{"restore.finished", "restore.fees"}, slices.Collect(maps.Keys(received)))
 
 	var recorded strings.Builder
 	for _, id := range []string{watched, gone, dead} {
-		described, err := s.temporal.DescribeWorkflowExecution(patient(t), id, "")
+		described, err := s.temporal.DescribeWorkflowExecution(testContext(t), id, "")
 		require.NoError(t, err)
 		recorded.WriteString(described.String())
-		for events := s.temporal.GetWorkflowHistory(patient(t), id, "", false, enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT); events.HasNext(); {
+		const allEvents = enums.HISTORY_EVENT_FILTER_TYPE_ALL_EVENT
+		events := s.temporal.GetWorkflowHistory(testContext(t), id, "", false, allEvents)
+		for events.HasNext() {
 			event, err := events.Next()
 			require.NoError(t, err)
 			recorded.WriteString(event.String())
@@ -176,11 +182,15 @@ func (s *site) overdue(t *testing.T) {
 	request := s.put("overdue", 1, sim.Object{ThawTime: sim.Never})
 	request.Tier, request.Timeout = restore.Expedited, restore.Duration(1000*time.Hour)
 	handle := s.start(t, request)
-	await(t, "it is reported overdue", func() bool { return len(s.hooks.received("flaky", handle.ID())["restore.overdue"]) > 0 })
+	await(t, "it is reported overdue", func() bool {
+		return len(s.hooks.received("flaky", handle.ID())["restore.overdue"]) > 0
+	})
 	assert.True(t, s.hooks.received("flaky", handle.ID())["restore.overdue"][0].Data.Overdue)
 
-	require.NoError(t, handle.Cancel(patient(t)))
-	await(t, "its end is reported", func() bool { return len(s.hooks.received("flaky", handle.ID())["restore.finished"]) > 0 })
+	require.NoError(t, handle.Cancel(testContext(t)))
+	await(t, "its end is reported", func() bool {
+		return len(s.hooks.received("flaky", handle.ID())["restore.finished"]) > 0
+	})
 	received := s.hooks.received("flaky", handle.ID())
 	assert.Equal(t, restore.Cancelled, received["restore.finished"][0].Data.State)
 	assert.Empty(t, received["restore.ready"])

@@ -14,16 +14,16 @@ import (
 	"github.com/thaw-restore/thaw/starter"
 )
 
-func carryOut(t *testing.T, apps *starter.Client, request restore.Request) (restore.Result, error) {
+func runToEnd(t *testing.T, apps *starter.Client, request restore.Request) (restore.Result, error) {
 	request.Tier = restore.Expedited
 	handle, err := apps.Start(t.Context(), request)
 	require.NoError(t, err)
 	return handle.Wait(t.Context())
 }
 
-func assertClosed(t *testing.T, apps *starter.Client, request restore.Request) {
+func assertNotAllowed(t *testing.T, apps *starter.Client, request restore.Request) {
 	t.Helper()
-	_, err := carryOut(t, apps, request)
+	_, err := runToEnd(t, apps, request)
 	assert.ErrorIs(t, err, restore.ErrNotAllowed, "%+v", request)
 }
 
@@ -31,11 +31,13 @@ func (s *served) testAllowedPlaces(t *testing.T) {
 	apps, source := starter.New(s.temporal), s.put("wanted", 1, sim.Object{})
 	s.cloud.CreateBucket(sim.Bucket{Name: "copies"})
 
-	_, err := carryOut(t, apps, restore.Request{
-		FilesFrom: s.Write("open/list.txt", source+"0000\n"), Destination: s.Path("open", "out"), Report: s.Path("open", "report.csv"),
+	_, err := runToEnd(t, apps, restore.Request{
+		FilesFrom: s.Write("open/list.txt", source+"0000\n"), Destination: s.Path("open", "out"),
+		Report: s.Path("open", "report.csv"),
 	})
 	require.NoError(t, err)
-	_, err = carryOut(t, apps, restore.Request{Sources: []string{source}, Destination: "s3://copies/out/", Report: "s3://copies/report.csv"})
+	_, err = runToEnd(t, apps,
+		restore.Request{Sources: []string{source}, Destination: "s3://copies/out/", Report: "s3://copies/report.csv"})
 	require.NoError(t, err)
 
 	assert.FileExists(t, s.Path("open", "out", "wanted", "0000"))
@@ -47,11 +49,12 @@ const inventoryRow = `"archive","unwanted/0000"` + "\n"
 
 // inventory is a manifest whose one data file is in a bucket.
 func inventory(bucket, key string) string {
-	return fmt.Sprintf(`{"destinationBucket": "arn:aws:s3:::%s", "fileFormat": "CSV", "fileSchema": "Bucket, Key", "files": [{"key": %q, "MD5checksum": "%x"}]}`,
+	return fmt.Sprintf(`{"destinationBucket": "arn:aws:s3:::%s", "fileFormat": "CSV", "fileSchema": "Bucket, Key", `+
+		`"files": [{"key": %q, "MD5checksum": "%x"}]}`,
 		bucket, key, md5.Sum([]byte(inventoryRow)))
 }
 
-func (s *served) testClosedPlaces(t *testing.T) {
+func (s *served) testForbiddenPlaces(t *testing.T) {
 	sources := []string{s.put("unwanted", 1, sim.Object{})}
 	closedList := s.Write("closed/list.txt", sources[0]+"0000\n")
 	s.Write("closed/rows.csv", inventoryRow)
@@ -59,7 +62,9 @@ func (s *served) testClosedPlaces(t *testing.T) {
 	require.NoError(t, os.Symlink(s.Path("closed", "rows.csv"), s.Path("open", "rows.csv")))
 	s.cloud.Put("private", sim.Object{Key: "rows.csv", Data: []byte(inventoryRow)})
 	s.cloud.Put(bucket, sim.Object{Key: "inventory/manifest.json", Data: []byte(inventory("private", "rows.csv"))})
-	s.cloud.SetHook(func(call sim.Call) { assert.NotEqual(t, "private", call.Bucket, "a call reached the closed bucket") })
+	s.cloud.SetHook(func(call sim.Call) {
+		assert.NotEqual(t, "private", call.Bucket, "a call reached the closed bucket")
+	})
 	defer s.cloud.SetHook(nil)
 	paid := s.cloud.Record().Retrievals
 
@@ -81,7 +86,7 @@ func (s *served) testClosedPlaces(t *testing.T) {
 		{FilesFrom: "s3://archive/inventory/manifest.json"},
 		{FilesFrom: s.Write("open/manifest.json", inventory(bucket, "rows.csv"))},
 	} {
-		assertClosed(t, starter.New(s.temporal), request)
+		assertNotAllowed(t, starter.New(s.temporal), request)
 	}
 
 	assert.Equal(t, paid, s.cloud.Record().Retrievals)

@@ -36,7 +36,7 @@ func findBrowser(t *testing.T) string {
 	return chromium
 }
 
-// TestWebUI sets restores up for browser/operator.js to look at and to steer.
+// TestWebUI sets restores up for browser/operator.js to inspect and to control.
 func TestWebUI(t *testing.T) {
 	chromium := findBrowser(t)
 	t.Parallel()
@@ -45,10 +45,12 @@ func TestWebUI(t *testing.T) {
 	s.cloud.Put(bucket, sim.Object{Key: hostileName, Class: sim.Glacier, Size: 1, RestoredFor: 2 * time.Hour})
 	s.cloud.Put(bucket, sim.Object{Key: "huge", Class: sim.Glacier, Size: 400 << 30, NoChecksum: true})
 	var (
-		held     = detach(s.User, "restore", "s3://archive/"+hostileName, "s3://archive/missing", "--hold")
-		dear     = detach(s.User, "restore", "s3://archive/huge", "--tier", "expedited")
-		capped   = detach(s.User, "restore", s.put("capped", 2, sim.Object{}), "--tier", "expedited", "--max-cost", "0.001")
-		sleeping = detach(s.User, "restore", s.put("sleeping", 3, sim.Object{ThawTime: sim.Never}), "--tier", "bulk", "--timeout", "30d")
+		held      = detach(s.User, "restore", "s3://archive/"+hostileName, "s3://archive/missing", "--hold")
+		expensive = detach(s.User, "restore", "s3://archive/huge", "--tier", "expedited")
+		capped    = detach(s.User, "restore", s.put("capped", 2, sim.Object{}), "--tier", "expedited",
+			"--max-cost", "0.001")
+		sleeping = detach(s.User, "restore", s.put("sleeping", 3, sim.Object{ThawTime: sim.Never}), "--tier", "bulk",
+			"--timeout", "30d")
 	)
 	d.awaitState(s.User, held, restore.Holding)
 
@@ -56,14 +58,15 @@ func TestWebUI(t *testing.T) {
 	defer cancel()
 	operator := exec.CommandContext(ctx, "node", filepath.Join("browser", "operator.js"))
 	operator.Env = []string{
-		"PATH=" + os.Getenv("PATH"), "HOME=" + s.Home, "CHROMIUM=" + chromium, "UI=" + d.address("Web UI"), "NAME=" + hostileName,
-		"HELD=" + held, "DEAR=" + dear, "CAPPED=" + capped, "SLEEPING=" + sleeping,
+		"PATH=" + os.Getenv("PATH"), "HOME=" + s.Home, "CHROMIUM=" + chromium, "UI=" + d.address("Web UI"),
+		"NAME=" + hostileName,
+		"HELD=" + held, "EXPENSIVE=" + expensive, "CAPPED=" + capped, "SLEEPING=" + sleeping,
 	}
 	output, err := operator.CombinedOutput()
 	require.NoError(t, err, "%s", output)
 
 	d.awaitState(s.User, held, restore.Partial)
-	d.awaitState(s.User, dear, restore.Succeeded)
+	d.awaitState(s.User, expensive, restore.Succeeded)
 	assert.Equal(t, "7", d.awaitState(s.User, capped, restore.Succeeded).Cost.Cap.String())
 	d.awaitState(s.User, sleeping, restore.Cancelled)
 }

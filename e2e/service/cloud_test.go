@@ -28,15 +28,21 @@ type frontend struct {
 	polled chan string
 }
 
-func (*frontend) GetSystemInfo(context.Context, *workflowservice.GetSystemInfoRequest) (*workflowservice.GetSystemInfoResponse, error) {
+func (*frontend) GetSystemInfo(
+	context.Context, *workflowservice.GetSystemInfoRequest,
+) (*workflowservice.GetSystemInfoResponse, error) {
 	return &workflowservice.GetSystemInfoResponse{}, nil
 }
 
-func (*frontend) DescribeNamespace(context.Context, *workflowservice.DescribeNamespaceRequest) (*workflowservice.DescribeNamespaceResponse, error) {
+func (*frontend) DescribeNamespace(
+	context.Context, *workflowservice.DescribeNamespaceRequest,
+) (*workflowservice.DescribeNamespaceResponse, error) {
 	return &workflowservice.DescribeNamespaceResponse{}, nil
 }
 
-func (f *frontend) PollActivityTaskQueue(ctx context.Context, poll *workflowservice.PollActivityTaskQueueRequest) (*workflowservice.PollActivityTaskQueueResponse, error) {
+func (f *frontend) PollActivityTaskQueue(
+	ctx context.Context, poll *workflowservice.PollActivityTaskQueueRequest,
+) (*workflowservice.PollActivityTaskQueueResponse, error) {
 	select {
 	case f.polled <- poll.GetNamespace() + " " + poll.GetTaskQueue().GetName():
 	default:
@@ -60,7 +66,8 @@ func TestTLSAndAnAPIKey(t *testing.T) {
 	server.EnableHTTP2 = true
 	server.StartTLS()
 	t.Cleanup(server.Close)
-	user := binary.NewUser(t, "TEMPORAL_ADDRESS="+server.Listener.Addr().String(), "TEMPORAL_NAMESPACE="+namespace, "TEMPORAL_API_KEY="+apiKey)
+	user := binary.NewUser(t, "TEMPORAL_ADDRESS="+server.Listener.Addr().String(), "TEMPORAL_NAMESPACE="+namespace,
+		"TEMPORAL_API_KEY="+apiKey)
 	assert.Contains(t, user.Run("worker").Exits(1).Stderr, "certificate")
 	authority := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})
 	user = user.With("TEMPORAL_TLS_SERVER_CA_CERT_PATH=" + user.Write("ca.pem", string(authority)))

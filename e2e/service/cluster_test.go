@@ -35,7 +35,8 @@ func TestWorkersOnPostgres(t *testing.T) {
 	f.restores = f.Path("restores")
 	f.mount(t, "volume")
 	f.User = f.With("TEMPORAL_ADDRESS="+f.cluster.Address(), "THAW_LEDGER="+f.cluster.Postgres.NewDatabase(t))
-	f.Write("thaw.toml", strings.NewReplacer("http://simulator:9400", f.url, "/restores", f.restores).Replace(readDocker(t, "thaw.toml")))
+	local := strings.NewReplacer("http://simulator:9400", f.url, "/restores", f.restores)
+	f.Write("thaw.toml", local.Replace(readDocker(t, "thaw.toml")))
 
 	survivor := f.testAKilledWorker(t)
 	f.testAnotherLedger(t, survivor)
@@ -66,7 +67,8 @@ func (f *fleet) testAKilledWorker(t *testing.T) (survivor daemon) {
 		startDaemon(f.machine(t), "worker"),
 		startDaemon(f.machine(t).With("AWS_ACCESS_KEY_ID=SECOND", "AWS_SECRET_ACCESS_KEY=second-secret"), "worker"),
 	}
-	assert.Contains(t, workers[0].log(t)[0].Command, "temporal operator search-attribute create --namespace default --name ThawRemote --type Keyword")
+	assert.Contains(t, workers[0].log(t)[0].Command,
+		"temporal operator search-attribute create --namespace default --name ThawRemote --type Keyword")
 
 	var requests, victim atomic.Int32
 	killed := make(chan struct{})
@@ -79,7 +81,8 @@ func (f *fleet) testAKilledWorker(t *testing.T) (survivor daemon) {
 			close(killed)
 		}
 	})
-	id := detach(f.User, "get", f.put("batch", objects, sim.Object{}), filepath.Join(f.restores, "batch"), "--tier", "expedited", "--days", "30", "--yes")
+	id := detach(f.User, "get", f.put("batch", objects, sim.Object{}), filepath.Join(f.restores, "batch"),
+		"--tier", "expedited", "--days", "30", "--yes")
 	workers[0].Await("a worker is killed", func() bool { return requests.Load() >= objects/3 })
 	<-killed
 	survivor = workers[1-victim.Load()]
@@ -122,13 +125,16 @@ func (f *fleet) assertLedgerIsTheBill(t *testing.T, id string) {
 
 func (f *fleet) testAnotherLedger(t *testing.T, right daemon) {
 	paid := f.cloud.Record().Retrievals
-	id := detach(f.User, "restore", f.put("slow", 1, sim.Object{ThawTime: sim.Never}), "--tier", "expedited", "--timeout", "30d")
+	id := detach(f.User, "restore", f.put("slow", 1, sim.Object{ThawTime: sim.Never}), "--tier", "expedited",
+		"--timeout", "30d")
 	right.Await("it is requested", func() bool { return f.cloud.Record().Retrievals > paid })
 	right.stop(t)
 
 	wrong := startDaemon(f.machine(t).With("THAW_LEDGER="), "worker")
 	calls := f.cloud.Record().Count()
-	wrong.Await("it refuses the restore", func() bool { return strings.Contains(wrong.Stderr(), "give all workers of a queue the same --ledger") })
+	wrong.Await("it refuses the restore", func() bool {
+		return strings.Contains(wrong.Stderr(), "give all workers of a queue the same --ledger")
+	})
 	assert.Equal(t, calls, f.cloud.Record().Count())
 	wrong.stop(t)
 
@@ -161,7 +167,7 @@ func (f *fleet) testOutages(t *testing.T) {
 	assert.Contains(t, d.metrics(t), "thaw_ledger_up")
 	assert.Zero(t, d.metrics(t)["thaw_ledger_up"])
 	status, _ = d.probe(t, "/healthz")
-	assert.Equal(t, http.StatusOK, status, "a restart would mend nothing")
+	assert.Equal(t, http.StatusOK, status, "a restart would fix nothing")
 	d.stop(t)
 }
 
@@ -175,6 +181,7 @@ func TestComposeUsesRealFlags(t *testing.T) {
 		command := compose.Services[name].Command
 		require.NotEmpty(t, command, name)
 		// The flags are read before the help is printed.
-		assert.Contains(t, binary.NewUser(t).Run(append(command, "--help")...).Exits(0).Stdout, "thaw "+command[0]+" [flags]")
+		assert.Contains(t, binary.NewUser(t).Run(append(command, "--help")...).Exits(0).Stdout,
+			"thaw "+command[0]+" [flags]")
 	}
 }

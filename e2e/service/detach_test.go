@@ -18,9 +18,12 @@ import (
 )
 
 func (s *served) testDetachRefusals(t *testing.T) {
-	assert.Contains(t, s.Run("restore", "s3://archive/a", "--detach", "--endpoint-url", s.url).Exits(1).Stderr, "can't be handed over")
-	assert.Contains(t, s.Run("restore", "s3://archive/a", "--detach", "--task-queue", "").Exits(1).Stderr, "--task-queue can't be empty")
-	assert.Contains(t, s.Run("restore", "s3://archive/a", "--detach", "--task-queue", "other").Exits(1).Stderr, `no worker is listening on the queue "other"`)
+	assert.Contains(t, s.Run("restore", "s3://archive/a", "--detach", "--endpoint-url", s.url).Exits(1).Stderr,
+		"can't be handed over")
+	assert.Contains(t, s.Run("restore", "s3://archive/a", "--detach", "--task-queue", "").Exits(1).Stderr,
+		"--task-queue can't be empty")
+	assert.Contains(t, s.Run("restore", "s3://archive/a", "--detach", "--task-queue", "other").Exits(1).Stderr,
+		`no worker is listening on the queue "other"`)
 	piping := s.With()
 	piping.Stdin = strings.NewReader("s3://archive/a\n")
 	assert.Contains(t, piping.Run("restore", "--files-from", "-", "--detach").Exits(1).Stderr, "standard input")
@@ -33,9 +36,10 @@ func (s *served) testDetachAtOnce(t *testing.T) {
 	for range 2 {
 		var commands []*binary.Process
 		caps := []string{"5", "5", "6", "6"}
-		user := s.With("TEMPORAL_ADDRESS=" + startingGate(t, s.daemon.address("Temporal"), len(caps)))
+		user := s.With("TEMPORAL_ADDRESS=" + barrierProxy(t, s.daemon.address("Temporal"), len(caps)))
 		for _, limit := range caps {
-			commands = append(commands, user.Start("restore", source, "--tier", "expedited", "--hold", "--detach", "--max-cost", limit))
+			commands = append(commands,
+				user.Start("restore", source, "--tier", "expedited", "--hold", "--detach", "--max-cost", limit))
 		}
 		id := strings.TrimSpace(commands[0].Wait().Exits(0).Stdout)
 		for _, command := range commands[1:] {
@@ -51,9 +55,9 @@ func (s *served) testDetachAtOnce(t *testing.T) {
 	}
 }
 
-// startingGate is a proxy that lets so many connections through together. It opens anyway before a
+// barrierProxy is a proxy that lets so many connections through together. It opens anyway before a
 // command would give up.
-func startingGate(t *testing.T, target string, count int) (address string) {
+func barrierProxy(t *testing.T, target string, count int) (address string) {
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = listener.Close() })

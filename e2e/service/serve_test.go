@@ -30,19 +30,20 @@ type served struct {
 func TestServe(t *testing.T) {
 	t.Parallel()
 	s := &served{site: newSite(t)}
-	s.Write("thaw.toml", fmt.Sprintf("[allow]\ndirectories = ['open']\nread_buckets = ['s3://%s']\nwrite_buckets = ['s3://copies']\n", bucket))
+	const allow = "[allow]\ndirectories = ['open']\nread_buckets = ['s3://%s']\nwrite_buckets = ['s3://copies']\n"
+	s.Write("thaw.toml", fmt.Sprintf(allow, bucket))
 	assert.Contains(t, s.Run("restore", "s3://archive/a", "--detach").Exits(1).Stderr, `start "thaw serve"`)
 	s.daemon = s.serve()
 	s.temporal = s.daemon.dial(t)
 
 	// In this order: the metrics count all that the service has done.
 	s.testMetrics(t)
-	s.testSteering(t)
+	s.testApproveAndRelease(t)
 	s.testTermination(t)
 	s.testDetachAtOnce(t)
 	s.testDetachRefusals(t)
 	s.testAllowedPlaces(t)
-	s.testClosedPlaces(t)
+	s.testForbiddenPlaces(t)
 	s.testForeignHost(t)
 	s.testRestart(t)
 }
@@ -57,7 +58,8 @@ func (s *served) testMetrics(t *testing.T) {
 	s.cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.Throttle, Count: 2})
 	held := detach(s.User, "restore", s.put("held", 3, sim.Object{}), "--tier", "expedited", "--hold")
 	s.daemon.awaitState(s.User, held, restore.Holding)
-	late := detach(s.User, "restore", s.put("late", 2, sim.Object{ThawTime: sim.Never}), "--tier", "expedited", "--timeout", "30d")
+	late := detach(s.User, "restore", s.put("late", 2, sim.Object{ThawTime: sim.Never}), "--tier", "expedited",
+		"--timeout", "30d")
 	s.daemon.Await("a restore is overdue", func() bool { return s.daemon.metrics(t)["thaw_overdue_restores"] == 1 })
 
 	values := s.daemon.metrics(t)
@@ -72,7 +74,8 @@ func (s *served) testMetrics(t *testing.T) {
 
 	s.Run("cancel", late).Exits(0)
 	s.Run("release", held).Exits(0)
-	spent := s.daemon.awaitState(s.User, held, restore.Succeeded).Cost.Spent.Add(*s.daemon.awaitState(s.User, late, restore.Cancelled).Cost.Spent)
+	spent := *s.daemon.awaitState(s.User, held, restore.Succeeded).Cost.Spent
+	spent = spent.Add(*s.daemon.awaitState(s.User, late, restore.Cancelled).Cost.Spent)
 	values = s.daemon.metrics(t)
 	assert.InEpsilon(t, spent.InexactFloat64(), values[`thaw_fees_total{currency="USD"}`], 1e-9)
 	assert.Zero(t, values[`thaw_objects{phase="ready"}`])
@@ -88,11 +91,14 @@ func (s *served) found(t *testing.T, query string) (ids []string) {
 	return ids
 }
 
-func (s *served) testSteering(t *testing.T) {
-	command := []string{"restore", s.put("dear", 2, sim.Object{}), "--tier", "Expedited", "--hold", "--label", "team=video"}
+func (s *served) testApproveAndRelease(t *testing.T) {
+	command := []string{
+		"restore", s.put("expensive", 2, sim.Object{}), "--tier", "Expedited", "--hold", "--label", "team=video",
+	}
 	id := detach(s.User, append(command, "--max-cost", "0.001")...)
 	s.daemon.awaitState(s.User, id, restore.NeedsApproval)
-	const query = "ThawPhase = 'needs_approval' AND ThawRemote = 's3' AND ThawBucket = 'archive' AND ThawTier = 'expedited' AND ThawLabels = 'team=video'"
+	const query = "ThawPhase = 'needs_approval' AND ThawRemote = 's3' AND ThawBucket = 'archive' AND " +
+		"ThawTier = 'expedited' AND ThawLabels = 'team=video'"
 	s.daemon.Await("a query finds it", func() bool { return slices.Equal(s.found(t, query), []string{id}) })
 	assert.Equal(t, id, detach(s.User, command...), "the same command finds its restore")
 
@@ -102,17 +108,20 @@ func (s *served) testSteering(t *testing.T) {
 	s.Run("release", id).Exits(0)
 	s.daemon.awaitState(s.User, id, restore.Succeeded)
 
-	var story []string
-	s.daemon.Await("the log tells of its end", func() bool {
-		story = nil
+	var events []string
+	s.daemon.Await("the log shows its end", func() bool {
+		events = nil
 		for _, line := range s.daemon.log(t) {
 			if line.Restore == id {
-				story = append(story, strings.TrimSpace(line.Msg+" "+line.State))
+				events = append(events, strings.TrimSpace(line.Msg+" "+line.State))
 			}
 		}
-		return slices.Contains(story, "restore ended succeeded")
+		return slices.Contains(events, "restore ended succeeded")
 	})
-	assert.Equal(t, []string{"restore started", "restore changed state needs_approval", "restore changed state restoring", "restore changed state holding"}, story[:4])
+	assert.Equal(t, []string{
+		"restore started", "restore changed state needs_approval", "restore changed state restoring",
+		"restore changed state holding",
+	}, events[:4])
 }
 
 func (s *served) testTermination(t *testing.T) {
@@ -126,13 +135,15 @@ func (s *served) testTermination(t *testing.T) {
 
 func (s *served) testForeignHost(t *testing.T) {
 	ui := s.daemon.address("Web UI")
-	for host, want := range map[string]int{"": http.StatusOK, "localhost:8233": http.StatusOK, "pages.example": http.StatusForbidden} {
+	for host, want := range map[string]int{
+		"": http.StatusOK, "localhost:8233": http.StatusOK, "pages.example": http.StatusForbidden,
+	} {
 		status, _ := get(t, ui+"/api/v1/namespaces/default/workflows", host)
 		assert.Equal(t, want, status, host)
 	}
 }
 
-// testRestart stops the service during a restore, and goes on with a worker that has no thaw.toml.
+// testRestart stops the service during a restore, and finishes it with a worker that has no thaw.toml.
 func (s *served) testRestart(t *testing.T) {
 	source := s.put("slow", 2, sim.Object{ThawTime: sim.Never})
 	id := detach(s.User, "restore", source, "--tier", "expedited", "--timeout", "30d")
@@ -153,7 +164,7 @@ func (s *served) testRestart(t *testing.T) {
 
 	apps := starter.New(worker.dial(t))
 	for _, destination := range []string{s.Path("open", "more"), "s3://copies/more/"} {
-		assertClosed(t, apps, restore.Request{Sources: []string{source}, Destination: destination})
+		assertNotAllowed(t, apps, restore.Request{Sources: []string{source}, Destination: destination})
 	}
 
 	// A service that joins the worker's engine prints where that is, and so does its UI if it must move.

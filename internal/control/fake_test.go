@@ -3,6 +3,8 @@ package control
 import (
 	"context"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/shopspring/decimal"
@@ -13,6 +15,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/sim/simtest"
 	"github.com/thaw-restore/thaw/internal/steps"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -90,12 +93,11 @@ func newFixture(t *testing.T) *fixture {
 	cloud, url := simtest.Start(t, sim.Options{ThawTime: sim.Never})
 	cloud.CreateBucket(sim.Bucket{Name: "vault"})
 	none := filepath.Join(t.TempDir(), "none")
-	for name, value := range map[string]string{
-		"AWS_ENDPOINT_URL": url, "AWS_ENDPOINT_URL_S3": url, "AWS_ENDPOINT_URL_STS": url,
-		"AWS_ACCESS_KEY_ID": sim.DefaultAccessKey, "AWS_SECRET_ACCESS_KEY": sim.DefaultSecretKey,
-		"AWS_SESSION_TOKEN": "", "AWS_PROFILE": "", "AWS_REGION": cloud.Options().Region,
-		"AWS_CONFIG_FILE": none, "AWS_SHARED_CREDENTIALS_FILE": none, "AWS_EC2_METADATA_DISABLED": "true",
-	} {
+	for _, variable := range slices.Concat(offline.Env(), cloud.Env(url), []string{
+		"AWS_ENDPOINT_URL_S3=" + url, "AWS_SESSION_TOKEN=", "AWS_PROFILE=",
+		"AWS_CONFIG_FILE=" + none, "AWS_SHARED_CREDENTIALS_FILE=" + none,
+	}) {
+		name, value, _ := strings.Cut(variable, "=")
 		t.Setenv(name, value)
 	}
 	l, err := ledger.Open(t.Context(), filepath.Join(t.TempDir(), "ledger.db"))

@@ -38,7 +38,7 @@ func Subject(request restore.Request) string {
 	return fmt.Sprintf("%s and %d more", request.Sources[0], len(request.Sources)-1)
 }
 
-// Counts spells out where a restore's objects are, as in "3 thawing, 12 delivered".
+// Counts counts a restore's objects by state, as in "3 thawing, 12 delivered".
 func Counts(status restore.Status) string {
 	counts := status.Objects
 	var terms []string
@@ -48,7 +48,8 @@ func Counts(status restore.Status) string {
 	}{
 		{status.Unrequested, "to request"}, {status.Thawing, "thawing"},
 		{counts.Pending - status.Unrequested - status.Thawing, "to check"},
-		{counts.Ready, "ready"}, {counts.Delivered, "delivered"}, {counts.Skipped, "skipped"}, {counts.Failed, "failed"},
+		{counts.Ready, "ready"}, {counts.Delivered, "delivered"}, {counts.Skipped, "skipped"},
+		{counts.Failed, "failed"},
 	} {
 		if term.count > 0 {
 			terms = append(terms, human.Count(term.count)+" "+term.name)
@@ -57,12 +58,12 @@ func Counts(status restore.Status) string {
 	return strings.Join(terms, ", ")
 }
 
-// Spending spells out a restore's cost.
+// Spending describes a restore's cost.
 func Spending(cost restore.Cost) string {
 	if cost.Spent == nil && cost.Quoted == nil {
 		return "unknown"
 	}
-	text := fmt.Sprintf("%s spent, %s quoted", human.Money(cost.Spent, cost.Currency), human.Money(cost.Quoted, cost.Currency))
+	text := human.Money(cost.Spent, cost.Currency) + " spent, " + human.Money(cost.Quoted, cost.Currency) + " quoted"
 	if cost.Cap != nil {
 		text += ", cap " + human.Money(cost.Cap, cost.Currency)
 	}

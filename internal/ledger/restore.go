@@ -34,7 +34,7 @@ type Restore struct {
 	lifecycle.Progress
 }
 
-// Settings are what a foreground command needs to bring its worker back. They hold no secret.
+// Settings are what a foreground command needs to start its worker again. They hold no secret.
 type Settings struct {
 	Foreground bool   `json:"foreground,omitempty"`
 	Config     string `json:"config,omitempty"`
@@ -43,13 +43,14 @@ type Settings struct {
 	Profile    string `json:"profile,omitempty"`
 }
 
-const restoreColumns = "number, id, workflow, run, queue, fingerprint, created_at, closed_at, revision, request, settings, plan, progress"
+const restoreColumns = "number, id, workflow, run, queue, fingerprint, created_at, closed_at, revision, " +
+	"request, settings, plan, progress"
 
 func scanRestore(rows *sql.Rows) (*Restore, error) {
 	var r Restore
 	var request, settings, plan, progress []byte
-	err := rows.Scan(&r.Number, &r.ID, &r.Workflow, &r.Run, &r.Queue, &r.Fingerprint, instant{&r.Created}, instant{&r.Closed},
-		&r.Revision, &request, &settings, &plan, &progress)
+	err := rows.Scan(&r.Number, &r.ID, &r.Workflow, &r.Run, &r.Queue, &r.Fingerprint,
+		instant{&r.Created}, instant{&r.Closed}, &r.Revision, &request, &settings, &plan, &progress)
 	if err != nil {
 		return nil, err
 	}
@@ -72,8 +73,12 @@ func (s session) restore(ctx context.Context, condition string, args ...any) (*R
 	return found[0], nil
 }
 
-// document is the JSON of a type of this package, none of which can fail to encode.
-func document[T Settings | lifecycle.Plan | lifecycle.Progress | lifecycle.PartState | restore.Request](value T) string {
+// jsonColumn is a type that is stored as JSON. None of them can fail to encode.
+type jsonColumn interface {
+	Settings | lifecycle.Plan | lifecycle.Progress | lifecycle.PartState | restore.Request
+}
+
+func document[T jsonColumn](value T) string {
 	data, _ := json.Marshal(value)
 	return string(data)
 }
@@ -83,7 +88,7 @@ func (l *Ledger) Get(ctx context.Context, id string) (*Restore, error) {
 	return l.read().restore(ctx, "id = ?", id)
 }
 
-// OfRun finds the restore that a workflow execution carries out, or was started to.
+// OfRun finds the restore that a workflow execution runs, or that was created for it.
 func (l *Ledger) OfRun(ctx context.Context, run contract.Run) (*Restore, error) {
 	return l.read().ofRun(ctx, run)
 }
@@ -105,16 +110,16 @@ func (l *Ledger) Unfinished(ctx context.Context, workflow string) ([]*Restore, e
 	return l.read().restores(ctx, "workflow = ? AND closed_at + 0 = 0 ORDER BY number DESC", workflow)
 }
 
-// Join returns the unfinished restore with the draft's fingerprint, or else enters the draft.
+// Join returns the unfinished restore with the draft's fingerprint, or else inserts the draft.
 func (l *Ledger) Join(ctx context.Context, draft Restore) (*Restore, error) {
-	return l.findOrEnter(ctx, draft, func(ctx context.Context, s session) (*Restore, error) {
+	return l.findOrInsert(ctx, draft, func(ctx context.Context, s session) (*Restore, error) {
 		return s.restore(ctx, "closed_at = 0 AND fingerprint = ?", draft.Fingerprint)
 	})
 }
 
-// Begin returns the restore of the draft's workflow execution, and enters it if it is new.
+// Begin returns the restore of the draft's workflow execution, and inserts it if it is new.
 func (l *Ledger) Begin(ctx context.Context, draft Restore) (*Restore, error) {
-	return l.findOrEnter(ctx, draft, func(ctx context.Context, s session) (*Restore, error) {
+	return l.findOrInsert(ctx, draft, func(ctx context.Context, s session) (*Restore, error) {
 		r, err := s.ofRun(ctx, contract.Run{Workflow: draft.Workflow, ID: draft.Run})
 		if err != nil || r.Run != "" {
 			return r, err
@@ -124,7 +129,9 @@ func (l *Ledger) Begin(ctx context.Context, draft Restore) (*Restore, error) {
 	})
 }
 
-func (l *Ledger) findOrEnter(ctx context.Context, draft Restore, find func(context.Context, session) (*Restore, error)) (r *Restore, err error) {
+func (l *Ledger) findOrInsert(
+	ctx context.Context, draft Restore, find func(context.Context, session) (*Restore, error),
+) (r *Restore, err error) {
 	err = l.transact(ctx, func(ctx context.Context, s session) error {
 		turn, err := s.takeTurn(ctx)
 		if err != nil {
@@ -145,6 +152,7 @@ func (l *Ledger) findOrEnter(ctx context.Context, draft Restore, find func(conte
 	return r, err
 }
 
+// takeTurn increments the ledger's counter, which locks out every other caller until the transaction ends.
 func (s session) takeTurn(ctx context.Context) (int64, error) {
 	turns, err := collect(ctx, s, scanValue[int64], "UPDATE ledger SET turn = turn + 1 RETURNING turn")
 	if err != nil {
@@ -155,7 +163,8 @@ func (s session) takeTurn(ctx context.Context) (int64, error) {
 
 // Prune deletes the restores that ended before a time, with their objects and fees.
 func (l *Ledger) Prune(ctx context.Context, before time.Time) (int, error) {
-	numbers, err := collect(ctx, l.read(), scanValue[int64], "SELECT number FROM restores WHERE closed_at > 0 AND closed_at < ?", micros(before))
+	numbers, err := collect(ctx, l.read(), scanValue[int64],
+		"SELECT number FROM restores WHERE closed_at > 0 AND closed_at < ?", micros(before))
 	if err != nil {
 		return 0, err
 	}

@@ -35,7 +35,8 @@ func Decode(raw json.RawMessage) (restore.Request, error) {
 	var request restore.Request
 	var fields map[string]json.RawMessage
 	if err := json.Unmarshal(raw, &fields); err != nil {
-		return request, restore.ErrInvalidRequest.Errorf("", `the input must be one JSON object, such as {"sources": ["s3://bucket/key"]}`)
+		return request, restore.ErrInvalidRequest.Errorf("",
+			`the input must be one JSON object, such as {"sources": ["s3://bucket/key"]}`)
 	}
 	// One field at a time, because encoding/json does not say which one a custom type refused.
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
@@ -66,15 +67,34 @@ func decodeProblem(field string, err error) string {
 
 // Validate makes the checks that need neither a remote nor a clock.
 func Validate(r restore.Request) error {
-	consumes := r.Destination != "" || r.Permanent
-	checks := []struct {
-		wrong          bool
-		field, problem string
-	}{
-		{len(r.Sources) == 0 && r.FilesFrom == "" && r.RetryOf == "", "sources", "name something to restore, such as s3://bucket/folder/, or give a list"},
+	for _, check := range slices.Concat(selectionChecks(r), limitChecks(r), deliveryChecks(r), optionChecks(r)) {
+		if check.wrong {
+			return restore.ErrInvalidRequest.Errorf(check.field, "%s", check.problem)
+		}
+	}
+	return errors.Join(ValidateLabels(r.Labels), ValidateCap(r.MaxCost))
+}
+
+// check is one rule for a request, and whether the request breaks it.
+type check struct {
+	wrong          bool
+	field, problem string
+}
+
+func selectionChecks(r restore.Request) []check {
+	return []check{
+		{
+			len(r.Sources) == 0 && r.FilesFrom == "" && r.RetryOf == "", "sources",
+			"name something to restore, such as s3://bucket/folder/, or give a list",
+		},
 		{len(r.Sources) > MaxSources, "sources", "there are over 1,000; put them in a list instead"},
 		{len(r.ID) > MaxIDLength, "id", "is over 200 bytes long"},
 		{r.FilesFrom == "-", "files_from", "a worker can't read the caller's standard input; save the list as a file"},
+	}
+}
+
+func limitChecks(r restore.Request) []check {
+	return []check{
 		{r.Tier != "" && r.By != "", "by", "chooses the tier, so give either it or a tier"},
 		{r.Days < 0 || r.Days > MaxDays, "days", "must be from 1 to 30,000"},
 		{r.Keep < 0 || r.Keep > MaxKeep, "keep", "must be at most 3,650 days; make the restore permanent instead"},
@@ -83,21 +103,39 @@ func Validate(r restore.Request) error {
 		{r.Rate < 0, "rate", "must be at least 1"},
 		{r.BandwidthLimit < 0, "bwlimit", "can't be negative"},
 		{!ValidTimeScale(r.TimeScale), "time_scale", "must be from 1 to 10,000,000"},
-		{!slices.Contains([]restore.Verification{"", restore.VerifySample, restore.VerifyAll, restore.VerifyContent}, r.Verify), "verify", "must be sample, all or content"},
-		{r.Verify == restore.VerifyContent && consumes, "verify", "content stores nothing, so it can't go with a destination or a permanent copy"},
+	}
+}
+
+func deliveryChecks(r restore.Request) []check {
+	verifications := []restore.Verification{"", restore.VerifySample, restore.VerifyAll, restore.VerifyContent}
+	stores := r.Destination != "" || r.Permanent
+	return []check{
+		{!slices.Contains(verifications, r.Verify), "verify", "must be sample, all or content"},
+		{
+			r.Verify == restore.VerifyContent && stores, "verify",
+			"content stores nothing, so it can't go with a destination or a permanent copy",
+		},
 		{r.Permanent && r.Destination != "", "permanent", "copies objects onto themselves, so it takes no destination"},
 		{r.Permanent && (r.Hold || r.Keep > 0), "permanent", "leaves no window to keep or hold"},
-		{r.Permanent && (r.AllVersions || r.At != "" || r.VersionID != ""), "permanent", "works on current versions only; copy older ones to another folder instead"},
-		{r.StorageClass != "" && !r.Permanent && !strings.Contains(r.Destination, "://"), "storage_class", "applies only to a copy in a bucket, or a permanent restore"},
-		{!slices.Contains([]string{"", "noacl", "full"}, strings.ToLower(r.Projection)), "projection", "must be noAcl or full"},
+		{
+			r.Permanent && (r.AllVersions || r.At != "" || r.VersionID != ""), "permanent",
+			"works on current versions only; copy older ones to another folder instead",
+		},
+		{
+			r.StorageClass != "" && !r.Permanent && !strings.Contains(r.Destination, "://"), "storage_class",
+			"applies only to a copy in a bucket, or a permanent restore",
+		},
+	}
+}
+
+func optionChecks(r restore.Request) []check {
+	return []check{
+		{
+			!slices.Contains([]string{"", "noacl", "full"}, strings.ToLower(r.Projection)), "projection",
+			"must be noAcl or full",
+		},
 		{len(r.Labels) > MaxLabels, "label", "there are over 20"},
 	}
-	for _, check := range checks {
-		if check.wrong {
-			return restore.ErrInvalidRequest.Errorf(check.field, "%s", check.problem)
-		}
-	}
-	return errors.Join(ValidateLabels(r.Labels), ValidateCap(r.MaxCost))
 }
 
 // ValidTimeScale accepts 0, which means none.
@@ -109,7 +147,8 @@ func ValidTimeScale(scale float64) bool {
 func ValidateLabels(labels []string) error {
 	for _, text := range labels {
 		if !label.MatchString(text) {
-			return restore.ErrInvalidRequest.Errorf("label", "%q must be name=value, such as team=video, of at most 63 and 128 characters", text)
+			return restore.ErrInvalidRequest.Errorf("label",
+				"%q must be name=value, such as team=video, of at most 63 and 128 characters", text)
 		}
 	}
 	return nil

@@ -16,12 +16,15 @@ import (
 func TestDecodeReadsPlainJSON(t *testing.T) {
 	const exactQuote = "0.000156602031859755352421663701534271240234375"
 
-	request, err := requests.Decode([]byte(`{"sources": ["s3://b/k"], "tier": "Bulk", "max_cost": "` + exactQuote + `", "keep": "10d", "bwlimit": "1M"}`))
+	request, err := requests.Decode([]byte(`{"sources": ["s3://b/k"], "tier": "Bulk", "keep": "10d", "bwlimit": "1M",
+		"max_cost": "` + exactQuote + `"}`))
 
 	require.NoError(t, err)
 	assert.Equal(t, exactQuote, request.MaxCost.String())
 	request.MaxCost = nil
-	assert.Equal(t, restore.Request{Sources: []string{"s3://b/k"}, Tier: restore.Bulk, Keep: 10 * restore.Day, BandwidthLimit: 1 << 20}, request)
+	assert.Equal(t, restore.Request{
+		Sources: []string{"s3://b/k"}, Tier: restore.Bulk, Keep: 10 * restore.Day, BandwidthLimit: 1 << 20,
+	}, request)
 }
 
 func TestDecodeNamesTheWrongField(t *testing.T) {
@@ -47,7 +50,9 @@ func TestDecodeNamesTheWrongField(t *testing.T) {
 }
 
 func TestDecodeNeedsAnObjectThatSelectsSomething(t *testing.T) {
-	for input, want := range map[string]string{``: "one JSON object", `"s3://b/k"`: "one JSON object", `null`: "sources: ", `{}`: "sources: "} {
+	for input, want := range map[string]string{
+		``: "one JSON object", `"s3://b/k"`: "one JSON object", `null`: "sources: ", `{}`: "sources: ",
+	} {
 		_, err := requests.Decode([]byte(input))
 
 		assert.ErrorContains(t, err, want, input)

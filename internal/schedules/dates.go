@@ -10,13 +10,13 @@ import (
 )
 
 var (
-	// braces finds an escaped brace, a placeholder, or a brace that has no partner.
+	// braces finds an escaped brace, a placeholder, or an unmatched brace.
 	braces     = regexp.MustCompile(`\{\{|\}\}|\{[^{}]*\}|[{}]`)
 	globBraces = regexp.MustCompile(`\{[^{}]*\}`)
 	dateOffset = regexp.MustCompile(`(?i)\s+([+-]\d{1,4}) ?([a-z]*)$`)
 	// layoutTerm is a partition's name such as "year=", a field, or what may stand between fields.
 	layoutTerm = regexp.MustCompile(`(?i)^(?:[a-z_]+=|yyyy|yy|mm|dd|hh|mi|0[01]|[-_./\\:t ])`)
-	// minutesAsMM is a slip that would otherwise give the month without a word.
+	// minutesAsMM is a common mistake, which would otherwise silently give the month.
 	minutesAsMM = regexp.MustCompile(`(?i)hh[:.]?mm`)
 
 	dateFields = map[string]string{"YYYY": "2006", "YY": "06", "MM": "01", "DD": "02", "HH": "15", "MI": "04"}
@@ -30,7 +30,8 @@ func fillDates(text string, at time.Time) (filled string, err error) {
 		}
 		date, problem := formatDate(found, at)
 		if problem != nil && err == nil {
-			err = fmt.Errorf("%q is not a date: %w; write one as {YYYY-MM-DD} or {YYYY/MM -1mo}, and a brace that is part of a name twice", found, problem)
+			err = fmt.Errorf("%q is not a date: %w; "+
+				"write one as {YYYY-MM-DD} or {YYYY/MM -1mo}, and a brace that is part of a name twice", found, problem)
 		}
 		return date
 	})
@@ -49,7 +50,7 @@ func fillGlob(glob string, at time.Time) string {
 
 func formatDate(placeholder string, at time.Time) (string, error) {
 	if len(placeholder) == 1 {
-		return "", errors.New("the brace has no partner")
+		return "", errors.New("the brace is unmatched")
 	}
 	layout := strings.TrimSpace(placeholder[1 : len(placeholder)-1])
 	if offset := dateOffset.FindStringSubmatch(layout); offset != nil {

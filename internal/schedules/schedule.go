@@ -23,7 +23,7 @@ const (
 	DefaultCap = 10
 
 	longestCatchUp = 7 * 24 * time.Hour
-	// shortestCatchUp is the least that Temporal takes.
+	// shortestCatchUp is the least that Temporal accepts.
 	shortestCatchUp = 10 * time.Second
 )
 
@@ -37,11 +37,20 @@ func Validate(s restore.Schedule, now time.Time) error {
 		wrong          bool
 		field, problem string
 	}{
-		{!scheduleName.MatchString(s.Name), "name", "must be at most 64 letters, digits, dashes, dots or underscores, such as monthly-logs"},
-		{(s.Cron == "") == (every == 0), "cron", `give either a cron expression, such as "0 2 1 * *", or an interval in every, such as 24h`},
+		{
+			!scheduleName.MatchString(s.Name), "name",
+			"must be at most 64 letters, digits, dashes, dots or underscores, such as monthly-logs",
+		},
+		{
+			(s.Cron == "") == (every == 0), "cron",
+			`give either a cron expression, such as "0 2 1 * *", or an interval in every, such as 24h`,
+		},
 		{strings.Contains(s.Cron, "TZ="), "cron", "give the time zone on its own, since the dates follow it too"},
 		{strings.Contains(s.Cron, "@every"), "cron", "give an interval in every instead"},
-		{every < 0 || every%time.Second != 0, "every", "must be a whole number of seconds or longer units, such as 24h"},
+		{
+			every < 0 || every%time.Second != 0, "every",
+			"must be a whole number of seconds or longer units, such as 24h",
+		},
 		{s.Request.ID != "", "id", "each run gets its own, so leave it out"},
 		{s.Request.RetryOf != "", "retry_of", "can't be repeated; schedule the sources instead"},
 	} {
@@ -58,7 +67,8 @@ func Zone(s restore.Schedule) (*time.Location, error) {
 	zone, err := time.LoadLocation(s.TimeZone)
 	// "Local" would be another zone on each machine.
 	if err != nil || s.TimeZone == "Local" {
-		return nil, restore.ErrInvalidRequest.Errorf("time_zone", "%q is not a time zone; give an IANA name, such as Europe/Berlin or UTC", s.TimeZone)
+		return nil, restore.ErrInvalidRequest.Errorf("time_zone",
+			"%q is not a time zone; give an IANA name, such as Europe/Berlin or UTC", s.TimeZone)
 	}
 	return zone, nil
 }
@@ -110,7 +120,9 @@ func fillRequest(r *restore.Request, at time.Time) (err error) {
 	r.Labels = mapped(r.Labels, func(label string) string { return fill("label", label) })
 	r.Include = mapped(r.Include, func(glob string) string { return fillGlob(glob, at) })
 	r.Exclude = mapped(r.Exclude, func(glob string) string { return fillGlob(glob, at) })
-	r.Destination, r.FilesFrom, r.Report = fill("destination", r.Destination), fill("files_from", r.FilesFrom), fill("report", r.Report)
+	r.Destination = fill("destination", r.Destination)
+	r.FilesFrom = fill("files_from", r.FilesFrom)
+	r.Report = fill("report", r.Report)
 	for _, m := range append(pastMoments(r), namedMoment{"by", &r.By}) {
 		*m.moment = restore.Moment(fill(m.field, string(*m.moment)))
 	}
@@ -160,7 +172,8 @@ func pinDeadline(r *restore.Request, at, now time.Time) error {
 	case err != nil:
 		return restore.ErrInvalidRequest.Errorf("by", "%v", err)
 	case !deadline.After(at):
-		return restore.ErrInvalidRequest.Errorf("by", "%q is not after the run's time; give a duration such as 6h, or a time of day such as 09:00", r.By)
+		return restore.ErrInvalidRequest.Errorf("by",
+			"%q is not after the run's time; give a duration such as 6h, or a time of day such as 09:00", r.By)
 	case deadline.After(now):
 		r.By = restore.Moment(deadline.Format(time.RFC3339))
 	default:
@@ -170,17 +183,17 @@ func pinDeadline(r *restore.Request, at, now time.Time) error {
 }
 
 // CatchUp is how late a run may start. It is no longer than the gap between two runs, so that
-// after any downtime only the latest is made up for.
+// after any downtime only the latest missed run is started.
 func CatchUp(s restore.Schedule) time.Duration {
 	gap := time.Duration(s.Every)
 	if s.Cron != "" {
-		gap = leastCronGap(s.Cron)
+		gap = minCronGap(s.Cron)
 	}
 	return max(shortestCatchUp, min(gap, longestCatchUp))
 }
 
-// leastCronGap goes by the smallest field that has more than one value.
-func leastCronGap(expression string) time.Duration {
+// minCronGap estimates the gap from the smallest field that has more than one value.
+func minCronGap(expression string) time.Duration {
 	// A day is an hour short when the clocks go forward.
 	const day = 23 * time.Hour
 	expression, _, _ = strings.Cut(expression, "#")

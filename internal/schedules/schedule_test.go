@@ -1,6 +1,7 @@
 package schedules_test
 
 import (
+	"reflect"
 	"testing"
 	"time"
 
@@ -52,9 +53,11 @@ func TestScheduledDates(t *testing.T) {
 
 func TestABackfilledRunIsAsOfItsOwnTime(t *testing.T) {
 	schedule := dailyIn("Europe/Berlin", restore.Request{
-		Sources: []string{"s3://b/{YYYY}/"}, Destination: "/out/{MM}", Report: "/out/{DD}.csv", FilesFrom: "s3://b/{YY}.txt",
-		Include: []string{"{MM-DD -1d}*.{gz,zst}"}, Exclude: []string{"*.{tmp}"}, Labels: []string{"month={MM}"},
-		ModifiedAfter: "30d", ModifiedBefore: "{YYYY-MM-01}", At: "yesterday", DeletedAfter: "1mo", DeletedBefore: "2026-01-01", By: "09:00",
+		Sources: []string{"s3://b/{YYYY}/"}, Destination: "/out/{MM}", Report: "/out/{DD}.csv",
+		FilesFrom: "s3://b/{YY}.txt",
+		Include:   []string{"{MM-DD -1d}*.{gz,zst}"}, Exclude: []string{"*.{tmp}"}, Labels: []string{"month={MM}"},
+		ModifiedAfter: "30d", ModifiedBefore: "{YYYY-MM-01}", At: "yesterday", DeletedAfter: "1mo",
+		DeletedBefore: "2026-01-01", By: "09:00",
 	})
 	at := scheduledAt(t, "2026-03-02T01:00:00Z")
 	request, err := schedules.RunRequest(schedule, at, at.AddDate(1, 0, 0))
@@ -62,8 +65,10 @@ func TestABackfilledRunIsAsOfItsOwnTime(t *testing.T) {
 	assert.Equal(t, restore.Request{
 		ID:      "logs-2026-03-02-020000",
 		Sources: []string{"s3://b/2026/"}, Destination: "/out/03", Report: "/out/02.csv", FilesFrom: "s3://b/26.txt",
-		Include: []string{"03-01*.{gz,zst}"}, Exclude: []string{"*.{tmp}"}, Labels: []string{"month=03", "schedule=logs"},
-		ModifiedAfter: "2026-01-31T02:00:00+01:00", ModifiedBefore: "2026-03-01T00:00:00+01:00", At: "2026-03-01T00:00:00+01:00",
+		Include: []string{"03-01*.{gz,zst}"}, Exclude: []string{"*.{tmp}"},
+		Labels:        []string{"month=03", "schedule=logs"},
+		ModifiedAfter: "2026-01-31T02:00:00+01:00", ModifiedBefore: "2026-03-01T00:00:00+01:00",
+		At:           "2026-03-01T00:00:00+01:00",
 		DeletedAfter: "2026-02-02T02:00:00+01:00", DeletedBefore: "2026-01-01T00:00:00+01:00", By: "7h",
 		MaxCost: new(decimal.NewFromInt(10)),
 	}, request)
@@ -72,6 +77,21 @@ func TestABackfilledRunIsAsOfItsOwnTime(t *testing.T) {
 	punctual, err := schedules.RunRequest(schedule, at, at)
 	require.NoError(t, err)
 	assert.Equal(t, restore.Moment("2026-03-02T09:00:00+01:00"), punctual.By)
+}
+
+func TestEveryTimeInARequestCountsFromTheScheduledTime(t *testing.T) {
+	at := scheduledAt(t, "2026-03-02T00:00:00Z")
+	for field := range reflect.TypeFor[restore.Request]().Fields() {
+		if field.Type != reflect.TypeFor[restore.Moment]() || field.Name == "By" {
+			continue
+		}
+		var request restore.Request
+		value := reflect.ValueOf(&request).Elem().FieldByIndex(field.Index)
+		value.SetString("1d")
+		request, err := schedules.RunRequest(dailyIn("", request), at, at.AddDate(1, 0, 0))
+		require.NoError(t, err)
+		assert.Equal(t, "2026-03-01T00:00:00Z", reflect.ValueOf(request).FieldByIndex(field.Index).String(), field.Name)
+	}
 }
 
 func TestAnHourThatComesTwiceGivesTwoIDs(t *testing.T) {
@@ -90,7 +110,10 @@ func TestWrongSchedules(t *testing.T) {
 		require.ErrorAs(t, schedules.Validate(schedule, time.Now()), &failure, "%+v", schedule)
 		assert.Equal(t, field, failure.Field)
 	}
-	for _, text := range []string{"{", "}", "{}", "{date}", "{YYY}", "{YYYY-MM-1mo}", "{YYYY-MM-1}", "{MM -1m}", "{MM -1}", "{HH:mm}", "{-1d}", "{DD -99999d}", "{YYYY"} {
+	for _, text := range []string{
+		"{", "}", "{}", "{date}", "{YYY}", "{YYYY-MM-1mo}", "{YYYY-MM-1}", "{MM -1m}", "{MM -1}", "{HH:mm}", "{-1d}",
+		"{DD -99999d}", "{YYYY",
+	} {
 		refused("destination", func(s *restore.Schedule) { s.Request.Destination = "/out/" + text })
 	}
 	refused("name", func(s *restore.Schedule) { s.Name = "a b" })
@@ -106,10 +129,11 @@ func TestWrongSchedules(t *testing.T) {
 	refused("days", func(s *restore.Schedule) { s.Request.Days = -1 })
 }
 
-func TestDowntimeIsMadeUpForByOneRunAtMost(t *testing.T) {
+func TestAtMostOneMissedRunIsStartedAfterDowntime(t *testing.T) {
 	for cron, want := range map[string]time.Duration{
 		"* * * * * * *": 10 * time.Second, "*/15 * * * *": time.Minute, "0 */6 * * *": time.Hour, "@hourly": time.Hour,
-		"0 2 * * *": 23 * time.Hour, "0 2 * * MON-FRI": 23 * time.Hour, "0 0 2 1,2 * * *": 23 * time.Hour, "@daily": 23 * time.Hour,
+		"0 2 * * *": 23 * time.Hour, "0 2 * * MON-FRI": 23 * time.Hour, "0 0 2 1,2 * * *": 23 * time.Hour,
+		"@daily":      23 * time.Hour,
 		"0 2 * * SUN": 167 * time.Hour, "0 2 1 * * # a, b": 167 * time.Hour, "@monthly": 167 * time.Hour,
 	} {
 		assert.Equal(t, want, schedules.CatchUp(restore.Schedule{Cron: cron}), cron)

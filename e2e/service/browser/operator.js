@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { chromium } from 'playwright-core';
 
-const { CHROMIUM, UI, NAME, HELD, DEAR, CAPPED, SLEEPING } = process.env;
+const { CHROMIUM, UI, NAME, HELD, EXPENSIVE, CAPPED, SLEEPING } = process.env;
 const patience = 120_000;
 
 const browser = await chromium.launch({
@@ -59,7 +59,7 @@ try {
   await click('button', 'Request Cancellation');
   await submit('Confirm', '/cancel');
 
-  await open(DEAR);
+  await open(EXPENSIVE);
   assert.match((await details('Needs approval')).text, /Send a Signal › approve/);
   await signal('approve');
 

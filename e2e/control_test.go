@@ -17,7 +17,8 @@ func TestCapStopsAScriptWithTheLineToRun(t *testing.T) {
 	w := newWorld(t, sim.Options{})
 	w.fill("data/", sim.Glacier, 3)
 
-	stopped := w.Run("get", "s3://vault/data/", "out", "--tier", "expedited", "--max-cost", "0.02", "--yes", "--json").Exits(3)
+	stopped := w.Run("get", "s3://vault/data/", "out", "--tier", "expedited", "--max-cost", "0.02", "--yes", "--json").
+		Exits(3)
 	assert.Equal(t, restore.NeedsApproval, stopped.Result().State)
 	w.Run("approve", stopped.Result().ID).Exits(3)
 	assert.Zero(t, w.requests())
@@ -33,7 +34,8 @@ func TestSameCommandChangesTheCap(t *testing.T) {
 	w.fill("data/", sim.Glacier, 3)
 	run := func(code int, flags ...string) restore.Result {
 		t.Helper()
-		return w.Run(append([]string{"restore", "s3://vault/data/", "--tier", "expedited", "--json"}, flags...)...).Exits(code).Result()
+		command := []string{"restore", "s3://vault/data/", "--tier", "expedited", "--json"}
+		return w.Run(append(command, flags...)...).Exits(code).Result()
 	}
 
 	id := run(3, "--max-cost", "0.02").ID
@@ -44,7 +46,8 @@ func TestSameCommandChangesTheCap(t *testing.T) {
 
 	w.cloud.FinishThaws()
 	assert.Equal(t, "0.01", run(3, "--max-cost", "0.01").Cost.Cap.String())
-	assert.Regexp(t, "To continue, by .*, when the first window may close: thaw approve "+id, w.Run("status", id).Exits(0).Stdout)
+	assert.Regexp(t, "To continue, by .*, when the first window may close: thaw approve "+id,
+		w.Run("status", id).Exits(0).Stdout)
 	assert.Equal(t, id, run(0, "--max-cost", "1").ID)
 	w.assertPaidOnce(3)
 }
@@ -64,7 +67,7 @@ func TestPrompt(t *testing.T) {
 	}
 }
 
-func TestPromptGivesWayToAnotherCommand(t *testing.T) {
+func TestPromptEndsWhenAnotherCommandApproves(t *testing.T) {
 	w := newWorld(t, sim.Options{})
 	w.fill("data/", sim.Glacier, 3)
 	terminal := w.StartOnTerminal(80, "restore", "s3://vault/data/", "--tier", "expedited", "--max-cost", "0.02")
@@ -76,19 +79,19 @@ func TestPromptGivesWayToAnotherCommand(t *testing.T) {
 
 func TestHoldAndRelease(t *testing.T) {
 	t.Parallel()
-	for name, attended := range map[string]bool{"while its command runs": true, "after its command was killed": false} {
+	for name, running := range map[string]bool{"while its command runs": true, "after its command was killed": false} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t, sim.Options{})
 			w.fill("data/", sim.Glacier, 2)
 			hold := w.Start("restore", "s3://vault/data/", "--tier", "expedited", "--hold")
 			awaitSaid(hold, "thaw release")
 			assert.Equal(t, restore.Holding, w.only().State)
-			if !attended {
+			if !running {
 				hold.Kill()
 			}
 
 			w.elsewhere().Run(hint(t, hold.Stderr(), "release")...).Exits(0)
-			if attended {
+			if running {
 				hold.Wait().Exits(0)
 			}
 			assert.Equal(t, restore.Succeeded, w.only().State)
@@ -98,7 +101,7 @@ func TestHoldAndRelease(t *testing.T) {
 
 func TestCancel(t *testing.T) {
 	w := newWorld(t, sim.Options{ThawTime: sim.Never})
-	w.fill("attended/", sim.Glacier, 2)
+	w.fill("running/", sim.Glacier, 2)
 	w.fill("alone/", sim.Glacier, 3)
 	w.fill("unapproved/", sim.Glacier, 4)
 	cancel := func(id string) string {
@@ -108,10 +111,10 @@ func TestCancel(t *testing.T) {
 		return outcome.Stderr
 	}
 
-	attended := w.Start("restore", "s3://vault/attended/")
-	awaitSaid(attended, "2 thawing")
+	running := w.Start("restore", "s3://vault/running/")
+	awaitSaid(running, "2 thawing")
 	assert.Contains(t, cancel(w.only().ID), "2 thawing, which can't be taken back")
-	attended.Wait().Exits(1)
+	running.Wait().Exits(1)
 
 	alone := w.Run("restore", "s3://vault/alone/", "--no-wait", "--json").Exits(0).Result()
 	assert.Contains(t, w.Run("release", alone.ID).Exits(1).Stderr, "is not on hold")
