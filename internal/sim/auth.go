@@ -27,7 +27,7 @@ func (c *Cloud) AddKey(key Key) {
 	c.keys[key.ID] = credential{Key: key}
 }
 
-// ExpireKey makes calls with a key fail as with a session token that has run out.
+// ExpireKey makes calls with a key fail as with an expired session token.
 func (c *Cloud) ExpireKey(id string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -43,7 +43,7 @@ func (c *Cloud) RevokeKey(id string) {
 	delete(c.keys, id)
 }
 
-// scheme holds the words in which the two V4 signatures differ.
+// scheme holds the constants in which the two V4 signatures differ.
 type scheme struct{ algorithm, secretPrefix, service, terminator, tokenHeader string }
 
 var (
@@ -90,12 +90,12 @@ func (x xmlAPI) authenticate(q *request) *reply {
 	}
 	authorization, stamp := q.Header.Get("Authorization"), x.get(q, "Date")
 	if authorization == "" {
-		return refuse(http.StatusForbidden, "AccessDenied", "The request is not signed.")
+		return errorReply(http.StatusForbidden, "AccessDenied", "The request is not signed.")
 	}
 	sig, ok := s.parse(authorization)
 	signedAt, err := time.Parse("20060102T150405Z", stamp)
 	if !ok || err != nil || sig.date != stamp[:8] {
-		return refuse(http.StatusBadRequest, x.either("AuthorizationHeaderMalformed", "InvalidArgument"),
+		return errorReply(http.StatusBadRequest, x.s3OrOSS("AuthorizationHeaderMalformed", "InvalidArgument"),
 			"The simulator takes only "+s.algorithm+" signatures, with a date and a region.")
 	}
 	x.mu.Lock()
@@ -103,24 +103,26 @@ func (x xmlAPI) authenticate(q *request) *reply {
 	x.mu.Unlock()
 	token := q.Header.Get(s.tokenHeader)
 	if !known || token == "" && key.Token != "" {
-		return refuse(http.StatusForbidden, "InvalidAccessKeyId", "The access key is not known.")
+		return errorReply(http.StatusForbidden, "InvalidAccessKeyId", "The access key is not known.")
 	}
 	digest := sha256.Sum256([]byte(canonical(q, sig.headers)))
 	toSign := s.algorithm + "\n" + stamp + "\n" + sig.scope + "\n" + hex.EncodeToString(digest[:])
 	q.region = sig.region
 	switch {
 	case sig.value != hex.EncodeToString(sign(x.signingKey(s, key.Secret, sig), toSign)):
-		return refuse(http.StatusForbidden, "SignatureDoesNotMatch", "The signature does not match. Check the secret key.")
+		return errorReply(http.StatusForbidden, "SignatureDoesNotMatch",
+			"The signature does not match. Check the secret key.")
 	case token != key.Token && x.is(OSS):
-		return refuse(http.StatusForbidden, "InvalidSecurityToken", "The security token is not valid.")
+		return errorReply(http.StatusForbidden, "InvalidSecurityToken", "The security token is not valid.")
 	case token != key.Token:
-		return refuse(http.StatusBadRequest, "InvalidToken", "The provided token is not valid.")
+		return errorReply(http.StatusBadRequest, "InvalidToken", "The provided token is not valid.")
 	case key.expired && x.is(OSS):
-		return refuse(http.StatusForbidden, "SecurityTokenExpired", "The security token has expired.")
+		return errorReply(http.StatusForbidden, "SecurityTokenExpired", "The security token has expired.")
 	case key.expired:
-		return refuse(http.StatusBadRequest, "ExpiredToken", "The provided token has expired.")
+		return errorReply(http.StatusBadRequest, "ExpiredToken", "The provided token has expired.")
 	case time.Since(signedAt).Abs() > maxSkew:
-		return refuse(http.StatusForbidden, "RequestTimeTooSkewed", "The request's time is too far from the server's.")
+		return errorReply(http.StatusForbidden, "RequestTimeTooSkewed",
+			"The request's time is too far from the server's.")
 	case x.is(OSS):
 		return nil
 	default:
@@ -131,13 +133,15 @@ func (x xmlAPI) authenticate(q *request) *reply {
 // checkSignedParts refuses what an AWS signature should cover and does not.
 func checkSignedParts(q *request, signed []string) *reply {
 	for name := range q.Header {
-		if strings.HasPrefix(name, "X-Amz-") && !slices.ContainsFunc(signed, func(s string) bool { return strings.EqualFold(s, name) }) {
-			return refuse(http.StatusForbidden, "AccessDenied", "The header "+name+" is not signed.")
+		isName := func(s string) bool { return strings.EqualFold(s, name) }
+		if strings.HasPrefix(name, "X-Amz-") && !slices.ContainsFunc(signed, isName) {
+			return errorReply(http.StatusForbidden, "AccessDenied", "The header "+name+" is not signed.")
 		}
 	}
 	payload := q.Header.Get("X-Amz-Content-Sha256")
 	if payload != unsignedPayload && payload != hex.EncodeToString(SHA256.of(q.body)) {
-		return refuse(http.StatusBadRequest, "XAmzContentSHA256Mismatch", "x-amz-content-sha256 is not the hash of the body.")
+		return errorReply(http.StatusBadRequest, "XAmzContentSHA256Mismatch",
+			"x-amz-content-sha256 is not the hash of the body.")
 	}
 	return nil
 }

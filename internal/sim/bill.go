@@ -19,7 +19,7 @@ type Line struct {
 	Class   string
 	Tier    Tier
 	Op      Op
-	// Time is when a restore request was accepted.
+	// Time is when the call was accepted. It is zero for APICalls, Egress and ReadFee.
 	Time time.Time
 	// Quantity is in GB, requests or GB-months. Only the last is ever rounded, at 40 places.
 	Quantity decimal.Decimal
@@ -44,7 +44,7 @@ type Bill struct {
 	Amount decimal.Decimal
 }
 
-// charge is a fee in the little room that a million of them can have.
+// charge is a fee in compact form, since a benchmark makes millions of them.
 type charge struct {
 	of   *version
 	kind Kind
@@ -90,12 +90,23 @@ func (c *Cloud) chargeCopy(v *version, tier Tier, days float64, now time.Time) {
 	}
 }
 
+// chargeEarlyDeletion bills the rest of the minimum storage duration of a version that a call removes.
+// Its age counts in whole days of real time, whatever the time scale, as tests give real dates.
+func (c *Cloud) chargeEarlyDeletion(v *version, now time.Time) {
+	if v == nil {
+		return
+	}
+	if left := minimumDays[v.class] - int(max(0, now.Sub(v.modified))/Day); left > 0 {
+		c.charges = append(c.charges, charge{v, EarlyDeletion, "", float64(left), now.UnixNano()})
+	}
+}
+
 // Bill returns the totals by kind.
 func (c *Cloud) Bill() Bill {
-	alike := map[measure]int{}
-	c.eachFee(func(_ Line, m measure) { alike[m]++ })
+	linesByMeasure := map[measure]int{}
+	c.eachFee(func(_ Line, m measure) { linesByMeasure[m]++ })
 	bill := Bill{Currency: currencies[c.options.Provider], Totals: map[Kind]Total{}}
-	for m, lines := range alike {
+	for m, lines := range linesByMeasure {
 		line, times := c.priced(Line{}, m), decimal.NewFromInt(int64(lines))
 		total := bill.Totals[m.Kind]
 		total.Lines += lines
@@ -127,7 +138,7 @@ func (c *Cloud) eachFee(visit func(Line, measure)) {
 	lineOf := func(v *version) Line { return Line{Bucket: v.bucket.Name, Key: v.key, Version: v.id} }
 	for _, fee := range c.charges {
 		line, m := lineOf(fee.of), measure{Item{fee.kind, cmp.Or(fee.of.cold, fee.of.class), fee.tier}, 1, fee.days}
-		if fee.kind == Retrieval || fee.kind == TemporaryCopy {
+		if fee.kind == Retrieval || fee.kind == TemporaryCopy || fee.kind == EarlyDeletion {
 			m.units = fee.of.body.size
 		}
 		line.Time = time.Unix(0, fee.at).UTC()
@@ -145,7 +156,8 @@ func (c *Cloud) eachFee(visit func(Line, measure)) {
 	}
 	inOrder := func(a, b paidCall) int { return cmp.Or(cmp.Compare(a.bucket, b.bucket), cmp.Compare(a.op, b.op)) }
 	for _, call := range slices.SortedFunc(maps.Keys(c.paidCalls), inOrder) {
-		visit(Line{Bucket: call.bucket, Op: call.op}, measure{Item: Item{Kind: APICalls, Class: call.rate}, units: c.paidCalls[call]})
+		item := Item{Kind: APICalls, Class: call.rate}
+		visit(Line{Bucket: call.bucket, Op: call.op}, measure{Item: item, units: c.paidCalls[call]})
 	}
 }
 
@@ -155,11 +167,12 @@ func (c *Cloud) priced(line Line, m measure) Line {
 	switch m.Kind {
 	case Retrieval, Egress, ReadFee:
 		per = gigabyte
-	case TemporaryCopy:
+	case TemporaryCopy, EarlyDeletion:
 		units, per = units.Mul(decimal.NewFromFloat(m.days)), gbMonth
 	case RestoreRequest, Renewal, APICalls:
 	}
 	price, known := c.prices.of(m.Item)
-	line.Quantity, line.Priced, line.Amount = units.DivRound(per, places), known, units.Mul(price).DivRound(per, places)
+	line.Quantity, line.Priced = units.DivRound(per, places), known
+	line.Amount = units.Mul(price).DivRound(per, places)
 	return line
 }

@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// Limits on hashing for the sake of metadata. Past the first, a multipart ETag is made up, as few
-// clients check one; past the second, GCS leaves out even the quick CRC32C.
+// Size limits on hashing content to produce metadata. Above the first, a multipart ETag is synthetic, as
+// few clients check one; above the second, GCS leaves out even the quick CRC32C.
 const (
 	partsETagLimit = 64 << 20
 	crc32cLimit    = 8 << 30
@@ -18,7 +18,8 @@ const (
 // etag is quoted, as on the wire.
 func (c *Cloud) etag(v *view) string {
 	var sum []byte
-	if v.body.unhashed || v.encryption != "" && v.encryption != SSES3 || len(v.parts) > 0 && v.body.size > partsETagLimit {
+	hidesMD5 := v.encryption != "" && v.encryption != SSES3
+	if v.body.unhashed || hidesMD5 || len(v.parts) > 0 && v.body.size > partsETagLimit {
 		sum = v.body.opaque()
 	} else {
 		sum = v.body.sum(md5Sum, v.parts...)

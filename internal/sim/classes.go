@@ -33,6 +33,9 @@ const (
 	DeepColdArchive    = "DeepColdArchive"
 )
 
+// minimumDays is the minimum storage duration that each archive class is billed for.
+var minimumDays = map[string]int{Glacier: 90, DeepArchive: 180, Archive: 60, ColdArchive: 180, DeepColdArchive: 180}
+
 // archiveClasses gives the documented times. Where only "within" is documented, a thaw takes at
 // least three quarters of that.
 func archiveClasses(provider Provider) map[string]Tiers {
@@ -56,8 +59,8 @@ func archiveClasses(provider Provider) map[string]Tiers {
 	}
 }
 
-// usual is the tier of a request that names none: Standard, or else the slowest.
-func (t Tiers) usual() Tier {
+// defaultTier is the tier of a request that names none: Standard, or else the slowest.
+func (t Tiers) defaultTier() Tier {
 	if _, ok := t[Standard]; ok {
 		return Standard
 	}

@@ -75,7 +75,7 @@ type content struct {
 	size   int64
 	data   []byte
 	pieces []piece
-	// unhashed content is too large to be read for the sake of a listing or a HEAD.
+	// unhashed content is too large to be hashed for a listing or a HEAD.
 	unhashed bool
 
 	mu   sync.Mutex
@@ -181,7 +181,7 @@ func (b *content) sum(algorithm Algorithm, parts ...int64) []byte {
 	return sum
 }
 
-// opaque looks like an MD5 of the content, and is none.
+// opaque has the form of an MD5, but is not the MD5 of the content.
 func (b *content) opaque() []byte {
 	return md5Sum.of(fmt.Append(nil, "opaque", b.id, b.size))
 }

@@ -21,7 +21,7 @@ const (
 	Deny
 	// FailInBody answers 200 with an error as its body, as an S3 copy may.
 	FailInBody
-	// HangBefore sends nothing until the client leaves.
+	// HangBefore sends nothing until the client disconnects.
 	HangBefore
 	// HangAfter does so once the call has taken effect.
 	HangAfter
@@ -62,13 +62,13 @@ type Fault struct {
 	// listing, its prefix.
 	Key    string
 	Prefix string
-	// Match, if set, must agree too. It runs under the Cloud's lock, so it must not call the Cloud.
+	// Match, if set, must return true too. It runs under the Cloud's lock, so it must not call the Cloud.
 	Match func(Call) bool
-	// Skip lets so many matching calls pass first.
+	// Skip is how many matching calls are served normally first.
 	Skip int
 	// Count is how many calls it hits; 0 means all, until it is removed.
 	Count int
-	// Probability is its chance to hit each matching call; 0 means certainly.
+	// Probability is its chance to hit each matching call; 0 means always.
 	Probability float64
 
 	Effect Effect
@@ -78,14 +78,14 @@ type Fault struct {
 	Delay time.Duration
 }
 
-// Rule is a Fault in force.
+// Rule is an injected Fault.
 type Rule struct {
 	fault      Fault
 	cloud      *Cloud
 	seen, hits int
 }
 
-// Inject puts a fault in force. Of several that match a call, the first injected hits it. Faults
+// Inject activates a fault. Of several that match a call, the first injected hits it. Faults
 // hit only calls that are signed correctly.
 func (c *Cloud) Inject(fault Fault) *Rule {
 	c.mu.Lock()
@@ -95,7 +95,7 @@ func (c *Cloud) Inject(fault Fault) *Rule {
 	return rule
 }
 
-// Remove ends the fault. Calls that hang already go on hanging.
+// Remove ends the fault. Calls that already hang continue to hang.
 func (r *Rule) Remove() {
 	r.cloud.mu.Lock()
 	defer r.cloud.mu.Unlock()
@@ -126,7 +126,7 @@ func (c *Cloud) faultFor(call Call) *Fault {
 			continue
 		}
 		rule.seen++
-		if rule.seen > f.Skip && (f.Probability == 0 || c.dice.Float64() < f.Probability) {
+		if rule.seen > f.Skip && (f.Probability == 0 || c.random.Float64() < f.Probability) {
 			rule.hits++
 			return f
 		}
@@ -142,21 +142,22 @@ func (f *Fault) matches(call Call) bool {
 
 func (f *Fault) is(effect Effect) bool { return f != nil && f.Effect == effect }
 
-// instead returns the reply that a fault gives in place of the call's own, if it does.
-func (c *Cloud) instead(f *Fault) *reply {
+// faultReply returns the reply that a fault gives in place of the call's own, if it does.
+func (c *Cloud) faultReply(f *Fault) *reply {
 	internal, denied := "InternalError", "AccessDenied"
 	if c.is(GCS) {
 		internal, denied = "backendError", "forbidden"
 	}
 	switch {
 	case f.is(Fail):
-		return refuse(cmp.Or(f.Status, http.StatusInternalServerError), cmp.Or(f.Code, internal), "A simulated fault.")
+		return errorReply(cmp.Or(f.Status, http.StatusInternalServerError), cmp.Or(f.Code, internal),
+			"A simulated fault.")
 	case f.is(FailInBody):
-		return refuse(http.StatusOK, cmp.Or(f.Code, internal), "A simulated fault.")
+		return errorReply(http.StatusOK, cmp.Or(f.Code, internal), "A simulated fault.")
 	case f.is(Throttle):
 		return c.throttle()
 	case f.is(Deny):
-		return refuse(http.StatusForbidden, denied, "Access Denied")
+		return errorReply(http.StatusForbidden, denied, "Access Denied")
 	case f.is(HangBefore):
 		return &reply{}
 	default:
@@ -165,7 +166,7 @@ func (c *Cloud) instead(f *Fault) *reply {
 }
 
 func (c *Cloud) throttle() *reply {
-	answer := refuse(http.StatusServiceUnavailable, "SlowDown", "Please reduce your request rate.")
+	answer := errorReply(http.StatusServiceUnavailable, "SlowDown", "Please reduce your request rate.")
 	if c.is(OSS) {
 		answer.code = "TotalQpsLimitExceeded"
 	} else if c.is(GCS) {

@@ -21,7 +21,8 @@ func TestOnlyALostReplyTakesEffect(t *testing.T) {
 	for _, effect := range []sim.Effect{sim.Fail, sim.Throttle, sim.Deny, sim.LoseReply} {
 		w.Inject(sim.Fault{Op: sim.OpRestore, Key: "k", Count: 1, Effect: effect})
 	}
-	for _, want := range []string{"InternalError", "SlowDown", "AccessDenied", "no answer", "RestoreAlreadyInProgress"} {
+	replies := []string{"InternalError", "SlowDown", "AccessDenied", "no answer", "RestoreAlreadyInProgress"}
+	for _, want := range replies {
 		assert.Equal(t, want, w.restore("k", 1, sim.Bulk))
 	}
 	assert.Equal(t, 1, w.Record().Retrievals)
@@ -31,14 +32,14 @@ func TestOnlyALostReplyTakesEffect(t *testing.T) {
 func TestHookSeesACallThatThenHangs(t *testing.T) {
 	w := newS3(t, sim.Options{})
 	w.Put(bucket, sim.Object{Key: "k"})
-	ctx, leave := context.WithCancel(t.Context())
-	defer leave()
+	ctx, disconnect := context.WithCancel(t.Context())
+	defer disconnect()
 	present := make(chan bool, 2)
 	w.SetHook(func(call sim.Call) {
 		_, ok := w.Stat(call.Bucket, call.Key)
 		present <- ok
 		if call.Done {
-			leave()
+			disconnect()
 		}
 	})
 	w.Inject(sim.Fault{Effect: sim.HangAfter})
@@ -51,9 +52,9 @@ func TestCutBodyIsBilledAsFarAsItWent(t *testing.T) {
 	w := newS3(t, sim.Options{})
 	w.Put(bucket, sim.Object{Key: "k", Size: 1000})
 	rule := w.Inject(sim.Fault{Effect: sim.CutBody})
-	require.ErrorIs(t, failure(w.get(s3.GetObjectInput{Key: new("k")})), io.ErrUnexpectedEOF)
+	require.ErrorIs(t, errorOf(w.get(s3.GetObjectInput{Key: new("k")})), io.ErrUnexpectedEOF)
 	rule.Remove()
-	require.NoError(t, failure(w.get(s3.GetObjectInput{Key: new("k")})))
+	require.NoError(t, errorOf(w.get(s3.GetObjectInput{Key: new("k")})))
 	assert.EqualValues(t, 1500, w.stat("k").BytesRead)
 }
 
@@ -133,13 +134,13 @@ func TestCustomerKeyObjectIsRestoredButNotRead(t *testing.T) {
 	assert.Len(t, list.Contents, 1)
 
 	head := &s3.HeadObjectInput{Bucket: new(bucket), Key: new("k")}
-	assert.Equal(t, "BadRequest", code(failure(w.client.HeadObject(t.Context(), head))))
-	assert.Equal(t, "InvalidRequest", code(failure(w.get(s3.GetObjectInput{Key: new("k")}))))
+	assert.Equal(t, "BadRequest", code(errorOf(w.client.HeadObject(t.Context(), head))))
+	assert.Equal(t, "InvalidRequest", code(errorOf(w.get(s3.GetObjectInput{Key: new("k")}))))
 	assert.Equal(t, "Accepted", w.restore("k", 1, sim.Standard))
 	assert.Equal(t, "0.01", w.total(sim.Retrieval))
 
 	w.Advance(5 * time.Hour)
-	assert.Equal(t, "InvalidRequest", code(failure(w.get(s3.GetObjectInput{Key: new("k")}))))
+	assert.Equal(t, "InvalidRequest", code(errorOf(w.get(s3.GetObjectInput{Key: new("k")}))))
 	copied := &s3.CopyObjectInput{Bucket: new(bucket), Key: new("copy"), CopySource: new(bucket + "/k")}
-	assert.Equal(t, "InvalidRequest", code(failure(w.client.CopyObject(t.Context(), copied))))
+	assert.Equal(t, "InvalidRequest", code(errorOf(w.client.CopyObject(t.Context(), copied))))
 }

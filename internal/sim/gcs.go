@@ -18,24 +18,24 @@ func (g gcsAPI) route(q *request) {
 	if !ok {
 		return
 	}
-	// Names stand at the even places, and the words of the API between them.
+	// The even segments are bucket and object names, and the odd ones are the API's own words.
 	var names []string
-	shape := q.Method
+	routeKey := q.Method
 	segments := strings.Split(path, "/")
 	if len(segments) == 8 && segments[3] == "rewriteTo" && segments[4] == "b" {
 		segments = append(segments[:4], segments[5:]...)
 	}
 	for i, segment := range segments {
 		if i%2 == 1 {
-			shape += " " + segment
+			routeKey += " " + segment
 		} else {
 			name, _ := url.PathUnescape(segment)
-			names, shape = append(names, name), shape+" *"
+			names, routeKey = append(names, name), routeKey+" *"
 		}
 	}
 	names = append(names, "")
 	q.bucketName, q.key = names[0], names[1]
-	q.op = cmp.Or(gcsOps[shape], OpUnknown)
+	q.op = cmp.Or(gcsOps[routeKey], OpUnknown)
 	switch {
 	case q.op == OpPut && !uploads:
 		q.op = OpUnknown
@@ -59,7 +59,7 @@ var gcsOps = map[string]Op{
 
 func (q *request) flag(name string) bool { return strings.EqualFold(q.query.Get(name), "true") }
 
-// authenticate lets in anyone while a key without a token is valid.
+// authenticate accepts every call while a key without a token is valid.
 func (g gcsAPI) authenticate(q *request) *reply {
 	token := strings.TrimPrefix(q.Header.Get("Authorization"), "Bearer ")
 	g.mu.Lock()
@@ -69,17 +69,18 @@ func (g gcsAPI) authenticate(q *request) *reply {
 			return nil
 		}
 	}
-	return refuse(http.StatusUnauthorized, "authError", "Invalid Credentials")
+	return errorReply(http.StatusUnauthorized, "authError", "Invalid Credentials")
 }
 
 func (g gcsAPI) admit(q *request) *reply {
 	switch {
 	case q.op == OpUnknown:
-		return refuse(http.StatusNotImplemented, "notImplemented", "The simulator does not have this operation.")
+		return errorReply(http.StatusNotImplemented, "notImplemented", "The simulator does not have this operation.")
 	case q.bucket == nil:
 		return gcsNoBucket()
 	case q.settings.RequesterPays && q.query.Get("userProject") == "" && q.Header.Get("X-Goog-User-Project") == "":
-		return refuse(http.StatusBadRequest, "required", "Bucket is a requester pays bucket but no user project provided.")
+		return errorReply(http.StatusBadRequest, "required",
+			"Bucket is a requester pays bucket but no user project provided.")
 	default:
 		return checkParameters(q)
 	}
@@ -123,19 +124,19 @@ const jsonType = "application/json; charset=UTF-8"
 func inJSON[T any](value T) *reply {
 	body, err := json.Marshal(value)
 	if err != nil {
-		return refuse(http.StatusInternalServerError, "backendError", err.Error())
+		return errorReply(http.StatusInternalServerError, "backendError", err.Error())
 	}
-	r := answer(http.StatusOK).with("Content-Type", jsonType)
+	r := newReply(http.StatusOK).with("Content-Type", jsonType)
 	r.body = body
 	return r
 }
 
 func gcsNoBucket() *reply {
-	return refuse(http.StatusNotFound, "notFound", "The specified bucket does not exist.")
+	return errorReply(http.StatusNotFound, "notFound", "The specified bucket does not exist.")
 }
 
 func gcsNoObject(bucketName, key string) *reply {
-	return refuse(http.StatusNotFound, "notFound", "No such object: "+bucketName+"/"+key)
+	return errorReply(http.StatusNotFound, "notFound", "No such object: "+bucketName+"/"+key)
 }
 
-func gcsInvalid(message string) *reply { return refuse(http.StatusBadRequest, "invalid", message) }
+func gcsInvalid(message string) *reply { return errorReply(http.StatusBadRequest, "invalid", message) }

@@ -133,7 +133,7 @@ func (g gcsAPI) listObjects(q *request) *reply {
 // findSoftDeleted returns the generation that a call names. The caller holds the lock.
 func findSoftDeleted(q *request) (*version, *reply) {
 	if q.versionID == "" {
-		return nil, refuse(http.StatusBadRequest, "required", "A soft-deleted object needs a generation.")
+		return nil, errorReply(http.StatusBadRequest, "required", "A soft-deleted object needs a generation.")
 	}
 	token := q.query.Get("restoreToken")
 	found := slices.DeleteFunc(slices.Clone(q.bucket.versions(q.key)), func(v *version) bool {
@@ -187,9 +187,10 @@ func (g gcsAPI) read(q *request) *reply {
 	headers := v.headers
 	r := wholeOf(v.body)
 	if headers.ContentEncoding == "gzip" && !acceptsGzip(q) && !strings.Contains(headers.CacheControl, "no-transform") {
-		headers.ContentEncoding, r = "", unpacked(v.body)
+		headers.ContentEncoding, r = "", gunzipped(v.body)
 	} else if first, last, ok := parseRange(q.Header.Get("Range"), v.body.size); ok && first >= v.body.size {
-		r = refuse(http.StatusRequestedRangeNotSatisfiable, "requestedRangeNotSatisfiable", "The requested range cannot be satisfied.")
+		r = errorReply(http.StatusRequestedRangeNotSatisfiable, "requestedRangeNotSatisfiable",
+			"The requested range cannot be satisfied.")
 	} else if ok {
 		r = rangeOf(v.body, first, last)
 	}
@@ -197,7 +198,8 @@ func (g gcsAPI) read(q *request) *reply {
 		return r
 	}
 	r.withHeaders(headers).with("Last-Modified", v.modified.Format(http.TimeFormat))
-	r.with("X-Goog-Generation", v.id).with("X-Goog-Metageneration", metageneration).with("X-Goog-Storage-Class", v.class)
+	r.with("X-Goog-Generation", v.id).with("X-Goog-Metageneration", metageneration)
+	r.with("X-Goog-Storage-Class", v.class)
 	r.with("X-Goog-Stored-Content-Length", strconv.FormatInt(v.body.size, 10))
 	r.with("X-Goog-Stored-Content-Encoding", cmp.Or(v.headers.ContentEncoding, "identity"))
 	if sum := g.checksum(v); sum != "" {
@@ -210,9 +212,9 @@ func (g gcsAPI) read(q *request) *reply {
 	return r
 }
 
-// unpacked is a gzipped object as it is sent to a client that does not accept gzip.
-func unpacked(body *content) *reply {
-	r := answer(http.StatusOK).with("X-Guploader-Response-Body-Transformations", "gunzipped")
+// gunzipped is a gzipped object as it is sent to a client that does not accept gzip.
+func gunzipped(body *content) *reply {
+	r := newReply(http.StatusOK).with("X-Guploader-Response-Body-Transformations", "gunzipped")
 	r.unsized = true
 	reader, err := gzip.NewReader(io.NewSectionReader(body, 0, body.size))
 	if err == nil {

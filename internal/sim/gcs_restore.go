@@ -24,8 +24,10 @@ func (g gcsAPI) undelete(q *request) (*view, *reply) {
 	defer g.mu.Unlock()
 	from, refusal := findSoftDeleted(q)
 	if refusal != nil {
-		if v := q.bucket.find(q.key, q.versionID); q.versionID != "" && v != nil && !v.softDeleted() && !q.quirks.GCSLiveNotFound {
-			return nil, refuse(http.StatusPreconditionFailed, "objectNotSoftDeleted", "The object is not soft-deleted.")
+		v := q.bucket.find(q.key, q.versionID)
+		if q.versionID != "" && v != nil && !v.softDeleted() && !q.quirks.GCSLiveNotFound {
+			return nil, errorReply(http.StatusPreconditionFailed, "objectNotSoftDeleted",
+				"The object is not soft-deleted.")
 		}
 		return nil, refusal
 	}
@@ -67,8 +69,8 @@ func noPolicy(quirks Quirks) *reply {
 	case quirks.GCSNoPolicyInvalid:
 		return gcsInvalid(message)
 	case quirks.GCSNoPolicy412:
-		return refuse(http.StatusPreconditionFailed, "softDeletePolicyNotSet", message)
+		return errorReply(http.StatusPreconditionFailed, "softDeletePolicyNotSet", message)
 	default:
-		return refuse(http.StatusBadRequest, "SoftDeletePolicyRequired", message)
+		return errorReply(http.StatusBadRequest, "SoftDeletePolicyRequired", message)
 	}
 }

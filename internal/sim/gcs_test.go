@@ -19,28 +19,29 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 )
 
-type gcsWorld struct {
-	world
+type gcsFixture struct {
+	fixture
 	objects *storage.ObjectsService
 }
 
-func newGCS(t *testing.T, options sim.Options) gcsWorld {
+func newGCS(t *testing.T, options sim.Options) gcsFixture {
 	t.Helper()
 	options.Provider = sim.GCS
-	w := newWorld(t, options)
+	w := newFixture(t, options)
 	client := &http.Client{Transport: &http.Transport{DisableCompression: true}}
-	service, err := storage.NewService(t.Context(), option.WithHTTPClient(client), option.WithEndpoint(w.url+"/storage/v1/"))
+	endpoint := option.WithEndpoint(w.url + "/storage/v1/")
+	service, err := storage.NewService(t.Context(), option.WithHTTPClient(client), endpoint)
 	require.NoError(t, err)
-	return gcsWorld{w, service.Objects}
+	return gcsFixture{w, service.Objects}
 }
 
-func (w gcsWorld) put(o sim.Object) int64 {
+func (w gcsFixture) put(o sim.Object) int64 {
 	generation, err := strconv.ParseInt(w.Put(bucket, o), 10, 64)
 	require.NoError(w.t, err)
 	return generation
 }
 
-func (w gcsWorld) download(key string) string {
+func (w gcsFixture) download(key string) string {
 	response, err := w.objects.Get(bucket, key).Download()
 	require.NoError(w.t, err)
 	defer response.Body.Close()
@@ -123,7 +124,8 @@ func TestGCSListsEachScope(t *testing.T) {
 	}
 	assert.Equal(t, oddKeys, names(w.objects.List(bucket).SoftDeleted(true)))
 	assert.Len(t, names(w.objects.List(bucket).Versions(true)), 2*len(oddKeys))
-	assert.ElementsMatch(t, []string{"a+b", "a/"}, names(w.objects.List(bucket).Delimiter("/").StartOffset("a+b").EndOffset("a0")))
+	bounded := w.objects.List(bucket).Delimiter("/").StartOffset("a+b").EndOffset("a0")
+	assert.ElementsMatch(t, []string{"a+b", "a/"}, names(bounded))
 }
 
 func TestGCSUploadsRewritesAndTranscodes(t *testing.T) {
@@ -131,11 +133,11 @@ func TestGCSUploadsRewritesAndTranscodes(t *testing.T) {
 	w.put(sim.Object{Key: "big", Size: 3 << 20})
 	var packed bytes.Buffer
 	packer := gzip.NewWriter(&packed)
-	require.NoError(t, failure(io.WriteString(packer, "text")))
+	require.NoError(t, errorOf(io.WriteString(packer, "text")))
 	require.NoError(t, packer.Close())
 	described := &storage.Object{Name: "a b/c", ContentEncoding: "gzip"}
-	require.NoError(t, failure(w.objects.Insert(bucket, described).Media(strings.NewReader(packed.String())).Do()))
-	require.NoError(t, failure(w.objects.Rewrite(bucket, "a b/c", bucket, "d/e", &storage.Object{}).Do()))
+	require.NoError(t, errorOf(w.objects.Insert(bucket, described).Media(strings.NewReader(packed.String())).Do()))
+	require.NoError(t, errorOf(w.objects.Rewrite(bucket, "a b/c", bucket, "d/e", &storage.Object{}).Do()))
 	assert.Equal(t, "text", w.download("d/e"))
 	assert.Equal(t, packed.Bytes(), w.stat("d/e").Bytes())
 

@@ -14,7 +14,7 @@ import (
 	"strings"
 )
 
-// rewriteStep is how much of a rewrite one call gets done.
+// rewriteStep is how many bytes of a rewrite one call copies.
 const rewriteStep = 1 << 30
 
 func checkParameters(q *request) *reply {
@@ -39,7 +39,7 @@ func checkPreconditions(q *request, prefix string, v *version) *reply {
 	for name, actual := range map[string]string{"Generation": number, "Metageneration": meta} {
 		match, notMatch := q.query.Get(prefix+name+"Match"), q.query.Get(prefix+name+"NotMatch")
 		if match != "" && match != actual || notMatch != "" && (v == nil || notMatch == actual) {
-			return refuse(http.StatusPreconditionFailed, "conditionNotMet", "A precondition did not hold.")
+			return errorReply(http.StatusPreconditionFailed, "conditionNotMet", "A precondition did not hold.")
 		}
 	}
 	return nil
@@ -48,7 +48,8 @@ func checkPreconditions(q *request, prefix string, v *version) *reply {
 // checkRetention refuses to touch a version, which may be nil, that the Bucket Lock still holds.
 func (g gcsAPI) checkRetention(q *request, v *version) *reply {
 	if v != nil && q.settings.RetentionLock > 0 && q.now.Sub(v.modified) < g.clock.real(q.settings.RetentionLock) {
-		return refuse(http.StatusForbidden, "retentionPolicyNotMet", "The object is under the bucket's retention policy.")
+		return errorReply(http.StatusForbidden, "retentionPolicyNotMet",
+			"The object is under the bucket's retention policy.")
 	}
 	return nil
 }
@@ -112,7 +113,8 @@ func (g gcsAPI) insert(q *request) *reply {
 			return gcsInvalid("The upload is not a resource followed by content: " + err.Error())
 		}
 	default:
-		return refuse(http.StatusNotImplemented, "notImplemented", "The simulator takes only media and multipart uploads.")
+		return errorReply(http.StatusNotImplemented, "notImplemented",
+			"The simulator takes only media and multipart uploads.")
 	}
 	v, refusal := g.draft(q, described, literal(data))
 	if refusal != nil {
@@ -176,7 +178,9 @@ func (g gcsAPI) rewrite(q *request) *reply {
 	v.parts = from.parts
 	step, _ := strconv.ParseInt(q.query.Get("maxBytesRewrittenPerCall"), 10, 64)
 	size := from.body.size
-	out := gcsRewrite{Kind: "storage#rewriteResponse", Size: size, Written: min(size, written+cmp.Or(step, rewriteStep))}
+	out := gcsRewrite{
+		Kind: "storage#rewriteResponse", Size: size, Written: min(size, written+cmp.Or(step, rewriteStep)),
+	}
 	if out.Written < size {
 		out.Token = strconv.FormatInt(out.Written, 10)
 		return inJSON(out)
@@ -220,5 +224,5 @@ func (g gcsAPI) deleteObject(q *request) *reply {
 	} else {
 		g.discard(v, q.now)
 	}
-	return answer(http.StatusNoContent)
+	return newReply(http.StatusNoContent)
 }

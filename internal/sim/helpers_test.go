@@ -30,41 +30,41 @@ var (
 	oddKeys = []string{"/a", "a b", "a#b", "a%20b", "a+b", "a/../b", "a//b", "a<&>\x02", "a?b", "é"}
 )
 
-// world is a Cloud on a clock that stands still, in which every thaw takes its tier's longest time.
-type world struct {
+// fixture is a Cloud on a manual clock, in which every thaw takes its tier's longest time.
+type fixture struct {
 	*sim.Cloud
 	*simtest.Clock
 	t   *testing.T
 	url string
 }
 
-func newWorld(t *testing.T, options sim.Options) world {
+func newFixture(t *testing.T, options sim.Options) fixture {
 	t.Helper()
 	t.Parallel()
 	clock := simtest.NewClock(start)
 	options.Now, options.ThawFraction = clock.Now, new(1.0)
 	cloud, url := simtest.Start(t, options)
-	return world{cloud, clock, t, url}
+	return fixture{cloud, clock, t, url}
 }
 
-func (w world) stat(key string) sim.Version {
+func (w fixture) stat(key string) sim.Version {
 	w.t.Helper()
 	v, ok := w.Stat(bucket, key)
 	require.True(w.t, ok)
 	return v
 }
 
-func (w world) total(kind sim.Kind) string { return w.Bill().Totals[kind].Amount.String() }
+func (w fixture) total(kind sim.Kind) string { return w.Bill().Totals[kind].Amount.String() }
 
-type s3World struct {
-	world
+type s3Fixture struct {
+	fixture
 	client *s3.Client
 }
 
-func newS3(t *testing.T, options sim.Options) s3World {
+func newS3(t *testing.T, options sim.Options) s3Fixture {
 	t.Helper()
-	w := newWorld(t, options)
-	return s3World{w, s3Client(w.url)}
+	w := newFixture(t, options)
+	return s3Fixture{w, s3Client(w.url)}
 }
 
 func s3Client(url string) *s3.Client {
@@ -75,12 +75,13 @@ func s3Client(url string) *s3.Client {
 }
 
 // restore returns the status text of a success, or an error's code.
-func (w s3World) restore(key string, days int32, tier sim.Tier, options ...func(*s3.Options)) string {
+func (w s3Fixture) restore(key string, days int32, tier sim.Tier, options ...func(*s3.Options)) string {
 	body := &types.RestoreRequest{GlacierJobParameters: &types.GlacierJobParameters{Tier: types.Tier(tier)}}
 	if days != 0 {
 		body.Days = &days
 	}
-	out, err := w.client.RestoreObject(w.t.Context(), &s3.RestoreObjectInput{Bucket: new(bucket), Key: &key, RestoreRequest: body}, options...)
+	in := &s3.RestoreObjectInput{Bucket: new(bucket), Key: &key, RestoreRequest: body}
+	out, err := w.client.RestoreObject(w.t.Context(), in, options...)
 	if err != nil {
 		return code(err)
 	}
@@ -88,14 +89,16 @@ func (w s3World) restore(key string, days int32, tier sim.Tier, options ...func(
 	return http.StatusText(raw.StatusCode)
 }
 
-func (w s3World) head(key string) *s3.HeadObjectOutput {
+func (w s3Fixture) head(key string) *s3.HeadObjectOutput {
 	w.t.Helper()
-	out, err := w.client.HeadObject(w.t.Context(), &s3.HeadObjectInput{Bucket: new(bucket), Key: &key, ChecksumMode: "ENABLED"})
+	out, err := w.client.HeadObject(w.t.Context(), &s3.HeadObjectInput{
+		Bucket: new(bucket), Key: &key, ChecksumMode: "ENABLED",
+	})
 	require.NoError(w.t, err)
 	return out
 }
 
-func (w s3World) get(in s3.GetObjectInput) ([]byte, error) {
+func (w s3Fixture) get(in s3.GetObjectInput) ([]byte, error) {
 	in.Bucket = new(bucket)
 	out, err := w.client.GetObject(w.t.Context(), &in)
 	if err != nil {
@@ -115,4 +118,4 @@ func code(err error) string {
 	return ""
 }
 
-func failure[T any](_ T, err error) error { return err }
+func errorOf[T any](_ T, err error) error { return err }

@@ -76,35 +76,33 @@ func (c *Cloud) list(q *request, l listing) page {
 }
 
 func (l listing) walk(q *request) (p page) {
-	full := func() bool {
-		p.more = len(p.items)+len(p.folders) == l.limit
-		return p.more
-	}
 	keys := q.bucket.keys.Iter()
-	for ok := keys.Seek(max(l.prefix, l.after.key, l.from)); ok && l.covers(keys.Key()); {
+	for ok := keys.Seek(max(l.prefix, l.after.key, l.from)); ok && l.inRange(keys.Key()) && !p.more; {
 		key, versions := keys.Key(), keys.Value()
-		picked := l.unseen(key, l.pick(versions))
+		picked := l.afterCursor(key, l.pick(versions))
 		if folder := l.folderOf(key); folder != "" && len(picked) > 0 {
-			if folder > l.after.key {
-				if full() {
-					return p
-				}
+			if folder > l.after.key && p.admit(l.limit) {
 				p.folders, p.last = append(p.folders, folder), cursor{key: folder}
 			}
 			ok = keys.Seek(folder + pastFolder)
 			continue
 		}
 		for _, v := range picked {
-			if full() {
-				return p
+			if p.admit(l.limit) {
+				item := v.viewFor(q)
+				item.current = v == newest(versions)
+				p.items, p.last = append(p.items, item), cursor{key, v.listID()}
 			}
-			item := v.viewFor(q)
-			item.current = v == newest(versions)
-			p.items, p.last = append(p.items, item), cursor{key, v.listID()}
 		}
 		ok = keys.Next()
 	}
 	return p
+}
+
+// admit reports whether the page has room for another entry. If not, it marks the page as truncated.
+func (p *page) admit(limit int) bool {
+	p.more = len(p.items)+len(p.folders) == limit
+	return !p.more
 }
 
 // listID tells a key's versions apart, even two GCS generations of one number.
@@ -115,12 +113,12 @@ func (v *version) listID() string {
 	return v.id
 }
 
-func (l listing) covers(key string) bool {
+func (l listing) inRange(key string) bool {
 	return strings.HasPrefix(key, l.prefix) && (l.before == "" || key < l.before)
 }
 
-// unseen leaves out the versions that earlier pages have shown.
-func (l listing) unseen(key string, picked []*version) []*version {
+// afterCursor leaves out the versions that earlier pages have shown.
+func (l listing) afterCursor(key string, picked []*version) []*version {
 	if key != l.after.key {
 		return picked
 	}

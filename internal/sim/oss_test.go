@@ -17,19 +17,19 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 )
 
-type ossWorld struct {
-	world
+type ossFixture struct {
+	fixture
 	client *oss.Client
 }
 
-func newOSS(t *testing.T, options sim.Options) ossWorld {
+func newOSS(t *testing.T, options sim.Options) ossFixture {
 	t.Helper()
 	options.Provider = sim.OSS
-	w := newWorld(t, options)
+	w := newFixture(t, options)
 	config := oss.LoadDefaultConfig().WithEndpoint(w.url).WithRegion("cn-hangzhou").WithRetryer(retry.NopRetryer{}).
 		WithReadWriteTimeout(time.Minute).
 		WithCredentialsProvider(credentials.NewStaticCredentialsProvider(sim.DefaultAccessKey, sim.DefaultSecretKey))
-	return ossWorld{w, oss.NewClient(config)}
+	return ossFixture{w, oss.NewClient(config)}
 }
 
 func ossCode(err error) string {
@@ -39,8 +39,10 @@ func ossCode(err error) string {
 	return code(err)
 }
 
-func (w ossWorld) restore(key string, body *oss.RestoreRequest) string {
-	out, err := w.client.RestoreObject(w.t.Context(), &oss.RestoreObjectRequest{Bucket: new(bucket), Key: &key, RestoreRequest: body})
+func (w ossFixture) restore(key string, body *oss.RestoreRequest) string {
+	out, err := w.client.RestoreObject(w.t.Context(), &oss.RestoreObjectRequest{
+		Bucket: new(bucket), Key: &key, RestoreRequest: body,
+	})
 	if err != nil {
 		return ossCode(err)
 	}
@@ -80,7 +82,8 @@ func TestOSSRefusals(t *testing.T) {
 	assert.Equal(t, "InvalidArgument 0016-00000704", w.restore("deep", ossBody(8, "Standard")))
 
 	head := func() string {
-		return ossCode(failure(w.client.HeadObject(t.Context(), &oss.HeadObjectRequest{Bucket: new(bucket), Key: new("gone")})))
+		in := &oss.HeadObjectRequest{Bucket: new(bucket), Key: new("gone")}
+		return ossCode(errorOf(w.client.HeadObject(t.Context(), in)))
 	}
 	assert.Equal(t, "NoSuchKey ", head())
 	w.ExpireKey(sim.DefaultAccessKey)
@@ -109,11 +112,14 @@ func TestOSSListsReadsAndCopiesOddKeys(t *testing.T) {
 
 	path := filepath.Join(t.TempDir(), "file")
 	for _, key := range oddKeys {
-		copying := &oss.CopyObjectRequest{Bucket: new(bucket), Key: new(key + "2"), SourceKey: &key, ForbidOverwrite: new("true")}
-		require.NoError(t, failure(w.client.CopyObject(t.Context(), copying)))
-		assert.Equal(t, "FileAlreadyExists ", ossCode(failure(w.client.CopyObject(t.Context(), copying))))
+		copying := &oss.CopyObjectRequest{
+			Bucket: new(bucket), Key: new(key + "2"), SourceKey: &key, ForbidOverwrite: new("true"),
+		}
+		require.NoError(t, errorOf(w.client.CopyObject(t.Context(), copying)))
+		assert.Equal(t, "FileAlreadyExists ", ossCode(errorOf(w.client.CopyObject(t.Context(), copying))))
 		// This call checks the CRC-64.
-		out, err := w.client.GetObjectToFile(t.Context(), &oss.GetObjectRequest{Bucket: new(bucket), Key: copying.Key}, path)
+		in := &oss.GetObjectRequest{Bucket: new(bucket), Key: copying.Key}
+		out, err := w.client.GetObjectToFile(t.Context(), in, path)
 		require.NoError(t, err)
 		assert.NotEmpty(t, *out.HashCRC64)
 		data, err := os.ReadFile(path)

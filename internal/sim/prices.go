@@ -13,6 +13,9 @@ const (
 	TemporaryCopy  Kind = "temporary_copy"  // a GB for 30 days
 	APICalls       Kind = "api_calls"       // a call
 	Egress         Kind = "egress"          // a GB
+	// EarlyDeletion is for a GB for 30 days of an archive class's minimum storage duration, when a
+	// call replaces or deletes the object before that is over.
+	EarlyDeletion Kind = "early_deletion"
 	// ReadFee is for a GB read or copied from a class that needs no restore but charges for reading.
 	ReadFee Kind = "read_fee"
 )
@@ -63,7 +66,8 @@ func (p Prices) setTier(class string, tier Tier, perGB, requests string, zeros i
 	p[Item{RestoreRequest, class, tier}] = decimal.RequireFromString(requests).Shift(-zeros)
 }
 
-// listPrices has nothing for OBS, OSS Deep Cold Archive or GCS egress, which have no known price.
+// listPrices leaves out what has no known price: OBS, GCS egress, and on OSS, Deep Cold Archive and
+// early deletion.
 func listPrices(provider Provider) Prices {
 	const each, thousand, tenThousand = 0, 3, 4
 	p := Prices{}
@@ -82,6 +86,8 @@ func listPrices(provider Provider) Prices {
 		p.set(APICalls, ReadCall, "0.0004", thousand)
 		p.set(APICalls, "", "0.005", thousand)
 		p.set(Egress, "", "0.09", each)
+		p.set(EarlyDeletion, Glacier, "0.0036", each)
+		p.set(EarlyDeletion, DeepArchive, "0.00099", each)
 		p.set(ReadFee, "GLACIER_IR", "0.03", each)
 	case OSS:
 		p.setTier(Archive, "", "0.06", "0.1", tenThousand)

@@ -80,16 +80,16 @@ type Object struct {
 	// CRC64NVME or FullChecksum is set.
 	Checksum     Algorithm
 	FullChecksum bool
-	// NoChecksum spares hashing the content: it has a multipart ETag and no CRC.
+	// NoChecksum skips hashing the content: it has a multipart ETag and no CRC.
 	NoChecksum bool
 
 	// ThawTime is how long each thaw of this object takes, whatever its tier; it may be Never.
 	ThawTime time.Duration
-	// Thawing means that someone else has asked for it just now, with this tier, for ThawDays (1 if 0).
+	// Thawing means that someone else has just requested its restore, with this tier, for ThawDays (1 if 0).
 	// On OSS Archive any tier will do.
 	Thawing  Tier
 	ThawDays int
-	// RestoredFor means that someone else has restored it, and that so much of the window is left.
+	// RestoredFor means that someone else has restored it, and that this much of the window is left.
 	RestoredFor time.Duration
 
 	// Generation and HardDelete replace what GCS would pick.
@@ -111,14 +111,16 @@ func (c *Cloud) CreateBucket(settings Bucket) {
 	c.bucketNamed(settings.Name).Bucket = settings
 }
 
-// Put stores an object free of charge, and makes the bucket if need be. It returns the version id:
+// Put stores an object free of charge, and creates the bucket if it is missing. It returns the version id:
 // "null" in a bucket without versions, and the generation on GCS.
 func (c *Cloud) Put(bucketName string, o Object) string {
 	now := c.clock.now()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	b := c.bucketNamed(bucketName)
-	v := &version{key: o.Key, class: o.Class, body: c.contentOf(b, o), modified: cmp.Or(o.Modified, now), thawTime: o.ThawTime}
+	v := &version{
+		key: o.Key, class: o.Class, body: c.contentOf(b, o), modified: cmp.Or(o.Modified, now), thawTime: o.ThawTime,
+	}
 	v.attributes = attributesOf(o, v.body.size)
 	if o.AccessTier != "" {
 		v.class, v.cold = IntelligentTiering, o.AccessTier
@@ -127,7 +129,7 @@ func (c *Cloud) Put(bucketName string, o Object) string {
 		v.generation = &generation{number: o.Generation}
 	}
 	c.add(b, v)
-	c.thawForOthers(v, o, now)
+	c.addExistingRestore(v, o, now)
 	if !o.Deleted.IsZero() {
 		c.deleteCurrent(b, o.Key, o.Deleted.UTC())
 	}
@@ -155,13 +157,13 @@ func (c *Cloud) contentOf(b *bucket, o Object) *content {
 	return c.shared[key]
 }
 
-// plain is shared by the objects that have no attributes.
-var plain = &attributes{}
+// noAttributes is shared by the objects that have no attributes.
+var noAttributes = &attributes{}
 
 func attributesOf(o Object, size int64) *attributes {
 	if o.Headers == (Headers{}) && len(o.Metadata)+len(o.Tags)+len(o.Parts) == 0 &&
 		o.Encryption == "" && o.Checksum == "" && o.PartSize == 0 {
-		return plain
+		return noAttributes
 	}
 	a := &attributes{
 		headers: o.Headers, metadata: maps.Clone(o.Metadata), tags: maps.Clone(o.Tags),
@@ -174,7 +176,7 @@ func attributesOf(o Object, size int64) *attributes {
 	return a
 }
 
-// Delete deletes a key as its provider would: for good, under a delete marker, whose version id
+// Delete deletes a key as its provider would: permanently, under a delete marker, whose version id
 // it returns, or on GCS into a noncurrent or soft-deleted generation.
 func (c *Cloud) Delete(bucketName, key string) string {
 	now := c.clock.now()
@@ -183,7 +185,7 @@ func (c *Cloud) Delete(bucketName, key string) string {
 	return c.deleteCurrent(c.bucketNamed(bucketName), key, now)
 }
 
-// DeleteVersion deletes one version. On GCS that is a soft delete, and a second one is for good.
+// DeleteVersion deletes one version. On GCS that is a soft delete, and a second one is permanent.
 func (c *Cloud) DeleteVersion(bucketName, key, id string) {
 	now := c.clock.now()
 	c.mu.Lock()

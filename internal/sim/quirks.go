@@ -1,7 +1,7 @@
 package sim
 
-// Quirks switch to the other reading where a provider's documents are silent or disagree, and to
-// the habits of S3-compatible stores. The zero value follows today's documents.
+// Quirks switch to the other interpretation where a provider's documents are silent or disagree, and to
+// the behaviour of S3-compatible stores. The zero value follows today's documents.
 type Quirks struct {
 	// PageSize caps the pages of listings below 1,000.
 	PageSize int

@@ -69,7 +69,7 @@ type usage struct {
 type Record struct {
 	// Calls counts by operation and HTTP status. A call that hung before any effect has status 0.
 	Calls map[Op]map[int]int
-	// Throttled counts the calls that the quota or a Throttle fault turned away.
+	// Throttled counts the calls that the quota or a Throttle fault rejected.
 	Throttled int
 	// Retrievals and Renewals are the sums over every History.
 	Retrievals int
@@ -149,8 +149,8 @@ func (v *version) history(now time.Time) History {
 	return h
 }
 
-// note enters an answered call in the record and on the bill.
-func (c *Cloud) note(q *request, answer *reply) {
+// recordCall adds an answered call to the record and the bill.
+func (c *Cloud) recordCall(q *request, answer *reply) {
 	now := time.Now()
 	c.mu.Lock()
 	defer c.mu.Unlock()

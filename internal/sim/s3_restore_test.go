@@ -23,11 +23,11 @@ func TestS3Lifecycle(t *testing.T) {
 	assert.Equal(t, "Accepted", w.restore("k", 3, sim.Standard))
 	assert.Equal(t, "RestoreAlreadyInProgress", w.restore("k", 9, sim.Standard))
 	assert.Equal(t, `ongoing-request="true"`, *w.head("k").Restore)
-	assert.Equal(t, "InvalidObjectState", code(failure(w.get(firstByte))))
+	assert.Equal(t, "InvalidObjectState", code(errorOf(w.get(firstByte))))
 
 	w.Advance(5 * time.Hour)
 	assert.Equal(t, `ongoing-request="false", expiry-date="Sat, 19 Oct 2030 00:00:00 GMT"`, *w.head("k").Restore)
-	require.NoError(t, failure(w.get(firstByte)))
+	require.NoError(t, errorOf(w.get(firstByte)))
 
 	w.Advance(sim.Day)
 	assert.Equal(t, "OK", w.restore("k", 1, sim.Standard))
@@ -79,7 +79,7 @@ func TestS3RestoreRefusals(t *testing.T) {
 	assert.Empty(t, w.Lines())
 }
 
-func TestIntelligentTieringComesBackForGood(t *testing.T) {
+func TestIntelligentTieringIsRestoredPermanently(t *testing.T) {
 	w := newS3(t, sim.Options{})
 	w.Put(bucket, sim.Object{Key: "k", AccessTier: sim.DeepArchiveAccess, Size: 9})
 	assert.Equal(t, "Accepted", w.restore("k", 0, sim.Bulk))
@@ -106,7 +106,8 @@ func TestSignaturesAndBucketRules(t *testing.T) {
 	w := newS3(t, sim.Options{})
 	w.Put(bucket, sim.Object{Key: "k", Class: sim.Glacier})
 	as := func(id, secret, token string) string {
-		return w.restore("k", 1, sim.Bulk, func(o *s3.Options) { o.Credentials = credentials.NewStaticCredentialsProvider(id, secret, token) })
+		static := credentials.NewStaticCredentialsProvider(id, secret, token)
+		return w.restore("k", 1, sim.Bulk, func(o *s3.Options) { o.Credentials = static })
 	}
 	assert.Equal(t, "SignatureDoesNotMatch", as(sim.DefaultAccessKey, "wrong", ""))
 	assert.Equal(t, "InvalidAccessKeyId", as("new", "secret", "token"))
@@ -124,11 +125,11 @@ func TestSignaturesAndBucketRules(t *testing.T) {
 
 	w.CreateBucket(sim.Bucket{Name: bucket, RequesterPays: true})
 	in := &s3.ListObjectsV2Input{Bucket: new(bucket)}
-	assert.Equal(t, "AccessDenied", code(failure(w.client.ListObjectsV2(t.Context(), in))))
+	assert.Equal(t, "AccessDenied", code(errorOf(w.client.ListObjectsV2(t.Context(), in))))
 	in.RequestPayer = "requester"
-	require.NoError(t, failure(w.client.ListObjectsV2(t.Context(), in)))
+	require.NoError(t, errorOf(w.client.ListObjectsV2(t.Context(), in)))
 	in.ExpectedBucketOwner = new("999999999999")
-	assert.Equal(t, "AccessDenied", code(failure(w.client.ListObjectsV2(t.Context(), in))))
+	assert.Equal(t, "AccessDenied", code(errorOf(w.client.ListObjectsV2(t.Context(), in))))
 }
 
 func TestOBS(t *testing.T) {

@@ -21,7 +21,7 @@ func (c *Cloud) LoadSamples() {
 		taken = taken.Add(53 * time.Hour)
 		o := Object{Key: key, Class: class, Size: size, Modified: taken, Headers: Headers{ContentType: contentType}}
 		if c.is(GCS) && class != "" {
-			// A real week, so that the samples outlast a rehearsal at any time scale.
+			// A real week, so that the samples outlast a trial run at any time scale.
 			now := c.clock.now()
 			o.Class, o.Deleted, o.HardDelete = "", now.Add(-time.Hour), now.Add(7*Day)
 		}

@@ -14,7 +14,7 @@ import (
 // maxBody bounds an upload, which is held in memory.
 const maxBody = 512 << 20
 
-// request is a call on its way through the Cloud.
+// request is a call that the Cloud is serving.
 type request struct {
 	*http.Request
 	query   url.Values
@@ -54,9 +54,9 @@ type reply struct {
 	throttled bool
 }
 
-func answer(status int) *reply { return &reply{status: status, header: http.Header{}} }
+func newReply(status int) *reply { return &reply{status: status, header: http.Header{}} }
 
-func refuse(status int, code, message string, details ...string) *reply {
+func errorReply(status int, code, message string, details ...string) *reply {
 	return &reply{status: status, header: http.Header{}, code: code, message: message, details: details}
 }
 
@@ -73,7 +73,7 @@ type protocol interface {
 	// route fills in the operation and what it is on.
 	route(q *request)
 	authenticate(q *request) *reply
-	// admit refuses a call for the sake of its bucket, which may be nil.
+	// admit checks a call against its bucket's settings. The bucket may be nil.
 	admit(q *request) *reply
 	serve(q *request) *reply
 	// finish adds the common headers, and writes an error's body.
@@ -109,8 +109,8 @@ func (c *Cloud) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if hook != nil {
 		hook(call)
 	}
-	out, fault := c.decide(api, q, call)
-	c.note(q, out)
+	out, fault := c.respond(api, q, call)
+	c.recordCall(q, out)
 	if hook != nil {
 		call.Done, call.Status, call.Code = true, out.status, out.code
 		hook(call)
@@ -121,7 +121,7 @@ func (c *Cloud) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		c.wait(q, Never)
 		panic(http.ErrAbortHandler)
 	case fault.is(LoseReply):
-		cut(w)
+		cutConnection(w)
 	default:
 		api.finish(q, out)
 		c.send(w, q, out, fault)
@@ -135,12 +135,12 @@ func (q *request) call() Call {
 	}
 }
 
-func (c *Cloud) decide(api protocol, q *request, call Call) (*reply, *Fault) {
+func (c *Cloud) respond(api protocol, q *request, call Call) (*reply, *Fault) {
 	if refusal := api.authenticate(q); refusal != nil {
 		return refusal, nil
 	}
 	fault := c.faultFor(call)
-	if out := c.instead(fault); out != nil {
+	if out := c.faultReply(fault); out != nil {
 		return out, fault
 	}
 	q.fault, q.now = fault, c.clock.now()
@@ -169,9 +169,9 @@ func (c *Cloud) wait(q *request, d time.Duration) bool {
 	return false
 }
 
-// cut ends the connection inside the reply's head. With no byte at all, Go's client would send a
-// read again by itself, and hide the fault.
-func cut(w http.ResponseWriter) {
+// cutConnection ends the connection inside the reply's headers. With no byte at all, Go's client
+// would retry a read by itself, and hide the fault.
+func cutConnection(w http.ResponseWriter) {
 	conn, _, err := http.NewResponseController(w).Hijack()
 	if err != nil {
 		panic(http.ErrAbortHandler)
@@ -199,22 +199,23 @@ func (c *Cloud) send(w http.ResponseWriter, q *request, r *reply, fault *Fault) 
 	if r.unsized {
 		_ = http.NewResponseController(w).Flush()
 	}
-	c.sendBody(w, q, spoil(body, fault), r.meter, fault)
+	c.sendBody(w, q, applyBodyFault(body, fault), r.meter, fault)
 	if fault.is(CutBody) {
 		_ = http.NewResponseController(w).Flush()
 		panic(http.ErrAbortHandler)
 	}
 }
 
-func spoil(body piece, fault *Fault) piece {
+func applyBodyFault(body piece, fault *Fault) piece {
 	half := body.length / 2
 	switch {
 	case fault.is(CutBody):
 		body.length = half
 	case fault.is(CorruptByte) && body.length > 0:
 		middle := body.offset + half
+		rest := piece{body.of, middle + 1, body.length - half - 1}
 		wrong := literal([]byte{^body.of.from(middle)[0]})
-		return join(piece{body.of, body.offset, half}, wrong.whole(), piece{body.of, middle + 1, body.length - half - 1}).whole()
+		return join(piece{body.of, body.offset, half}, wrong.whole(), rest).whole()
 	}
 	return body
 }
@@ -227,21 +228,31 @@ func (c *Cloud) sendBody(w http.ResponseWriter, q *request, body piece, meter *a
 	for run := range body.chunks() {
 		for chunk := range slices.Chunk(run, step) {
 			if fault.is(SlowBody) {
-				_ = http.NewResponseController(w).Flush()
-				if !c.wait(q, cmp.Or(fault.Delay, 10*time.Millisecond)) {
-					panic(http.ErrAbortHandler)
-				}
+				c.stall(w, q, cmp.Or(fault.Delay, 10*time.Millisecond))
 			}
-			// Counted first, so that the bill is whole by the time that the client has the last byte.
-			if meter != nil {
-				meter.Add(int64(len(chunk)))
-			}
-			if n, err := w.Write(chunk); err != nil {
-				if meter != nil {
-					meter.Add(int64(n - len(chunk)))
-				}
+			if writeMetered(w, chunk, meter) != nil {
 				return
 			}
 		}
 	}
+}
+
+// stall sends what is buffered and then waits. It aborts the call if the client disconnects.
+func (c *Cloud) stall(w http.ResponseWriter, q *request, d time.Duration) {
+	_ = http.NewResponseController(w).Flush()
+	if !c.wait(q, d) {
+		panic(http.ErrAbortHandler)
+	}
+}
+
+// writeMetered counts the bytes before it writes them, so that the bill is complete by the time
+// that the client has the last one. The meter may be nil.
+func writeMetered(w io.Writer, chunk []byte, meter *atomic.Int64) error {
+	if meter == nil {
+		meter = new(atomic.Int64)
+	}
+	meter.Add(int64(len(chunk)))
+	n, err := w.Write(chunk)
+	meter.Add(int64(n - len(chunk)))
+	return err
 }

@@ -1,7 +1,7 @@
-// Package sim plays Amazon S3, Alibaba OSS, OBS and Google Cloud Storage over HTTP, with a fast
-// clock, faults, and a bill and a record of its own.
+// Package sim simulates Amazon S3, Alibaba OSS, OBS and Google Cloud Storage over HTTP, with a fast
+// clock, fault injection, and its own bill and record of calls.
 //
-// It is a witness: it imports nothing else of thaw, so that a mistake in thaw's rules or prices
+// It imports no other package of thaw, so that a mistake in thaw's rules or prices
 // is not repeated here. It runs no timers; every state follows from Options.Now when it is read.
 package sim
 
@@ -16,7 +16,7 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// Provider is the cloud that a Cloud plays. Its value is the scheme of that cloud's URLs.
+// Provider is the cloud that a Cloud simulates. Its value is the scheme of that cloud's URLs.
 type Provider string
 
 // The providers.
@@ -27,7 +27,7 @@ const (
 	GCS Provider = "gs"
 )
 
-// The key that a Cloud accepts unless Options names another.
+// The credentials that a Cloud accepts unless Options names others.
 const (
 	DefaultAccessKey = "SIMULATORACCESSKEY"
 	DefaultSecretKey = "simulator-secret-key"
@@ -43,15 +43,15 @@ type Options struct {
 	Now func() time.Time
 	// Latency is added to each call, before it takes effect.
 	Latency time.Duration
-	// Seed decides thaw times and which calls a probable fault hits.
+	// Seed decides thaw times and which calls a fault with a Probability hits.
 	Seed uint64
-	// RestoreQuota is how many restore requests pass in a real second; 0 means any number.
+	// RestoreQuota is how many restore requests are allowed in a real second; 0 means any number.
 	RestoreQuota float64
 
 	AccessKey string
 	SecretKey string
-	// SessionToken must come with the key if it is set. On GCS it is the bearer token, and
-	// without one no sign-in is needed.
+	// SessionToken must come with the access key if it is set. On GCS it is the bearer token, and
+	// without one no authentication is needed.
 	SessionToken string
 	// Region is what Env exports. Only a bucket with a Region of its own refuses any other.
 	Region string
@@ -88,7 +88,7 @@ type Cloud struct {
 	shared         map[sharedContent]*content
 	lastGeneration int64
 	rules          []*Rule
-	dice           *rand.Rand
+	random         *rand.Rand
 	hook           func(Call)
 	used           []*version
 	charges        []charge
@@ -119,7 +119,7 @@ func New(options Options) *Cloud {
 		buckets:   map[string]*bucket{},
 		uploads:   map[string]*upload{},
 		shared:    map[sharedContent]*content{},
-		dice:      rand.New(rand.NewPCG(options.Seed, 1)),
+		random:    rand.New(rand.NewPCG(options.Seed, 1)),
 		paidCalls: map[paidCall]int64{},
 		record:    Record{Calls: map[Op]map[int]int{}},
 	}
@@ -133,7 +133,7 @@ func New(options Options) *Cloud {
 	return c
 }
 
-// Options returns the options in force, with their defaults filled in.
+// Options returns the options in effect, with their defaults filled in.
 func (c *Cloud) Options() Options { return c.options }
 
 // Close ends the calls that hang, so that a server can shut down.

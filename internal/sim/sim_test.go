@@ -43,7 +43,10 @@ func TestThawTimesFollowTheSeedAndFillTheRange(t *testing.T) {
 }
 
 func TestSamplesNeedARestoreOnEveryProvider(t *testing.T) {
-	for provider, want := range map[sim.Provider]sim.State{sim.S3: sim.Frozen, sim.OSS: sim.Frozen, sim.OBS: sim.Frozen, sim.GCS: sim.SoftDeleted} {
+	states := map[sim.Provider]sim.State{
+		sim.S3: sim.Frozen, sim.OSS: sim.Frozen, sim.OBS: sim.Frozen, sim.GCS: sim.SoftDeleted,
+	}
+	for provider, want := range states {
 		cloud := sim.New(sim.Options{Provider: provider, TimeScale: 1e6})
 		cloud.LoadSamples()
 		assert.Equal(t, want, cloud.Versions(sim.SampleBucket, "photos/2020/lake.jpg")[0].State, provider)

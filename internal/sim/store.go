@@ -39,7 +39,7 @@ type version struct {
 	use        *usage
 }
 
-// attributes are shared between versions, so they are replaced and never changed.
+// attributes are shared between versions, so they are immutable.
 type attributes struct {
 	headers      Headers
 	metadata     map[string]string
@@ -51,7 +51,7 @@ type attributes struct {
 	fullChecksum bool
 }
 
-// generation is what GCS knows of a version. Like attributes, it is replaced once others can see it.
+// generation is what GCS knows of a version. It is immutable once the version is stored.
 type generation struct {
 	number      int64
 	deleted     time.Time
@@ -88,7 +88,7 @@ func (v *version) softDeleted() bool {
 	return v.generation != nil && !v.generation.softDeleted.IsZero()
 }
 
-// purged reports whether a soft-deleted generation's time is up.
+// purged reports whether a soft-deleted generation's retention has ended.
 func (v *version) purged(now time.Time) bool {
 	return v.softDeleted() && !now.Before(v.generation.hardDelete)
 }
@@ -180,7 +180,7 @@ func (c *Cloud) deleteCurrent(b *bucket, key string, at time.Time) string {
 	v := b.find(key, "")
 	switch {
 	case b.Versioned && !c.is(GCS):
-		marker := &version{attributes: plain, key: key, body: literal(nil), modified: at, marker: true}
+		marker := &version{attributes: noAttributes, key: key, body: literal(nil), modified: at, marker: true}
 		c.add(b, marker)
 		return marker.id
 	case v == nil:

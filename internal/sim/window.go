@@ -135,7 +135,7 @@ func (c *Cloud) renew(v *version, tier Tier, expires time.Time, addedDays float6
 	c.chargeCopy(v, tier, addedDays, now)
 }
 
-func (c *Cloud) thawForOthers(v *version, o Object, now time.Time) {
+func (c *Cloud) addExistingRestore(v *version, o Object, now time.Time) {
 	tiers := c.classes[v.cold]
 	switch {
 	case tiers == nil:
@@ -149,11 +149,12 @@ func (c *Cloud) thawForOthers(v *version, o Object, now time.Time) {
 		if v.class == IntelligentTiering {
 			expires = time.Time{}
 		}
-		c.usage(v).windows = []Window{{Tier: tiers.usual(), Requested: ready, Ready: ready, Expires: expires, Days: days}}
+		w := Window{Tier: tiers.defaultTier(), Requested: ready, Ready: ready, Expires: expires, Days: days}
+		c.usage(v).windows = []Window{w}
 	case o.Thawing != "":
 		w := Window{Tier: o.Thawing, Requested: now, Days: cmp.Or(o.ThawDays, 1)}
 		if _, ok := tiers[w.Tier]; !ok {
-			w.Tier = tiers.usual()
+			w.Tier = tiers.defaultTier()
 		}
 		if v.class == IntelligentTiering {
 			w.Days = 0
@@ -174,7 +175,7 @@ func (c *Cloud) FinishThaws() {
 	}
 }
 
-// CloseWindows ends every open window now, as if nobody had been there to renew it.
+// CloseWindows ends every open window now, as if it had expired.
 func (c *Cloud) CloseWindows() {
 	now := c.clock.now()
 	c.mu.Lock()

@@ -18,17 +18,17 @@ const (
 	isoTime      = "2006-01-02T15:04:05.000Z"
 )
 
-func (x xmlAPI) either(s3, oss string) string {
+func (x xmlAPI) s3OrOSS(s3, oss string) string {
 	if x.is(OSS) {
 		return oss
 	}
 	return s3
 }
 
-// own gives a header its provider's prefix.
-func (x xmlAPI) own(name string) string { return x.either("X-Amz-", "X-Oss-") + name }
+// vendorHeader gives a header its provider's prefix.
+func (x xmlAPI) vendorHeader(name string) string { return x.s3OrOSS("X-Amz-", "X-Oss-") + name }
 
-func (x xmlAPI) get(q *request, name string) string { return q.Header.Get(x.own(name)) }
+func (x xmlAPI) get(q *request, name string) string { return q.Header.Get(x.vendorHeader(name)) }
 
 func (x xmlAPI) route(q *request) {
 	q.bucketName, q.key, _ = strings.Cut(strings.TrimPrefix(q.URL.Path, "/"), "/")
@@ -47,7 +47,7 @@ var subresources = []string{
 	"policy", "requestPayment", "retention", "select", "website",
 }
 
-func (q *request) shape() string {
+func (q *request) routeKey() string {
 	for _, name := range subresources {
 		if q.query.Has(name) {
 			return q.Method + " " + name
@@ -72,11 +72,11 @@ func routeBucket(q *request) Op {
 	if q.bucketName == "" {
 		return OpUnknown
 	}
-	return cmp.Or(bucketOps[q.shape()], OpUnknown)
+	return cmp.Or(bucketOps[q.routeKey()], OpUnknown)
 }
 
 func routeObject(q *request, copies bool) Op {
-	switch op := objectOps[q.shape()]; {
+	switch op := objectOps[q.routeKey()]; {
 	case copies && op == OpPut:
 		return OpCopy
 	case copies && op == OpUploadPart:
@@ -90,17 +90,18 @@ func (x xmlAPI) admit(q *request) *reply {
 	owner := q.Header.Get("X-Amz-Expected-Bucket-Owner")
 	switch {
 	case q.op == OpUnknown:
-		return refuse(http.StatusNotImplemented, "NotImplemented", "The simulator does not have this operation.")
+		return errorReply(http.StatusNotImplemented, "NotImplemented", "The simulator does not have this operation.")
 	case q.bucket == nil:
 		return noSuchBucket(q.bucketName)
 	case q.settings.Region != "" && q.settings.Region != q.region && !q.query.Has("location"):
 		return x.wrongRegion(q)
-	case owner != "" && owner != DefaultOwner, q.settings.RequesterPays && !x.pays(q):
-		return refuse(http.StatusForbidden, "AccessDenied", "Access Denied")
+	case owner != "" && owner != DefaultOwner, q.settings.RequesterPays && !x.acceptsCharges(q):
+		return errorReply(http.StatusForbidden, "AccessDenied", "Access Denied")
 	case len(q.key) > maxKeyLength:
-		return refuse(http.StatusBadRequest, x.either("KeyTooLongError", "InvalidObjectName"), "The key is too long.")
+		return errorReply(http.StatusBadRequest, x.s3OrOSS("KeyTooLongError", "InvalidObjectName"),
+			"The key is too long.")
 	case !utf8.ValidString(q.key):
-		return refuse(http.StatusBadRequest, x.either("InvalidURI", "InvalidObjectName"), "The key is not UTF-8.")
+		return errorReply(http.StatusBadRequest, x.s3OrOSS("InvalidURI", "InvalidObjectName"), "The key is not UTF-8.")
 	case q.query.Has("versionId") && q.versionID == "":
 		return invalidArgument("The version id cannot be empty.")
 	default:
@@ -108,7 +109,7 @@ func (x xmlAPI) admit(q *request) *reply {
 	}
 }
 
-func (x xmlAPI) pays(q *request) bool {
+func (x xmlAPI) acceptsCharges(q *request) bool {
 	return strings.EqualFold(x.get(q, "Request-Payer"), "requester")
 }
 
@@ -116,12 +117,14 @@ func (x xmlAPI) wrongRegion(q *request) *reply {
 	const useEndpoint = "The bucket must be addressed through the endpoint of its region."
 	region := q.settings.Region
 	if x.is(OSS) {
-		return refuse(http.StatusForbidden, "AccessDenied", useEndpoint, "Endpoint", "oss-"+region+".aliyuncs.com", "EC", "0003-00001403")
+		return errorReply(http.StatusForbidden, "AccessDenied", useEndpoint,
+			"Endpoint", "oss-"+region+".aliyuncs.com", "EC", "0003-00001403")
 	}
-	r := refuse(http.StatusMovedPermanently, "PermanentRedirect", useEndpoint, "Bucket", q.bucketName)
+	r := errorReply(http.StatusMovedPermanently, "PermanentRedirect", useEndpoint, "Bucket", q.bucketName)
 	if q.quirks.WrongRegion400 {
-		r = refuse(http.StatusBadRequest, "AuthorizationHeaderMalformed",
-			fmt.Sprintf("The authorization header is malformed; the region '%s' is wrong; expecting '%s'", q.region, region), "Region", region)
+		const message = "The authorization header is malformed; the region '%s' is wrong; expecting '%s'"
+		r = errorReply(http.StatusBadRequest, "AuthorizationHeaderMalformed",
+			fmt.Sprintf(message, q.region, region), "Region", region)
 	}
 	return r.with("X-Amz-Bucket-Region", region)
 }
@@ -132,11 +135,13 @@ func (x xmlAPI) checkDigests(q *request) *reply {
 		return sent != "" && sent != base64.StdEncoding.EncodeToString(algorithm.of(q.body))
 	}
 	if wrong("Content-Md5", md5Sum) {
-		return refuse(http.StatusBadRequest, x.either("BadDigest", "InvalidDigest"), "Content-MD5 does not match the body.")
+		return errorReply(http.StatusBadRequest, x.s3OrOSS("BadDigest", "InvalidDigest"),
+			"Content-MD5 does not match the body.")
 	}
 	for _, algorithm := range s3Algorithms {
 		if len(q.body) > 0 && q.op != OpCompleteUpload && wrong(algorithm.header(), algorithm) {
-			return refuse(http.StatusBadRequest, "BadDigest", "The "+string(algorithm)+" checksum does not match the body.")
+			return errorReply(http.StatusBadRequest, "BadDigest",
+				"The "+string(algorithm)+" checksum does not match the body.")
 		}
 	}
 	return nil
@@ -161,7 +166,7 @@ func (x xmlAPI) describeBucket(q *request) *reply {
 	case q.query.Has("location"):
 		doc := newDocument("LocationConstraint")
 		if region != defaultRegions[S3] {
-			doc.WriteString(x.either("", "oss-") + region)
+			doc.WriteString(x.s3OrOSS("", "oss-") + region)
 		}
 		return doc.reply()
 	case q.query.Has("versioning"):
@@ -171,7 +176,7 @@ func (x xmlAPI) describeBucket(q *request) *reply {
 		}
 		return doc.reply()
 	default:
-		return answer(http.StatusOK).with(x.own("Bucket-Region"), region)
+		return newReply(http.StatusOK).with(x.vendorHeader("Bucket-Region"), region)
 	}
 }
 
@@ -179,7 +184,7 @@ var servers = map[Provider]string{S3: "AmazonS3", OSS: "AliyunOSS", OBS: "OBS"}
 
 func (x xmlAPI) finish(q *request, r *reply) {
 	id := fmt.Sprintf("%016X", x.serial.Add(1))
-	r.with("Server", servers[x.options.Provider]).with(x.own("Request-Id"), id)
+	r.with("Server", servers[x.options.Provider]).with(x.vendorHeader("Request-Id"), id)
 	if !x.is(OSS) {
 		r.with("X-Amz-Id-2", "simulator")
 	}
@@ -188,7 +193,7 @@ func (x xmlAPI) finish(q *request, r *reply) {
 	}
 	if r.code == "" {
 		if q.settings.RequesterPays {
-			r.with(x.own("Request-Charged"), "requester")
+			r.with(x.vendorHeader("Request-Charged"), "requester")
 		}
 		return
 	}
@@ -213,18 +218,18 @@ func (x xmlAPI) finish(q *request, r *reply) {
 }
 
 func noSuchBucket(name string) *reply {
-	return refuse(http.StatusNotFound, "NoSuchBucket", "The specified bucket does not exist.", "BucketName", name)
+	return errorReply(http.StatusNotFound, "NoSuchBucket", "The specified bucket does not exist.", "BucketName", name)
 }
 
 func invalidArgument(message string, details ...string) *reply {
-	return refuse(http.StatusBadRequest, "InvalidArgument", message, details...)
+	return errorReply(http.StatusBadRequest, "InvalidArgument", message, details...)
 }
 
 func malformedXML(details ...string) *reply {
-	return refuse(http.StatusBadRequest, "MalformedXML",
+	return errorReply(http.StatusBadRequest, "MalformedXML",
 		"The XML you provided was not well-formed or did not validate against our published schema", details...)
 }
 
 func preconditionFailed() *reply {
-	return refuse(http.StatusPreconditionFailed, "PreconditionFailed", "A precondition did not hold.")
+	return errorReply(http.StatusPreconditionFailed, "PreconditionFailed", "A precondition did not hold.")
 }

@@ -41,7 +41,7 @@ func (d *document) end(name string) { d.WriteString("</" + name + ">") }
 
 func (d *document) reply() *reply {
 	d.end(d.root)
-	r := answer(http.StatusOK).with("Content-Type", "application/xml")
+	r := newReply(http.StatusOK).with("Content-Type", "application/xml")
 	r.body = d.Bytes()
 	return r
 }

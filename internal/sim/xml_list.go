@@ -18,10 +18,10 @@ func (x xmlAPI) parseListing(q *request, after cursor, pick func([]*version) []*
 		listing:  listing{prefix: q.query.Get("prefix"), delimiter: q.query.Get("delimiter"), after: after, pick: pick},
 		encoding: q.query.Get("encoding-type"),
 	}
-	// Only an encoded marker can carry the sign that an empty page has been served.
+	// Only an encoded marker can carry the suffix that says that an empty page has been served.
 	l.emptyPages = q.quirks.EmptyPages && (l.encoding != "" || listsV2(q))
 	var err error
-	l.limit, err = strconv.Atoi(cmp.Or(q.query.Get("max-keys"), x.either("1000", "100")))
+	l.limit, err = strconv.Atoi(cmp.Or(q.query.Get("max-keys"), x.s3OrOSS("1000", "100")))
 	if err != nil || l.limit < 0 || x.is(OSS) && l.limit > maxPage {
 		return l, invalidArgument("max-keys is out of range.")
 	}
@@ -65,7 +65,7 @@ func (x xmlAPI) listObjects(q *request) *reply {
 		}
 	} else {
 		doc.add("Marker", l.encode(after.key))
-		// Without a delimiter, S3 leaves the client to go on from the last key.
+		// Without a delimiter, S3 leaves the client to continue from the last key.
 		if p.more && (!x.is(S3) || l.delimiter != "" || len(p.items) == 0) {
 			doc.add("NextMarker", l.encode(p.last.key))
 		}
@@ -98,34 +98,38 @@ func (x xmlAPI) writePage(doc *document, q *request, l xmlListing, p page) *repl
 	showsRestore := !q.quirks.ListingHidesRestore &&
 		(x.is(OSS) || x.is(S3) && strings.Contains(x.get(q, "Optional-Object-Attributes"), "RestoreStatus"))
 	for i := range p.items {
-		v, element := &p.items[i], "Contents"
-		if v.marker {
-			element = "DeleteMarker"
-		} else if q.op == OpListVersions {
-			element = "Version"
-		}
-		doc.open(element)
-		doc.add("Key", l.encode(v.key), "LastModified", v.modified.Format(isoTime))
-		if q.op == OpListVersions {
-			doc.add("VersionId", v.id, "IsLatest", strconv.FormatBool(v.current))
-		}
-		if !v.marker {
-			class := v.class
-			if class == Glacier && q.quirks.OBSColdName {
-				class = "COLD"
-			}
-			doc.add("ETag", x.etag(v), "Size", strconv.FormatInt(v.body.size, 10), "StorageClass", class)
-			x.writeChecksumKind(doc, v)
-		}
-		if showsRestore {
-			x.writeRestoreState(doc, q, v)
-		}
-		doc.end(element)
+		x.writeEntry(doc, q, l, &p.items[i], showsRestore)
 	}
 	for _, folder := range p.folders {
 		doc.group("CommonPrefixes", "Prefix", l.encode(folder))
 	}
 	return doc.reply()
+}
+
+func (x xmlAPI) writeEntry(doc *document, q *request, l xmlListing, v *view, showsRestore bool) {
+	element := "Contents"
+	if v.marker {
+		element = "DeleteMarker"
+	} else if q.op == OpListVersions {
+		element = "Version"
+	}
+	doc.open(element)
+	doc.add("Key", l.encode(v.key), "LastModified", v.modified.Format(isoTime))
+	if q.op == OpListVersions {
+		doc.add("VersionId", v.id, "IsLatest", strconv.FormatBool(v.current))
+	}
+	if !v.marker {
+		class := v.class
+		if class == Glacier && q.quirks.OBSColdName {
+			class = "COLD"
+		}
+		doc.add("ETag", x.etag(v), "Size", strconv.FormatInt(v.body.size, 10), "StorageClass", class)
+		x.writeChecksumKind(doc, v)
+	}
+	if showsRestore {
+		x.writeRestoreState(doc, q, v)
+	}
+	doc.end(element)
 }
 
 func (x xmlAPI) writeChecksumKind(doc *document, v *view) {

@@ -62,7 +62,7 @@ func (x xmlAPI) uploadOf(q *request) (*upload, *reply) {
 	if u := x.uploads[q.query.Get("uploadId")]; u != nil && u.bucket == q.bucket && u.draft.key == q.key {
 		return u, nil
 	}
-	return nil, refuse(http.StatusNotFound, "NoSuchUpload", "The upload does not exist, or has ended.")
+	return nil, errorReply(http.StatusNotFound, "NoSuchUpload", "The upload does not exist, or has ended.")
 }
 
 // uploadPart serves a part that is sent and one that is copied.
@@ -76,7 +76,7 @@ func (x xmlAPI) uploadPart(q *request) *reply {
 		return invalidArgument("The part number must be from 1 to 10,000.")
 	}
 	part := literal(q.body)
-	r := answer(http.StatusOK).with("ETag", `"`+hex.EncodeToString(part.sum(md5Sum))+`"`)
+	r := newReply(http.StatusOK).with("ETag", `"`+hex.EncodeToString(part.sum(md5Sum))+`"`)
 	if q.op == OpCopyPart {
 		if part, refusal = x.copiedPart(q); refusal != nil {
 			return refusal
@@ -108,7 +108,7 @@ func (x xmlAPI) copiedPart(q *request) (*content, *reply) {
 		span = piece{from.body, first, last - first + 1}
 	}
 	if span.length > maxPartSize {
-		return nil, refuse(http.StatusBadRequest, "EntityTooLarge", "A part is at most 5 GiB.")
+		return nil, errorReply(http.StatusBadRequest, "EntityTooLarge", "A part is at most 5 GiB.")
 	}
 	x.countCopied(from, span.length)
 	return join(span), nil
@@ -140,7 +140,7 @@ func (x xmlAPI) completeUpload(q *request) *reply {
 	encoder := xmlListing{encoding: q.query.Get("encoding-type")}
 	doc := newDocument("CompleteMultipartUploadResult")
 	doc.add("Bucket", q.bucketName, "Key", encoder.encode(q.key), "ETag", x.etag(v), "EncodingType", encoder.encoding)
-	return x.written(q, v, doc.reply())
+	return x.addWriteHeaders(q, v, doc.reply())
 }
 
 func (x xmlAPI) assemble(u *upload, listed []listedPart) (*version, *reply) {
@@ -153,19 +153,19 @@ func (x xmlAPI) assemble(u *upload, listed []listedPart) (*version, *reply) {
 		part := parts[entry.PartNumber]
 		switch {
 		case i > 0 && entry.PartNumber <= listed[i-1].PartNumber:
-			return nil, refuse(http.StatusBadRequest, "InvalidPartOrder", "The parts are not in ascending order.")
-		case part == nil || !part.answersTo(entry.ETag):
-			return nil, refuse(http.StatusBadRequest, "InvalidPart", "A part is missing, or has another ETag.")
+			return nil, errorReply(http.StatusBadRequest, "InvalidPartOrder", "The parts are not in ascending order.")
+		case part == nil || !part.hasETag(entry.ETag):
+			return nil, errorReply(http.StatusBadRequest, "InvalidPart", "A part is missing, or has another ETag.")
 		case i < len(listed)-1 && part.size < minPartSizes[x.options.Provider]:
-			return nil, refuse(http.StatusBadRequest, "EntityTooSmall", "A part other than the last is too small.")
+			return nil, errorReply(http.StatusBadRequest, "EntityTooSmall", "A part other than the last is too small.")
 		}
 		pieces, a.parts = append(pieces, part.whole()), append(a.parts, part.size)
 	}
 	return &version{attributes: &a, key: u.draft.key, class: u.draft.class, body: join(pieces...)}, nil
 }
 
-// answersTo checks a part's ETag: an MD5 if it was sent, and made up if it was copied.
-func (b *content) answersTo(etag string) bool {
+// hasETag checks a part's ETag: an MD5 if it was sent, and synthetic if it was copied.
+func (b *content) hasETag(etag string) bool {
 	if b.pieces == nil {
 		return sameETag(etag, hex.EncodeToString(b.sum(md5Sum)))
 	}
@@ -184,7 +184,7 @@ func (x xmlAPI) abortUpload(q *request) *reply {
 		return refusal
 	}
 	x.endUpload(u)
-	return answer(http.StatusNoContent)
+	return newReply(http.StatusNoContent)
 }
 
 // listUploads gives them all on one page.

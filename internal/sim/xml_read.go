@@ -17,23 +17,23 @@ func (x xmlAPI) lookup(b *bucket, key, id string) (*version, *reply) {
 	if v != nil && !v.marker {
 		return v, nil
 	}
-	missing := refuse(http.StatusNotFound, "NoSuchKey", "The specified key does not exist.")
+	missing := errorReply(http.StatusNotFound, "NoSuchKey", "The specified key does not exist.")
 	switch {
 	case v == nil && id != "":
-		return nil, refuse(http.StatusNotFound, "NoSuchVersion", "The specified version does not exist.")
+		return nil, errorReply(http.StatusNotFound, "NoSuchVersion", "The specified version does not exist.")
 	case v == nil:
 		return nil, missing
 	case id != "":
 		missing = methodNotAllowed()
 	}
-	return v, missing.with(x.own("Delete-Marker"), "true").with(x.own("Version-Id"), v.id)
+	return v, missing.with(x.vendorHeader("Delete-Marker"), "true").with(x.vendorHeader("Version-Id"), v.id)
 }
 
 func methodNotAllowed() *reply {
-	return refuse(http.StatusMethodNotAllowed, "MethodNotAllowed", "The method is not allowed on a delete marker.")
+	return errorReply(http.StatusMethodNotAllowed, "MethodNotAllowed", "The method is not allowed on a delete marker.")
 }
 
-// open looks at a version, and if its bytes are wanted, refuses one that is frozen.
+// open returns a view of a version. If its bytes are wanted, it refuses one that is not readable.
 func (x xmlAPI) open(q *request, b *bucket, key, id string, wantBytes bool) (*view, *reply) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
@@ -42,17 +42,18 @@ func (x xmlAPI) open(q *request, b *bucket, key, id string, wantBytes bool) (*vi
 		return nil, refusal
 	}
 	if v.encryption == SSEC && q.op != OpGetTags && x.customerKey(q) == "" {
-		return nil, refuse(http.StatusBadRequest, "InvalidRequest",
+		return nil, errorReply(http.StatusBadRequest, "InvalidRequest",
 			"The object is encrypted with a customer's key, which must be sent.")
 	}
 	if wantBytes {
 		x.usage(v)
 	}
 	seen := v.viewFor(q)
-	if wantBytes && seen.offline() {
+	if wantBytes && seen.archived() {
 		v.use.refusedReads++
-		return nil, refuse(http.StatusForbidden, "InvalidObjectState",
-			"The operation is not valid for the object's storage class.", "StorageClass", v.class, "AccessTier", seen.archiveStatus())
+		return nil, errorReply(http.StatusForbidden, "InvalidObjectState",
+			"The operation is not valid for the object's storage class.",
+			"StorageClass", v.class, "AccessTier", seen.archiveStatus())
 	}
 	return &seen, nil
 }
@@ -65,10 +66,10 @@ func (x xmlAPI) customerKey(q *request) string {
 	return x.get(q, "Server-Side-Encryption-Customer-Key")
 }
 
-func (v *view) offline() bool { return v.state == Frozen || v.state == Thawing }
+func (v *view) archived() bool { return v.state == Frozen || v.state == Thawing }
 
 func (v *view) archiveStatus() string {
-	if v.class == IntelligentTiering && v.offline() {
+	if v.class == IntelligentTiering && v.archived() {
 		return v.cold
 	}
 	return ""
@@ -85,7 +86,7 @@ func (x xmlAPI) read(q *request) *reply {
 	case match != "" && !sameETag(match, etag):
 		return preconditionFailed()
 	case sameETag(q.Header.Get("If-None-Match"), etag):
-		return answer(http.StatusNotModified).with("ETag", etag)
+		return newReply(http.StatusNotModified).with("ETag", etag)
 	}
 	r := x.selectBytes(q, v)
 	if r.code != "" {
@@ -122,7 +123,8 @@ func (x xmlAPI) selectBytes(q *request, v *view) *reply {
 	case !ok, lenient && (first >= size || last >= size):
 		return wholeOf(v.body)
 	case first >= size:
-		return refuse(http.StatusRequestedRangeNotSatisfiable, "InvalidRange", "The requested range is not satisfiable.")
+		return errorReply(http.StatusRequestedRangeNotSatisfiable, "InvalidRange",
+			"The requested range is not satisfiable.")
 	default:
 		return rangeOf(v.body, first, last)
 	}
@@ -131,7 +133,7 @@ func (x xmlAPI) selectBytes(q *request, v *view) *reply {
 func selectPart(v *view, text string) *reply {
 	number, err := strconv.Atoi(text)
 	if err != nil || number < 1 || number > max(1, len(v.parts)) {
-		return refuse(http.StatusRequestedRangeNotSatisfiable, "InvalidPartNumber", "The object has no such part.")
+		return errorReply(http.StatusRequestedRangeNotSatisfiable, "InvalidPartNumber", "The object has no such part.")
 	}
 	if len(v.parts) == 0 {
 		return wholeOf(v.body)
@@ -162,22 +164,24 @@ func parseRange(header string, size int64) (first, last int64, ok bool) {
 }
 
 func wholeOf(body *content) *reply {
-	r := answer(http.StatusOK)
+	r := newReply(http.StatusOK)
 	r.stream = body.whole()
 	return r
 }
 
 func rangeOf(body *content, first, last int64) *reply {
 	last = min(last, body.size-1)
-	r := answer(http.StatusPartialContent).with("Content-Range", fmt.Sprintf("bytes %d-%d/%d", first, last, body.size))
+	r := newReply(http.StatusPartialContent)
+	r.with("Content-Range", fmt.Sprintf("bytes %d-%d/%d", first, last, body.size))
 	r.stream = piece{body, first, last - first + 1}
 	return r
 }
 
 func (h *Headers) fields() map[string]*string {
 	return map[string]*string{
-		"Content-Type": &h.ContentType, "Content-Encoding": &h.ContentEncoding, "Content-Disposition": &h.ContentDisposition,
-		"Content-Language": &h.ContentLanguage, "Cache-Control": &h.CacheControl, "Expires": &h.Expires,
+		"Content-Type": &h.ContentType, "Content-Encoding": &h.ContentEncoding,
+		"Content-Disposition": &h.ContentDisposition, "Content-Language": &h.ContentLanguage,
+		"Cache-Control": &h.CacheControl, "Expires": &h.Expires,
 	}
 }
 
@@ -190,30 +194,31 @@ func (r *reply) withHeaders(headers Headers) *reply {
 }
 
 func (x xmlAPI) kmsKeyHeader() string {
-	return x.own(x.either("Server-Side-Encryption-Aws-Kms-Key-Id", "Server-Side-Encryption-Key-Id"))
+	return x.vendorHeader(x.s3OrOSS("Server-Side-Encryption-Aws-Kms-Key-Id", "Server-Side-Encryption-Key-Id"))
 }
 
 func (x xmlAPI) describe(q *request, v *view, r *reply) {
 	r.withHeaders(v.headers).with("Last-Modified", v.modified.Format(http.TimeFormat)).with("Accept-Ranges", "bytes")
-	r.with(x.own("Restore"), restoreHeader(v, q.quirks)).with(x.own("Archive-Status"), v.archiveStatus())
+	r.with(x.vendorHeader("Restore"), restoreHeader(v, q.quirks))
+	r.with(x.vendorHeader("Archive-Status"), v.archiveStatus())
 	if v.class != "STANDARD" {
-		r.with(x.own("Storage-Class"), v.class)
+		r.with(x.vendorHeader("Storage-Class"), v.class)
 	}
 	if v.encryption != SSEC {
-		r.with(x.own("Server-Side-Encryption"), v.encryption).with(x.kmsKeyHeader(), v.kmsKeyID)
+		r.with(x.vendorHeader("Server-Side-Encryption"), v.encryption).with(x.kmsKeyHeader(), v.kmsKeyID)
 	}
 	for name, value := range v.metadata {
-		r.with(x.own("Meta-"+name), value)
+		r.with(x.vendorHeader("Meta-"+name), value)
 	}
 	if len(v.tags) > 0 {
-		r.with(x.own("Tagging-Count"), strconv.Itoa(len(v.tags)))
+		r.with(x.vendorHeader("Tagging-Count"), strconv.Itoa(len(v.tags)))
 	}
 	x.addVersion(q, v.id, r)
 }
 
 func (x xmlAPI) addVersion(q *request, id string, r *reply) *reply {
 	if q.settings.Versioned {
-		r.with(x.own("Version-Id"), id)
+		r.with(x.vendorHeader("Version-Id"), id)
 	}
 	return r
 }
@@ -231,7 +236,8 @@ func restoreHeader(v *view, quirks Quirks) string {
 			separator = ","
 		}
 		return `ongoing-request="false"` + separator + `expiry-date="` + v.expires.Format(layout) + `"`
-	case v.state == Frozen && quirks.HeaderFalseWhileFrozen, v.state == Readable && v.cold != "" && quirks.HeaderLingers:
+	case v.state == Frozen && quirks.HeaderFalseWhileFrozen,
+		v.state == Readable && v.cold != "" && quirks.HeaderLingers:
 		return `ongoing-request="false"`
 	default:
 		return ""

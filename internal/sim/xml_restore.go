@@ -50,7 +50,8 @@ func (x xmlAPI) restore(q *request) *reply {
 		return malformedXML()
 	}
 	if x.is(OBS) && q.Header.Get("Content-Md5") == "" {
-		return refuse(http.StatusBadRequest, "InvalidRequest", "Missing required header for this request: Content-MD5")
+		return errorReply(http.StatusBadRequest, "InvalidRequest",
+			"Missing required header for this request: Content-MD5")
 	}
 	x.mu.Lock()
 	defer x.mu.Unlock()
@@ -59,7 +60,7 @@ func (x xmlAPI) restore(q *request) *reply {
 	case r != nil && v != nil && x.is(OBS):
 		r.status, r.code = http.StatusNotFound, "NoSuchKey"
 	case r != nil && v != nil && x.is(S3) && !q.quirks.DeleteMarker404:
-		r = methodNotAllowed().with(x.own("Delete-Marker"), "true")
+		r = methodNotAllowed().with(x.vendorHeader("Delete-Marker"), "true")
 	case r != nil:
 	default:
 		r = x.restoreVersion(q, v, body)
@@ -98,11 +99,11 @@ func (x xmlAPI) restoreVersion(q *request, v *version, body restoreBody) *reply 
 	return r
 }
 
-func started(q *request) *reply {
+func thawStarted(q *request) *reply {
 	if q.quirks.FirstRestore200 {
-		return answer(http.StatusOK)
+		return newReply(http.StatusOK)
 	}
-	return answer(http.StatusAccepted)
+	return newReply(http.StatusAccepted)
 }
 
 // restoreS3 serves S3 and OBS.
@@ -113,9 +114,9 @@ func (x xmlAPI) restoreS3(q *request, v *version, body restoreBody) *reply {
 	}
 	state, _ := v.stateAt(q.now)
 	if state == Readable {
-		return x.needsNoRestore(q, v)
+		return x.notArchived(q, v)
 	}
-	tier := cmp.Or(body.Glacier.tier(), x.classes[v.cold].usual())
+	tier := cmp.Or(body.Glacier.tier(), x.classes[v.cold].defaultTier())
 	if refusal := cmp.Or(x.checkDays(v, body, days), x.checkTier(q, v, tier)); refusal != nil {
 		return refusal
 	}
@@ -123,24 +124,27 @@ func (x xmlAPI) restoreS3(q *request, v *version, body restoreBody) *reply {
 		return x.renewS3(q, v, tier, days)
 	}
 	if state == Thawing && (!x.is(S3) || days != v.window().Days || !x.faster(v, tier, v.window().Tier)) {
-		return refuse(http.StatusConflict, "RestoreAlreadyInProgress", "Object restore is already in progress")
+		return errorReply(http.StatusConflict, "RestoreAlreadyInProgress", "Object restore is already in progress")
 	}
 	if tier == Expedited && q.quirks.NoExpeditedCapacity {
-		return refuse(http.StatusServiceUnavailable, "GlacierExpeditedRetrievalNotAvailable", "Expedited retrievals are not available now.")
+		return errorReply(http.StatusServiceUnavailable, "GlacierExpeditedRetrievalNotAvailable",
+			"Expedited retrievals are not available now.")
 	}
 	if state == Thawing {
 		x.upgrade(v, tier, q.now)
 	} else {
 		x.startThaw(v, tier, days, q.now)
 	}
-	return started(q)
+	return thawStarted(q)
 }
 
-func (x xmlAPI) needsNoRestore(q *request, v *version) *reply {
+func (x xmlAPI) notArchived(q *request, v *version) *reply {
 	if x.is(S3) && (v.class == IntelligentTiering || q.quirks.ActiveTierError) {
-		return refuse(http.StatusForbidden, "ObjectAlreadyInActiveTierError", "The object is not in an archive tier.")
+		return errorReply(http.StatusForbidden, "ObjectAlreadyInActiveTierError",
+			"The object is not in an archive tier.")
 	}
-	return refuse(http.StatusForbidden, "InvalidObjectState", "Restore is not allowed, as object's storage class is not GLACIER")
+	return errorReply(http.StatusForbidden, "InvalidObjectState",
+		"Restore is not allowed, as object's storage class is not GLACIER")
 }
 
 func (x xmlAPI) checkDays(v *version, body restoreBody, days int) *reply {
@@ -167,7 +171,7 @@ func (x xmlAPI) checkTier(q *request, v *version, tier Tier) *reply {
 	if x.is(OBS) || tier != Expedited && tier != Standard && tier != Bulk {
 		return malformedXML()
 	}
-	r := refuse(http.StatusBadRequest, "InvalidTier", "The tier is not available for this storage class.")
+	r := errorReply(http.StatusBadRequest, "InvalidTier", "The tier is not available for this storage class.")
 	if q.quirks.InvalidTier403 {
 		r.status = http.StatusForbidden
 	}
@@ -179,20 +183,21 @@ func (x xmlAPI) renewS3(q *request, v *version, tier Tier, days int) *reply {
 	expires := x.expiry(q.now, days)
 	added := expires.Sub(v.window().Expires)
 	if x.is(OBS) && (added < 0 || added == 0 && !q.quirks.OBSAcceptsEqualExpiry) {
-		return refuse(http.StatusConflict, "ObjectHasAlreadyRestored",
+		return errorReply(http.StatusConflict, "ObjectHasAlreadyRestored",
 			"After restoring a Cold object, you cannot shorten the restoration period of the Cold object")
 	}
 	x.renew(v, tier, expires, added.Seconds()*x.clock.scale/Day.Seconds(), q.now)
-	return answer(http.StatusOK)
+	return newReply(http.StatusOK)
 }
 
-// ec is the detail code of an OSS restore error.
-func ec(number string) []string { return []string{"EC", "0016-00000" + number} }
+// ossDetail is the detail code of an OSS restore error.
+func ossDetail(number string) []string { return []string{"EC", "0016-00000" + number} }
 
 func (x xmlAPI) restoreOSS(q *request, v *version, body restoreBody) *reply {
 	state, _ := v.stateAt(q.now)
 	if state == Readable {
-		return refuse(http.StatusBadRequest, "OperationNotSupported", "The operation is not supported for this resource.", ec("702")...)
+		return errorReply(http.StatusBadRequest, "OperationNotSupported",
+			"The operation is not supported for this resource.", ossDetail("702")...)
 	}
 	tier, days, refusal := x.parseOSSRestore(q, v, body)
 	switch {
@@ -200,16 +205,17 @@ func (x xmlAPI) restoreOSS(q *request, v *version, body restoreBody) *reply {
 		return refusal
 	case state == Frozen:
 		x.startThaw(v, tier, days, q.now)
-		return started(q)
+		return thawStarted(q)
 	case state == Restored:
 		return x.renewOSS(q, v, tier, days)
 	case q.quirks.OSSUpgrades && x.faster(v, tier, v.window().Tier):
 		x.upgrade(v, tier, q.now)
-		return started(q)
+		return thawStarted(q)
 	case q.quirks.OSSUpgrades && tier != v.window().Tier:
-		return invalidArgument("A running restore cannot be slowed down.", ec("715")...)
+		return invalidArgument("A running restore cannot be slowed down.", ossDetail("715")...)
 	default:
-		return refuse(http.StatusConflict, "RestoreAlreadyInProgress", "The restore operation is in progress.", ec("701")...)
+		return errorReply(http.StatusConflict, "RestoreAlreadyInProgress",
+			"The restore operation is in progress.", ossDetail("701")...)
 	}
 }
 
@@ -222,28 +228,28 @@ func ossMaxDays(v *version, quirks Quirks) int {
 
 func badOSSDays(v *version) *reply {
 	if v.class == Archive {
-		return invalidArgument("Days is not valid.", ec("708")...)
+		return invalidArgument("Days is not valid.", ossDetail("708")...)
 	}
-	return invalidArgument("Days is not valid.", ec("704")...)
+	return invalidArgument("Days is not valid.", ossDetail("704")...)
 }
 
 func (x xmlAPI) parseOSSRestore(q *request, v *version, body restoreBody) (Tier, int, *reply) {
 	tiers, archive := x.classes[v.cold], v.class == Archive
 	if len(q.body) == 0 || archive && q.quirks.OSSArchiveIgnoresDays {
-		return tiers.usual(), 1, nil
+		return tiers.defaultTier(), 1, nil
 	}
-	tier := cmp.Or(body.Job.tier(), tiers.usual())
+	tier := cmp.Or(body.Job.tier(), tiers.defaultTier())
 	_, hasTier := tiers[tier]
 	days, isNumber := body.days()
 	switch {
 	case body.Glacier != nil:
-		return "", 0, malformedXML(ec("709")...)
+		return "", 0, malformedXML(ossDetail("709")...)
 	case len(body.Other) > 0:
-		return "", 0, malformedXML(ec("713")...)
+		return "", 0, malformedXML(ossDetail("713")...)
 	case !isNumber || days < 1 || days > ossMaxDays(v, q.quirks) || archive && q.quirks.OSSArchiveRefusesDays:
 		return "", 0, badOSSDays(v)
 	case !hasTier:
-		return "", 0, invalidArgument("The tier is not valid for this storage class.", ec("703")...)
+		return "", 0, invalidArgument("The tier is not valid for this storage class.", ossDetail("703")...)
 	default:
 		return tier, days, nil
 	}
@@ -258,5 +264,5 @@ func (x xmlAPI) renewOSS(q *request, v *version, tier Tier, days int) *reply {
 	}
 	w.Days += added
 	x.renew(v, tier, nextSecond(x.clock.addDays(w.Expires, added)), float64(added), q.now)
-	return answer(http.StatusOK).with("X-Oss-Object-Restore-Priority", string(tier)).with("X-Oss-Server-Time", "1")
+	return newReply(http.StatusOK).with("X-Oss-Object-Restore-Priority", string(tier)).with("X-Oss-Server-Time", "1")
 }

@@ -27,7 +27,7 @@ func (x xmlAPI) draft(q *request) (*version, *reply) {
 		*field = q.Header.Get(name)
 	}
 	for name := range q.Header {
-		if short, ok := strings.CutPrefix(name, x.own("Meta-")); ok {
+		if short, ok := strings.CutPrefix(name, x.vendorHeader("Meta-")); ok {
 			a.metadata[strings.ToLower(short)] = q.Header.Get(name)
 		}
 	}
@@ -45,7 +45,8 @@ func (x xmlAPI) draft(q *request) (*version, *reply) {
 	}
 	class := cmp.Or(x.get(q, "Storage-Class"), x.standardClass())
 	if x.classes[class] == nil && !slices.Contains(readableClasses[x.options.Provider], class) {
-		return nil, refuse(http.StatusBadRequest, x.either("InvalidStorageClass", "InvalidArgument"), "The storage class is not valid.")
+		return nil, errorReply(http.StatusBadRequest, x.s3OrOSS("InvalidStorageClass", "InvalidArgument"),
+			"The storage class is not valid.")
 	}
 	return &version{attributes: a, key: q.key, class: class}, nil
 }
@@ -57,6 +58,9 @@ func (x xmlAPI) commit(q *request, v *version, forbidOverwrite bool) (*view, *re
 	if refusal := x.checkConditions(q, forbidOverwrite); refusal != nil {
 		return nil, refusal
 	}
+	if !q.settings.Versioned {
+		x.chargeEarlyDeletion(q.bucket.find(v.key, nullVersion), q.now)
+	}
 	v.modified = q.now
 	x.add(q.bucket, v)
 	return new(v.view(q.now)), nil
@@ -67,9 +71,9 @@ func (x xmlAPI) checkConditions(q *request, forbidOverwrite bool) *reply {
 	old, missing := x.lookup(q.bucket, q.key, "")
 	switch {
 	case x.is(OSS) && match+noneMatch != "":
-		return refuse(http.StatusBadRequest, "NotImplemented", "Writes take no If-Match or If-None-Match.")
+		return errorReply(http.StatusBadRequest, "NotImplemented", "Writes take no If-Match or If-None-Match.")
 	case x.is(OSS) && forbidOverwrite && missing == nil && !q.settings.Versioned:
-		return refuse(http.StatusConflict, "FileAlreadyExists", "The object exists and may not be overwritten.")
+		return errorReply(http.StatusConflict, "FileAlreadyExists", "The object exists and may not be overwritten.")
 	case q.quirks.IgnoreWriteConditions:
 		return nil
 	case match != "" && missing != nil:
@@ -83,8 +87,8 @@ func (x xmlAPI) checkConditions(q *request, forbidOverwrite bool) *reply {
 
 func forbidsOverwrite(q *request) bool { return q.Header.Get("X-Oss-Forbid-Overwrite") == "true" }
 
-// written adds the headers that answer a write.
-func (x xmlAPI) written(q *request, v *view, r *reply) *reply {
+// addWriteHeaders adds the headers that answer a write.
+func (x xmlAPI) addWriteHeaders(q *request, v *view, r *reply) *reply {
 	if x.is(OSS) {
 		r.with("X-Oss-Hash-Crc64ecma", x.checksum(v))
 	}
@@ -101,7 +105,7 @@ func (x xmlAPI) putObject(q *request) *reply {
 	if refusal != nil {
 		return refusal
 	}
-	return x.written(q, v, answer(http.StatusOK).with("ETag", x.etag(v)))
+	return x.addWriteHeaders(q, v, newReply(http.StatusOK).with("ETag", x.etag(v)))
 }
 
 // source opens what a copy reads.
@@ -137,8 +141,8 @@ func (x xmlAPI) sourceBucket(q *request, name string) (*bucket, *reply) {
 	switch {
 	case b == nil:
 		return nil, noSuchBucket(name)
-	case b.RequesterPays && !x.pays(q), owner != "" && owner != DefaultOwner:
-		return nil, refuse(http.StatusForbidden, "AccessDenied", "Access Denied")
+	case b.RequesterPays && !x.acceptsCharges(q), owner != "" && owner != DefaultOwner:
+		return nil, errorReply(http.StatusForbidden, "AccessDenied", "Access Denied")
 	case !x.is(S3) && b.Region != "" && b.Region != q.region:
 		return nil, invalidArgument("A copy stays in one region.")
 	default:
@@ -178,7 +182,7 @@ func (x xmlAPI) copyObject(q *request) *reply {
 	x.countCopied(from, from.body.size)
 	doc := newDocument("CopyObjectResult")
 	doc.add("ETag", x.etag(v), "LastModified", v.modified.Format(isoTime))
-	return x.written(q, v, doc.reply())
+	return x.addWriteHeaders(q, v, doc.reply())
 }
 
 func (x xmlAPI) replaces(q *request, what string) bool {
@@ -190,14 +194,15 @@ func (x xmlAPI) checkWholeCopy(q *request, from *view, to *version) *reply {
 	sameBucket, size := from.bucket == q.bucket, from.body.size
 	switch {
 	case x.is(OSS) && (changes && size > maxOSSChangingCopy || !sameBucket && size > maxWholeCopy):
-		return refuse(http.StatusBadRequest, "EntityTooLarge", "The source is too large to copy whole.", ec("314")...)
+		return errorReply(http.StatusBadRequest, "EntityTooLarge",
+			"The source is too large to copy whole.", ossDetail("314")...)
 	case x.is(OSS):
 		return nil
 	case size > maxWholeCopy:
-		return refuse(http.StatusBadRequest, "InvalidRequest", "The source is too large to copy whole.")
+		return errorReply(http.StatusBadRequest, "InvalidRequest", "The source is too large to copy whole.")
 	case sameBucket && from.key == to.key && !changes && !x.replaces(q, "Metadata") &&
 		x.get(q, "Storage-Class") == "" && !strings.Contains(x.get(q, "Copy-Source"), "?"):
-		return refuse(http.StatusBadRequest, "InvalidRequest", "A copy onto itself must change something.")
+		return errorReply(http.StatusBadRequest, "InvalidRequest", "A copy onto itself must change something.")
 	default:
 		return nil
 	}
@@ -206,9 +211,12 @@ func (x xmlAPI) checkWholeCopy(q *request, from *view, to *version) *reply {
 func (x xmlAPI) deleteObject(q *request) *reply {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	r := answer(http.StatusNoContent)
+	r := newReply(http.StatusNoContent)
+	if q.versionID != "" || !q.settings.Versioned {
+		x.chargeEarlyDeletion(q.bucket.find(q.key, q.versionID), q.now)
+	}
 	if q.versionID == "" {
-		return r.with(x.own("Version-Id"), x.deleteCurrent(q.bucket, q.key, q.now))
+		return r.with(x.vendorHeader("Version-Id"), x.deleteCurrent(q.bucket, q.key, q.now))
 	}
 	if v := q.bucket.find(q.key, q.versionID); v != nil {
 		q.bucket.remove(v)
@@ -254,5 +262,5 @@ func (x xmlAPI) putTags(q *request) *reply {
 		tagged.tags[tag.Key] = tag.Value
 	}
 	v.attributes = &tagged
-	return x.addVersion(q, v.id, answer(http.StatusOK))
+	return x.addVersion(q, v.id, newReply(http.StatusOK))
 }

@@ -39,17 +39,17 @@ type Clock struct {
 	now time.Time
 }
 
-// NewClock returns a Clock that stands at start.
+// NewClock returns a Clock that is set to start.
 func NewClock(start time.Time) *Clock { return &Clock{now: start} }
 
-// Now returns where the clock stands.
+// Now returns the clock's time.
 func (c *Clock) Now() time.Time {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.now
 }
 
-// Advance moves the clock on.
+// Advance moves the clock forward.
 func (c *Clock) Advance(d time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
