@@ -10,10 +10,10 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// disk is a small file system of a round's own, which can be filled without harm to anything else.
+// disk is a small file system for one round, which can be filled without harm to anything else.
 type disk string
 
-// mountDisk needs the right to mount. Without it, dir is an ordinary directory.
+// mountDisk needs permission to mount. Without it, dir is an ordinary directory.
 func mountDisk(t *testing.T, dir string) (disk, error) {
 	require.NoError(t, os.MkdirAll(dir, 0o700))
 	unmount, err := mountSmallDisk(dir)
@@ -24,10 +24,10 @@ func mountDisk(t *testing.T, dir string) (disk, error) {
 	return disk(dir), nil
 }
 
-func (d disk) ballast() string { return filepath.Join(string(d), "ballast") }
+func (d disk) fillerPath() string { return filepath.Join(string(d), "filler") }
 
 func (d disk) fill(t *testing.T) {
-	assert.ErrorIs(t, os.WriteFile(d.ballast(), make([]byte, 64<<20), 0o600), syscall.ENOSPC)
+	assert.ErrorIs(t, os.WriteFile(d.fillerPath(), make([]byte, 64<<20), 0o600), syscall.ENOSPC)
 }
 
-func (d disk) free(t *testing.T) { assert.NoError(t, os.Remove(d.ballast())) }
+func (d disk) free(t *testing.T) { assert.NoError(t, os.Remove(d.fillerPath())) }

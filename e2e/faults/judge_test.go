@@ -3,14 +3,11 @@ package faults
 import (
 	"bytes"
 	"encoding/json"
-	"io/fs"
-	"os"
-	"path/filepath"
+	"fmt"
+	"slices"
 	"strings"
 	"time"
 
-	"github.com/shopspring/decimal"
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/thaw-restore/thaw/internal/sim"
@@ -18,177 +15,168 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// leaving is how long a command may take to exit once its restore has ended.
-const leaving = 10 * time.Second
+// promise is one of those in docs/architecture.md, or the rule that a delivery keeps what it finds.
+type promise string
+
+const (
+	readyIsReadable  promise = "promise 1 (ready means readable)"
+	accountedFor     promise = "promise 2 (every object is accounted for)"
+	paidOnce         promise = "promise 3 (nothing is paid for twice)"
+	capHolds         promise = "promise 4 (the cap holds)"
+	windowStaysOpen  promise = "promise 5 (no window closes while it is needed)"
+	nothingDestroyed promise = "existing content is kept"
+)
+
+func (r *round) broken(p promise, format string, args ...any) {
+	r.t.Helper()
+	r.totals.add("broken: "+string(p), 1)
+	r.t.Errorf("%s: %s", p, fmt.Sprintf(format, args...))
+}
 
 func (r *round) judge(jobs []*job) {
-	fees := r.fees()
 	for _, j := range jobs {
-		items := rows[restore.Item](r, "report", j.result.ID, "--format", "jsonl")
-		j.judgeAccounting(items, restoresIn(fees))
+		items := queryRows[restore.Item](r, "report", j.result.ID, "--format", "jsonl")
+		j.judgeReport(items)
 		for _, item := range items {
 			j.judgeOutcome(item)
 		}
 		j.judgeCap()
 	}
-	r.judgeLeftovers()
-	r.judgeBooks(fees)
-	r.judgeWindows()
+	r.judgeDestination()
+	r.judgeRepeats()
+	for history := range r.cloud.Histories() {
+		r.judgePayments(history)
+		r.judgeWindows(history)
+	}
+	r.judgeLedger(queryRows[restore.FeeEvent](r, "fees", "--format", "jsonl"))
 }
 
-func rows[T any](r *round, args ...string) (all []T) {
-	outcome := r.run(args...)
-	for try := 0; outcome.Code != 0 && try < mostRuns && !r.isOver(); try++ {
-		outcome = r.run(args...) // A trouble has struck it.
-	}
-	for line := range strings.Lines(outcome.Exits(0).Stdout) {
+func queryRows[T any](r *round, args ...string) (rows []T) {
+	for line := range strings.Lines(r.query(args...)) {
 		var row T
 		require.NoError(r.t, json.Unmarshal([]byte(line), &row))
-		all = append(all, row)
+		rows = append(rows, row)
 	}
-	return all
+	return rows
 }
 
-func (r *round) fees() []restore.FeeEvent {
-	return rows[restore.FeeEvent](r, "fees", "--format", "jsonl")
-}
-
-// restoresIn counts restores. A command that is killed as it exits starts another when it is run again.
-func restoresIn(fees []restore.FeeEvent) int64 {
-	ids := map[string]bool{}
-	for _, fee := range fees {
-		ids[fee.Restore] = true
-	}
-	return max(1, int64(len(ids)))
-}
-
-// judgeAccounting is promise 2: every object has one row, and the rows agree with the result and the exit status.
-func (j *job) judgeAccounting(items []restore.Item, restores int64) {
-	rowsOf, outcomes := map[string]int{}, map[restore.Outcome]int64{}
+// judgeReport checks that every object has one row, and that the rows agree with the result and the exit code.
+func (j *job) judgeReport(items []restore.Item) {
+	rows, outcomes := map[string]int{}, map[restore.Outcome]int64{}
 	for _, item := range items {
-		rowsOf[item.Key]++
+		rows[item.Key]++
 		outcomes[item.Outcome]++
-		assert.Contains(j.t, j.content, item.Key, "promise 2: a row for an object that never was")
+		if j.content[item.Key] == nil || !strings.HasPrefix(item.Key, j.prefix) {
+			j.broken(accountedFor, "the report has a row for %s, which was not selected", item.Key)
+		}
 	}
 	for key := range j.content {
-		// A later restore may have been planned after a deletion.
-		if missed := j.log.deleted[key] && restores > 1 && rowsOf[key] == 0; strings.HasPrefix(key, j.prefix) && !missed {
-			assert.Equal(j.t, 1, rowsOf[key], "promise 2: the rows of %s", key)
+		switch {
+		case rows[key] == 1 || !strings.HasPrefix(key, j.prefix):
+		case rows[key] == 0 && j.command == overlap && j.log.hasObjectFault(key, deletion):
+			j.allow("an object was deleted before the second restore listed it")
+		default:
+			j.broken(accountedFor, "the report has %d rows for %s", rows[key], key)
 		}
 	}
-	assert.Equal(j.t, restore.Counts{
+	counts := restore.Counts{
 		Total: int64(len(items)), Ready: outcomes[restore.OutcomeReady], Delivered: outcomes[restore.OutcomeDelivered],
 		Skipped: outcomes[restore.OutcomeSkipped], Failed: outcomes[restore.OutcomeFailed],
-	}, j.result.Objects, "promise 2: the report, and the result")
-	assert.Equal(j.t, outcomes[restore.OutcomeFailed] == 0, j.code == 0, "promise 1: exit status %d, with %v", j.code, outcomes)
+	}
+	if counts != j.result.Objects {
+		j.broken(accountedFor, "the report adds up to %+v, and the result has %+v", counts, j.result.Objects)
+	}
+	if (counts.Failed == 0) != (j.code == exitOK) {
+		j.broken(readyIsReadable, "thaw exited %d with %+v", j.code, counts)
+	}
 }
 
-// judgeOutcome is promise 1. Of all troubles, only a deletion may fail an object.
 func (j *job) judgeOutcome(item restore.Item) {
-	deleted := j.log.deleted[item.Key]
+	failed, skipped := item.Outcome == restore.OutcomeFailed, item.Outcome == restore.OutcomeSkipped
 	switch {
-	case item.Outcome == restore.OutcomeFailed:
-		assert.NotEmpty(j.t, item.Reason, "promise 2: %s failed for no reason", item.Key)
-		assert.True(j.t, deleted, "%s failed: %s", item.Key, item.Reason)
-	case item.Outcome == restore.OutcomeSkipped && item.Reason == "":
-		assert.Fail(j.t, "promise 2", "%s was skipped for no reason", item.Key)
-	case j.args[0] == "get":
-		assert.NotEqual(j.t, restore.OutcomeReady, item.Outcome, "promise 1: %s was not delivered", item.Key)
-		assert.True(j.t, bytes.Equal(j.content[item.Key], j.delivered(item.Key)), "promise 1: %s is %s (%s), and its content is not there", item.Key, item.Outcome, item.Reason)
-	case !deleted:
-		version, found := j.cloud.Stat(bucket, item.Key)
-		open := found && (witness.OpenAt(version, j.ended) || j.has(away) && witness.OpenAt(version, j.ended.Add(-leaving)))
-		assert.True(j.t, open, "promise 1: %s is called %s, and is %s: %+v", item.Key, item.Outcome, version.State, version.Windows)
-		if j.command == keep {
-			assert.GreaterOrEqual(j.t, witness.KeptFor(version, j.log.began), keepDays*j.day, "promise 5: how long %s is kept", item.Key)
+	case (failed || skipped) && item.Reason == "":
+		j.broken(accountedFor, "%s is %s, with no reason", item.Key, item.Outcome)
+	case failed && j.delivers && j.conflicts(item.Key):
+		j.totals.add("objects that failed because the destination differs", 1)
+	case failed:
+		if !j.mayFail(item.Key) {
+			j.broken(accountedFor, "%s failed, though nothing is wrong with it: %s", item.Key, item.Reason)
+		}
+	case j.delivers && j.command != permanent:
+		j.judgeDelivered(item)
+	case j.log.hasObjectFault(item.Key, deletion):
+		j.allow("an object was deleted after it was found ready")
+	case j.command == permanent:
+		j.judgeDelivered(item)
+	case skipped && j.command == hold && (j.isTarget(item.Key) || j.closedUnattended(item.Key)):
+		j.allow("an object was skipped because its hold was released before it could be thawed")
+	default:
+		j.judgeReady(item)
+	}
+}
+
+func (r *round) closedUnattended(key string) bool {
+	return slices.ContainsFunc(r.history(key).Lapses, r.unattended)
+}
+
+func (j *job) judgeDelivered(item restore.Item) {
+	if !bytes.Equal(j.content[item.Key], j.delivered(item.Key)) {
+		j.broken(readyIsReadable, "%s is %s (%s), and its content is not there", item.Key, item.Outcome, item.Reason)
+	}
+	// With --permanent, an object that needs no copy is ready.
+	if item.Outcome == restore.OutcomeReady && j.command != permanent {
+		j.broken(readyIsReadable, "%s is called ready, and not delivered", item.Key)
+	}
+}
+
+func (j *job) judgeReady(item restore.Item) {
+	version, _ := j.cloud.Stat(bucket, item.Key)
+	kept, promised := witness.KeptFor(version, j.log.began), time.Duration(j.days())*j.day
+	switch {
+	case j.command == keep && kept < promised:
+		j.broken(windowStaysOpen, "%s is kept for %s, and not for %s", item.Key, kept, promised)
+	case witness.OpenAt(version, j.ended):
+		if !bytes.Equal(version.Bytes(), j.content[item.Key]) {
+			j.broken(readyIsReadable, "%s is readable, with other content", item.Key)
+		}
+	case j.command == keep && version.State == sim.Frozen:
+		j.totals.add("windows that closed after their --keep was served", 1)
+	case witness.OpenAt(version, j.ended.Add(-exitDelay)):
+		j.allow("a window closed while the command was exiting")
+	default:
+		j.broken(readyIsReadable, "%s is called %s, and is %s: %+v",
+			item.Key, item.Outcome, version.State, version.Windows)
+	}
+}
+
+// judgeWindows checks each window that closed and was opened again, which shows that it was still needed.
+func (r *round) judgeWindows(history sim.History) {
+	if history.Shortened {
+		r.broken(windowStaysOpen, "the window of %s was shortened", history.Key)
+	}
+	for _, window := range history.Windows[:max(0, len(history.Windows)-1)] {
+		switch {
+		case r.deliveredBefore(history.Key, window.Expires):
+			r.broken(paidOnce, "%s was thawed again after it had been delivered", history.Key)
+		case r.unattended(window.Expires):
+			r.allow("a window closed during an outage")
+		case r.log.hasObjectFault(history.Key, lastingFailures, lastingDrops):
+			r.allow("a window closed whose object has a lasting fault")
+		default:
+			r.broken(windowStaysOpen, "the window of %s closed %s in", history.Key, window.Expires.Sub(r.log.began))
 		}
 	}
 }
 
-func (r *round) delivered(key string) []byte {
-	if r.downloads() {
-		content, _ := os.ReadFile(r.user.Path("disk", "files", strings.TrimPrefix(key, folder))) // No object is empty.
-		return content
+// deliveredBefore reports whether an object was delivered before a time, and never read afterwards.
+// That is not known where a second restore also needs the object.
+func (r *round) deliveredBefore(key string, at time.Time) bool {
+	reads := r.log.callsWhere(func(c servedCall) bool {
+		return c.key == key && c.op == r.readOp() && c.succeeded() && !c.probe
+	})
+	if r.command == overlap || len(reads) == 0 || !bytes.Equal(r.delivered(key), r.content[key]) {
+		return false
 	}
-	if copied, found := r.cloud.Stat(copyBucket, key); found && copied.State == sim.Readable {
-		return copied.Bytes()
-	}
-	return nil
-}
-
-// judgeLeftovers finds unfinished files, and wrong ones under an object's name.
-func (r *round) judgeLeftovers() {
-	assert.Zero(r.t, r.cloud.UnfinishedUploads())
-	if !r.downloads() {
-		return
-	}
-	assert.NoError(r.t, fs.WalkDir(os.DirFS(r.user.Path("disk", "files")), ".", func(name string, entry fs.DirEntry, err error) error {
-		if key := folder + filepath.ToSlash(name); err == nil && !entry.IsDir() {
-			assert.True(r.t, r.content[key] != nil && bytes.Equal(r.content[key], r.delivered(key)), "promise 1: %s is left in the destination", name)
-		}
-		return err
-	}))
-}
-
-// judgeBooks is promise 3. The ledger may lack a fee only where nothing could tell thaw of it: the
-// reply was lost, and the object was deleted, or its whole window passed with no worker to look, or
-// the call was a renewal that the provider's maximum left without effect.
-func (r *round) judgeBooks(fees []restore.FeeEvent) {
-	traceless, idle := map[string]bool{}, map[string]bool{}
-	for history := range r.cloud.Histories() {
-		assert.LessOrEqual(r.t, history.Retrievals, len(history.Windows), "promise 3: a thaw of %s was paid for twice", history.Key)
-		assert.LessOrEqual(r.t, len(history.Generations), 1, "promise 3: the generations made of %s", history.Key)
-		traceless[history.Key] = r.log.deleted[history.Key] || r.has(away) && len(history.Lapses) > 0
-		idle[history.Key] = history.IdleRenewals > 0
-		r.totals.add("provider: retrievals", history.Retrievals+len(history.Generations))
-		r.totals.add("provider: renewals", history.Renewals)
-	}
-	unrecorded, unbilled := witness.CompareBooks(r.cloud, fees)
-	assert.Empty(r.t, unbilled, "promise 3: fees in the ledger that the provider never billed")
-	excused := map[witness.Fee]bool{}
-	for _, fee := range unrecorded {
-		unknowable := traceless[fee.Key] || idle[fee.Key] && fee.Kind == string(sim.Renewal)
-		if assert.True(r.t, unknowable && r.log.inDoubt(fee.Key) && !excused[fee], "promise 3: the ledger lacks %v", fee) {
-			excused[fee] = true
-			r.totals.add("fee events that could not be known", 1)
-		}
-	}
-	for _, fee := range fees {
-		if fee.Inferred && (fee.Kind == restore.FeeRestoreRequest || fee.Kind == restore.FeeRenewal) {
-			r.totals.add("requests inferred from their effect", 1)
-		}
-	}
-}
-
-// judgeCap is promise 4. Calls and bytes that the provider served and thaw never saw arrive count
-// as the ledger has them.
-func (j *job) judgeCap() {
-	// A plan's own listings come before any cap can be checked.
-	if j.limit == nil || j.cloud.Record().Count(sim.OpRestore, sim.OpGet) == 0 {
-		return
-	}
-	fees, bill := j.fees(), j.cloud.Bill()
-	spent := bill.Amount.Sub(bill.Totals[sim.APICalls].Amount).Sub(bill.Totals[sim.Egress].Amount)
-	for _, fee := range fees {
-		if fee.Kind == restore.FeeAPICalls || fee.Kind == restore.FeeEgress {
-			spent = spent.Add(*fee.Amount)
-		}
-	}
-	limit := j.limit.Mul(decimal.NewFromInt(restoresIn(fees)))
-	assert.True(j.t, spent.LessThanOrEqual(limit), "promise 4: %s is spent, under a cap of %s", spent, limit)
-	if bill.Amount.GreaterThan(limit) {
-		j.totals.add("caps passed by calls or bytes that never arrived", 1)
-		j.t.Logf("the provider has billed %s, under a cap of %s", bill.Amount, limit)
-	}
-}
-
-// judgeWindows is promise 5. A window that was opened twice had closed while it was needed.
-func (r *round) judgeWindows() {
-	for history := range r.cloud.Histories() {
-		assert.False(r.t, history.Shortened, "promise 5: the window of %s was shortened", history.Key)
-		for _, window := range history.Windows[:max(0, len(history.Windows)-1)] {
-			r.totals.add("windows that closed with no worker there", 1)
-			assert.True(r.t, r.log.unattended(window.Expires), "promise 5: the window of %s closed %s in, while it was needed", history.Key, window.Expires.Sub(r.log.began))
-		}
-	}
+	last := reads[len(reads)-1].at
+	return last.Before(at) && !r.replyLost(key, last)
 }

@@ -2,182 +2,126 @@ package faults
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/sim"
 )
 
-// command is what the user of a round wants.
+// command is what the user of a round runs.
 type command string
 
 const (
 	plainRestore command = "restore"
 	getFiles     command = "get to a directory"
 	getCopies    command = "get to a bucket"
-	keep         command = "keep"
-	hold         command = "hold and release"
-	capped       command = "a cap with approvals"
-	overlap      command = "two overlapping restores"
+	permanent    command = "restore --permanent"
+	keep         command = "restore --keep"
+	hold         command = "restore --hold, then release"
+	overlap      command = "a get and a restore that overlap"
 )
 
 var (
 	providers = []sim.Provider{sim.S3, sim.OSS, sim.OBS, sim.GCS}
-	commands  = []command{plainRestore, getFiles, getCopies, keep, hold, capped, overlap}
+	commands  = []command{plainRestore, getFiles, getCopies, permanent, keep, hold, overlap}
 )
 
-// The real length of the provider's day. A crash takes about 12 s to get over, so the usual window
-// of seven days outlasts a round, and a hold's renewals, a quarter of a day early, outlast a crash.
+// The real length of the provider's day. Recovery from a crash takes about 12 s.
 const (
-	usualDay = 30 * time.Second
-	holdDay  = 2 * time.Minute
-	lapseDay = 20 * time.Second
+	// defaultDay makes the default window of seven days outlast a round.
+	defaultDay = 30 * time.Second
+	// longDay gives a hold, which renews a quarter of a day early, the time to recover from a crash.
+	longDay = 2 * time.Minute
+	// shortDay is for rounds in which one-day windows close, or are renewed more than once.
+	shortDay = 20 * time.Second
 )
 
-// recipe is all of a round that its seed decides. The order in which things happen is left to the machine.
+// existing is what the destination holds under an object's name before the round.
+type existing string
+
+const (
+	equalContent existing = "equal content"
+	otherSize    existing = "another size"
+	otherContent existing = "other content of the same size"
+)
+
+// recipe is everything about a round that its seed decides. The order of calls is left to the machine.
 type recipe struct {
 	seed     uint64
 	provider sim.Provider
 	command  command
 	tier     string
 	day      time.Duration
-	// resumes means that the user goes on by "thaw resume", and not by the same command.
+	// capped means that the user grants the quote as a cap, and raises it when thaw asks.
+	capped    bool
+	overwrite bool
+	// resumes means that the user continues with "thaw resume", and not with the same command.
 	resumes  bool
 	objects  []sim.Object
-	troubles []trouble
+	existing map[string]existing
+	faults   []fault
 }
 
 func (r recipe) String() string {
-	text := fmt.Sprintf("%s on %s://, %d objects, tier %s, a day in %s, resume: %t", r.command, r.provider, len(r.objects), r.tier, r.day, r.resumes)
-	for _, trouble := range r.troubles {
-		text += "\n  " + trouble.String()
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s on %s://, %d objects (%d at the destination), tier %s, a day in %s, ",
+		r.command, r.provider, len(r.objects), len(r.existing), r.tier, r.day)
+	fmt.Fprintf(&text, "capped: %t, overwrite: %t, resume: %t", r.capped, r.overwrite, r.resumes)
+	for _, f := range r.faults {
+		fmt.Fprintf(&text, "\n  %s", f)
 	}
-	return text
+	return text.String()
 }
 
-func (r recipe) has(kind troubleKind) bool {
-	return slices.ContainsFunc(r.troubles, func(t trouble) bool { return t.kind == kind })
+func (r recipe) has(kinds ...faultKind) bool {
+	return slices.ContainsFunc(r.faults, func(f fault) bool { return slices.Contains(kinds, f.kind) })
+}
+
+// isTarget reports whether a lasting fault is aimed at an object.
+func (r recipe) isTarget(key string) bool {
+	return slices.ContainsFunc(r.faults, func(f fault) bool { return slices.Contains(f.targets, key) })
 }
 
 func (r recipe) scale() float64 { return float64(sim.Day) / float64(r.day) }
-
-// downloads reports whether the round delivers files. Google's egress has no price to hold a cap against.
-func (r recipe) downloads() bool {
-	return r.command == getFiles || r.command == overlap || r.command == capped && r.provider != sim.GCS
-}
-
-type dice struct{ *rand.Rand }
-
-func pick[T any](d dice, options ...T) T { return options[d.IntN(len(options))] }
-
-func (d dice) oneIn(n int) bool { return d.IntN(n) == 0 }
-
-func (d dice) seconds(least, most float64) time.Duration {
-	return time.Duration((least + d.Float64()*(most-least)) * float64(time.Second)).Round(time.Millisecond)
-}
-
-func draw(seed uint64) recipe {
-	d := dice{rand.New(rand.NewPCG(seed, 0))}
-	r := recipe{seed: seed, provider: pick(d, sim.S3, sim.S3, sim.OSS, sim.OSS, sim.OBS, sim.GCS), day: usualDay, resumes: d.oneIn(2)}
-	for r.command == "" || !r.possible() {
-		r.command = pick(d, commands...)
-	}
-	r.tier = pick(d, "standard", "standard", "bulk", "expedited")
-	switch {
-	case r.command == hold:
-		r.day, r.tier = holdDay, "expedited"
-	case r.provider != sim.GCS && (r.command == plainRestore || r.downloads()) && (d.oneIn(5) || r.command == capped && d.oneIn(3)):
-		r.day, r.troubles = lapseDay, []trouble{{kind: away, at: moment{op: pick(d, sim.OpHead, ""), nth: 1 + d.IntN(12)}}}
-	}
-	// Above a dozen objects of a class, thaw reads their states from listings.
-	for i := range pick(d, 3, 8, 16, 40) {
-		r.objects = append(r.objects, r.drawObject(d, i))
-	}
-	for range 2 + d.IntN(4) {
-		if trouble := r.drawTrouble(d); trouble.kind.repeats() || !r.has(trouble.kind) {
-			r.troubles = append(r.troubles, trouble)
-		}
-	}
-	return r
-}
-
-// possible leaves out a cap where no price is known, and windows where there are none.
-func (r recipe) possible() bool {
-	lacks := map[sim.Provider][]command{sim.OBS: {capped}, sim.GCS: {keep, hold}}
-	return !slices.Contains(lacks[r.provider], r.command)
-}
-
-func (r recipe) drawObject(d dice, i int) sim.Object {
-	o := sim.Object{Key: fmt.Sprintf("%s%s/%02d", folder, []string{"a", "b"}[i%2], i), Size: 1 + d.Int64N(pick[int64](d, 100, 50<<10, 400<<10))}
-	if r.command == capped && i < 3 {
-		o.Size = 4 << 20 // Fetching it twice costs more than the quote has to spare.
-	}
-	if r.provider == sim.GCS {
-		return o
-	}
-	o.ThawTime = r.providerTime(d.seconds(0.5, 5))
-	switch r.provider {
-	case sim.OSS:
-		o.Class = pick(d, sim.ColdArchive, sim.ColdArchive, sim.Archive)
-	default:
-		o.Class = pick(d, sim.Glacier, sim.Glacier, sim.Glacier, sim.DeepArchive)
-	}
-	if r.command == hold && o.Class == sim.DeepArchive {
-		o.Class = sim.Glacier // Its first check would come after the round's end.
-	}
-	// The first object is always frozen, so that every round has a restore request.
-	switch {
-	case i == 0 || r.has(away):
-	case r.command == hold && d.oneIn(2):
-		o.RestoredFor = r.providerTime(r.day/4 + d.seconds(8, 14))
-	case r.command == keep && d.oneIn(2):
-		o.RestoredFor = (keepDays - 1) * sim.Day
-	case d.oneIn(8):
-		o.RestoredFor = 5 * sim.Day
-	case d.oneIn(7):
-		o.Class = ""
-	case d.oneIn(6):
-		o.Thawing, o.ThawDays = sim.Standard, 7
-	case d.oneIn(5) && o.Class != sim.Archive:
-		o.RestoredFor = 30 * sim.Day
-	case d.oneIn(6) && r.provider == sim.S3 && r.command != hold:
-		o.AccessTier = sim.ArchiveAccess
-	}
-	return o
-}
 
 func (r recipe) providerTime(span time.Duration) time.Duration {
 	return time.Duration(float64(span) * r.scale())
 }
 
-func (r recipe) drawTrouble(d dice) trouble {
-	ops := []sim.Op{sim.OpRestore, sim.OpRestore, ""}
-	if r.downloads() {
-		ops = append(ops, sim.OpGet)
-	} else if r.command == getCopies {
-		ops = append(ops, sim.OpCopy)
+func (r recipe) downloads() bool { return r.command == getFiles || r.command == overlap }
+
+func (r recipe) copies() bool { return r.command == getCopies || r.command == permanent }
+
+// readOp is the operation that reads an object's content.
+func (r recipe) readOp() sim.Op {
+	if r.copies() {
+		return sim.OpCopy
 	}
-	t := trouble{
-		kind:  pick(d, killAtCall, killAtCall, killAtCall, killAtTime, killAtTime, failures, throttling, lostReplies, lostReplies, hangBefore, hangAfter, cutBodies, corruptBodies, expiredKeys, deletion, fullDestination, pick(d, fullDataDir, ledgerRestart, ledgerRestart, temporalRestart)),
-		at:    moment{op: pick(d, ops...), nth: 1 + d.IntN(len(r.objects)/2+1), done: !d.oneIn(3)},
-		lasts: d.seconds(1, 6),
-		count: 1 + d.IntN(8),
+	return sim.OpGet
+}
+
+func (r recipe) shortWindows() bool { return r.day == shortDay }
+
+// days is the value of --days or --keep, or 0 if neither is given.
+func (r recipe) days() int {
+	switch {
+	case r.shortWindows():
+		return 1
+	case r.command == hold:
+		return 0
+	case r.command == keep:
+		return 4 // That leaves room below the seven days that an OSS Archive window can last.
+	default:
+		return 7
 	}
-	switch t.kind {
-	case killAtTime:
-		t.at = moment{delay: d.seconds(0.1, 8)}
-	case hangBefore, hangAfter:
-		t.count = 1
-	case cutBodies, corruptBodies, fullDestination:
-		if !r.downloads() {
-			return r.drawTrouble(d)
-		}
-		t.at.op = sim.OpGet
-	case expiredKeys:
-		if r.provider == sim.GCS { // An emulator has no sign-in.
-			return r.drawTrouble(d)
-		}
+}
+
+// rate is the value of --rate, or 0. It spreads the requests over about 12 s, so that a lowered cap
+// finds some that are not yet sent.
+func (r recipe) rate() int {
+	if !r.has(capLowered) {
+		return 0
 	}
-	return t
+	return max(1, len(r.objects)/12)
 }

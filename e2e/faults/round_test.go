@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"slices"
@@ -25,29 +26,37 @@ const (
 	pollEvery  = 100 * time.Millisecond
 )
 
-// round is a recipe being played, on a cloud, a data directory and servers of its own.
+// round is one run of a recipe, with a simulator, a data directory and servers of its own.
 type round struct {
 	recipe
 	t      *testing.T
-	totals *tally
-	log    *logbook
+	totals *counters
+	log    *eventLog
 
 	cloud *sim.Cloud
 	user  *binary.User
 	// content is what each key held at the start.
-	content  map[string][]byte
-	disks    map[troubleKind]disk
-	ledger   *postgres.Server
-	temporal *cluster.Cluster
+	content    map[string][]byte
+	disks      map[faultKind]disk
+	ledger     *postgres.Server
+	temporal   *cluster.Cluster
+	capChanges chan fault
 
+	// aborted is closed once the round has failed in a way that makes waiting pointless.
+	aborted    <-chan struct{}
+	abort      func()
 	background sync.WaitGroup
 	mu         sync.Mutex
 	running    []*binary.Process
 	over       bool
 }
 
-func newRound(t *testing.T, recipe recipe, totals *tally) *round {
-	r := &round{recipe: recipe, t: t, totals: totals, content: map[string][]byte{}, disks: map[troubleKind]disk{}}
+func newRound(t *testing.T, recipe recipe, totals *counters) *round {
+	ctx, abort := context.WithCancel(t.Context())
+	r := &round{
+		recipe: recipe, t: t, totals: totals, content: map[string][]byte{}, disks: map[faultKind]disk{},
+		capChanges: make(chan fault, len(recipe.faults)), aborted: ctx.Done(), abort: abort,
+	}
 	r.user = binary.NewUser(t, fmt.Sprintf("THAW_TIME_SCALE=%g", r.scale()))
 	if r.has(ledgerRestart) {
 		r.ledger = postgres.Start(t)
@@ -60,11 +69,13 @@ func newRound(t *testing.T, recipe recipe, totals *tally) *round {
 	r.prepareDisk(fullDestination, r.user.Path("disk"))
 	r.prepareDisk(fullDataDir, r.user.DataDir)
 	r.startCloud()
-	r.log = newLogbook()
+	r.putObjects()
+	r.fillDestination()
+	r.log = newEventLog()
 	return r
 }
 
-func (r *round) prepareDisk(kind troubleKind, dir string) {
+func (r *round) prepareDisk(kind faultKind, dir string) {
 	if !r.has(kind) {
 		return
 	}
@@ -78,46 +89,95 @@ func (r *round) startCloud() {
 	var endpoint string
 	r.cloud, endpoint = simtest.Start(r.t, sim.Options{
 		Provider: r.provider, TimeScale: r.scale(), Seed: r.seed, Latency: 5 * time.Millisecond,
-		// Rounding up to midnight would double the wait for a lapse.
-		Quirks: sim.Quirks{ExactExpiry: r.has(away)},
+		// Rounding up to midnight would double the wait for a window to close.
+		Quirks: sim.Quirks{ExactExpiry: r.shortWindows()},
 	})
+	r.user = r.user.With("AWS_ENDPOINT_URL_STS=" + endpoint)
 	credentials := "none"
 	if r.provider != sim.GCS {
-		credentials = "file:keys"
-		r.saveKey(sim.Key{ID: sim.DefaultAccessKey, Secret: sim.DefaultSecretKey})
+		credentials = "file:credentials"
+		r.saveCredentials(sim.Key{ID: sim.DefaultAccessKey, Secret: sim.DefaultSecretKey})
 	}
-	r.user.Write("thaw.toml", fmt.Sprintf("[remotes.%s]\nendpoint = %q\nregion = %q\ncredentials = %q\n", r.provider, endpoint, r.cloud.Options().Region, credentials))
-	r.cloud.CreateBucket(sim.Bucket{Name: copyBucket})
-	for _, o := range r.objects {
+	const config = "[remotes.%s]\nendpoint = %q\nregion = %q\ncredentials = %q\n"
+	r.user.Write("thaw.toml", fmt.Sprintf(config, r.provider, endpoint, r.cloud.Options().Region, credentials))
+}
+
+func (r *round) putObjects() {
+	for i, o := range r.objects {
+		// Some are past their minimum storage duration, and none is near the end of a day of its age.
+		o.Modified = time.Now().Add(-time.Duration(i%5)*50*sim.Day - time.Hour)
 		if r.provider == sim.GCS {
-			o.Modified, o.Deleted = time.Now().Add(-time.Hour), time.Now()
+			o.Deleted = time.Now()
 		}
 		r.cloud.Put(bucket, o)
 		r.content[o.Key] = r.cloud.Versions(bucket, o.Key)[0].Bytes()
 	}
 }
 
-func (r *round) saveKey(key sim.Key) {
+func (r *round) saveCredentials(key sim.Key) {
 	r.cloud.AddKey(key)
-	assert.NoError(r.t, os.Rename(r.user.Write("keys.new", witness.KeyFile(key)), r.user.Path("keys")))
+	assert.NoError(r.t, os.Rename(r.user.Write("credentials.new", witness.KeyFile(key)), r.user.Path("credentials")))
 }
 
-func (r *round) play() {
-	defer r.conclude()
-	r.arm()
+// history is what happened to the version of a key that the round began with.
+func (r *round) history(key string) sim.History {
+	for history := range r.cloud.Histories() {
+		if history.Bucket == bucket && history.Key == key {
+			return history
+		}
+	}
+	return sim.History{}
+}
+
+func (r *round) execute() {
+	defer r.reportResult()
+	r.scheduleFaults()
+	r.background.Go(r.watch)
 	jobs := r.jobs()
 	var users sync.WaitGroup
 	for _, j := range jobs {
-		users.Go(j.seeThrough)
+		users.Go(j.runToEnd)
 	}
 	users.Wait()
-	r.calm()
+	r.stopFaults()
 	if !r.t.Failed() {
 		r.judge(jobs)
 	}
 }
 
-// unlessOver runs f, which may start work in the background, unless the commands have ended.
+// watch aborts a round that passes its deadline, or that is already paying without bound.
+func (r *round) watch() {
+	for !r.isOver() && !r.t.Failed() {
+		time.Sleep(5 * pollEvery)
+		r.judgeRepeats()
+		if time.Since(r.log.began) > *deadlineFlag {
+			r.broken(accountedFor, "the restore has not ended after %s", *deadlineFlag)
+		}
+	}
+	if r.t.Failed() {
+		r.abort()
+	}
+}
+
+// await waits until a condition holds, or the round is aborted.
+func (r *round) await(condition func() bool) {
+	for !condition() && !r.isAborted() {
+		time.Sleep(pollEvery)
+	}
+}
+
+func (r *round) isAborted() bool { return isClosed(r.aborted) }
+
+func isClosed(channel <-chan struct{}) bool {
+	select {
+	case <-channel:
+		return true
+	default:
+		return false
+	}
+}
+
+// unlessOver runs f, which may start work in the background, unless the jobs have ended.
 func (r *round) unlessOver(f func()) {
 	r.mu.Lock()
 	if r.over {
@@ -136,8 +196,8 @@ func (r *round) isOver() bool {
 	return r.over
 }
 
-// calm lets no more troubles begin, and waits for those under way to end.
-func (r *round) calm() {
+// stopFaults lets no more faults begin, and waits for those under way to end.
+func (r *round) stopFaults() {
 	r.mu.Lock()
 	r.over = true
 	r.mu.Unlock()
@@ -145,41 +205,44 @@ func (r *round) calm() {
 	r.killAll()
 }
 
-func (r *round) conclude() {
+func (r *round) reportResult() {
 	if !r.t.Failed() {
 		r.totals.add("rounds passed", 1)
 		return
 	}
 	r.totals.add("rounds failed", 1)
-	r.t.Logf("to repeat it: go test ./e2e/faults -rounds 1 -seed %d\n%s\n%s", r.seed, r.recipe, r.log)
+	r.t.Logf("to repeat it: go test ./e2e/faults -seeds %d\n%s\n%s", r.seed, r.recipe, r.log)
 }
 
-// run runs a command that troubles may kill, once nothing that it needs is out.
-func (r *round) run(args ...string) binary.Outcome {
-	for r.log.inOutage() {
-		time.Sleep(pollEvery)
-	}
-	r.log.note("$ thaw %v", args)
+// run runs a command to its end. A fault may kill it.
+func (r *round) run(args ...string) binary.Outcome { return r.wait(r.start(args...)) }
+
+// start starts a command once no outage is under way.
+func (r *round) start(args ...string) *binary.Process {
+	r.await(func() bool { return !r.log.inOutage() })
+	r.log.printf("$ thaw %v", args)
 	process := r.user.Start(args...)
 	r.mu.Lock()
+	defer r.mu.Unlock()
 	r.running = append(r.running, process)
-	r.mu.Unlock()
+	return process
+}
+
+func (r *round) wait(process *binary.Process) binary.Outcome {
+	select {
+	case <-process.Done():
+	case <-r.aborted:
+		process.Kill()
+	}
 	outcome := process.Wait()
-	r.log.note("thaw %s ended with %d:\n%s", args[0], outcome.Code, outcome.Stderr)
+	r.log.printf("thaw %s ended with %d:\n%s", process.Cmd.Args[1], outcome.Code, outcome.Stderr)
 	return outcome
 }
 
 func (r *round) alive() []*binary.Process {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.running = slices.DeleteFunc(r.running, func(p *binary.Process) bool {
-		select {
-		case <-p.Done():
-			return true
-		default:
-			return false
-		}
-	})
+	r.running = slices.DeleteFunc(r.running, func(p *binary.Process) bool { return isClosed(p.Done()) })
 	return slices.Clone(r.running)
 }
 

@@ -18,49 +18,49 @@ import (
 )
 
 // The SDK cancels an activity whose heartbeat is slow to be stored, as it is on a busy disk.
-func TestADownloadOutlastsAStalledTemporal(t *testing.T) {
+func TestADownloadSurvivesAStalledTemporal(t *testing.T) {
 	t.Parallel()
 	cloud, endpoint := simtest.Start(t, sim.Options{})
 	cloud.Put(bucket, sim.Object{Key: "a", Size: 1 << 10})
-	line := newStallingLine(t, cluster.Start(t).Address())
+	proxy := newStallingProxy(t, cluster.Start(t).Address())
 	stall := sync.OnceFunc(func() {
 		// The step's first heartbeat falls into the stall, and waits for two seconds.
-		line.stalled.Store(true)
+		proxy.stalled.Store(true)
 		time.Sleep(4500 * time.Millisecond)
-		line.stalled.Store(false)
+		proxy.stalled.Store(false)
 	})
 	cloud.SetHook(func(call sim.Call) {
 		if call.Op == sim.OpGet {
 			stall()
 		}
 	})
-	user := binary.NewUser(t, append(cloud.Env(endpoint), "TEMPORAL_ADDRESS="+line.address)...)
+	user := binary.NewUser(t, append(cloud.Env(endpoint), "TEMPORAL_ADDRESS="+proxy.address)...)
 
 	user.Run("get", "s3://"+bucket+"/a", "files").Exits(0)
 
 	assert.Equal(t, 1, cloud.Record().Count(sim.OpGet))
 }
 
-// stallingLine relays connections, and holds back what clients send while it is stalled.
-type stallingLine struct {
+// stallingProxy relays connections, and holds back what clients send while it is stalled.
+type stallingProxy struct {
 	address string
 	stalled atomic.Bool
 }
 
-func newStallingLine(t *testing.T, server string) *stallingLine {
+func newStallingProxy(t *testing.T, server string) *stallingProxy {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
-	line := &stallingLine{address: listener.Addr().String()}
+	proxy := &stallingProxy{address: listener.Addr().String()}
 	go func() {
 		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
-			go line.relay(client, server)
+			go proxy.relay(client, server)
 		}
 	}()
-	return line
+	return proxy
 }
 
-func (l *stallingLine) relay(client net.Conn, address string) {
+func (p *stallingProxy) relay(client net.Conn, address string) {
 	defer client.Close()
 	server, err := net.Dial("tcp", address)
 	if err != nil {
@@ -68,16 +68,16 @@ func (l *stallingLine) relay(client net.Conn, address string) {
 	}
 	defer server.Close()
 	go func() { _, _ = io.Copy(client, server) }()
-	_, _ = io.Copy(stallingWriter{server, l}, client)
+	_, _ = io.Copy(stallingWriter{server, p}, client)
 }
 
 type stallingWriter struct {
-	to   io.Writer
-	line *stallingLine
+	to    io.Writer
+	proxy *stallingProxy
 }
 
 func (w stallingWriter) Write(data []byte) (int, error) {
-	for w.line.stalled.Load() {
+	for w.proxy.stalled.Load() {
 		time.Sleep(pollEvery)
 	}
 	return w.to.Write(data)

@@ -13,7 +13,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/testenv/binary"
 )
 
-// userWithDisk returns a user of a new cloud, and a small disk at a path below their home.
+// userWithDisk returns a user of a new simulator, and a small disk at a path below their home.
 func userWithDisk(t *testing.T, path string) (*binary.User, *sim.Cloud, disk) {
 	t.Parallel()
 	cloud, endpoint := simtest.Start(t, sim.Options{})
@@ -37,7 +37,7 @@ func TestNothingIsFetchedForADiskThatIsStillFull(t *testing.T) {
 	get := user.Start("get", "s3://"+bucket+"/a", user.Path("disk", "files"), "--json")
 	get.Await("it has paused", func() bool { return strings.Contains(get.Stderr(), "no space left") })
 
-	time.Sleep(2 * time.Second) // Three more tries, on a machine that is not busy.
+	time.Sleep(2 * time.Second) // Three more attempts, on a machine that is not busy.
 	small.free(t)
 
 	assert.EqualValues(t, 1, get.Wait().Exits(0).Result().Objects.Delivered)
