@@ -59,7 +59,8 @@ func (a *app) detach(ctx context.Context, o *options) error {
 	backend := a.backend(service)
 	id, joined, err := control.HandOver(ctx, backend, o.queue, o.request, digest)
 	if joined {
-		a.out.Say("%s, which the same command started, is still running.", id)
+		a.out.Say("%s, which the same command started, is still running. "+
+			"It keeps the objects that it selected then; any newer ones need a run after it has ended.", id)
 	}
 	if err != nil {
 		return err

@@ -110,7 +110,7 @@ func addJSONFlag(flags *pflag.FlagSet, o *options) {
 func addHandOverFlags(flags *pflag.FlagSet, o *options) {
 	flags.BoolVar(&o.dryRun, "dry-run", false, "only show the plan")
 	flags.BoolVar(&o.noWait, "no-wait", false,
-		"return once the requests are accepted (not with a delivery, --keep or --hold)")
+		"return once all that is frozen has been requested (not with a delivery, --keep or --hold)")
 	flags.BoolVar(&o.detach, "detach", false, "hand the restore to \"thaw serve\" or to the workers, and return")
 	flags.StringVar(&o.queue, "task-queue", restore.TaskQueue, "the `queue` that --detach hands it to")
 }

@@ -53,6 +53,21 @@ func (a *app) progressStyle() render.Style {
 // Resuming implements control.Listener.
 func (f *follower) Resuming(id string) { f.out.Say("Resuming %s, which the same command started.", id) }
 
+// Checking implements control.Listener.
+func (f *follower) Checking(id string) {
+	f.out.Say("Checking what has changed since the same command started %s.", id)
+}
+
+// Replaced implements control.Listener.
+func (f *follower) Replaced(id string, err error) {
+	f.progress.Clear()
+	if err != nil {
+		f.out.Say("Could not close %s, which an earlier run left: %v", id, err)
+		return
+	}
+	f.out.Say("This restore replaces %s, which has been closed.", id)
+}
+
 // follow shows progress, and then the result.
 func (f *follower) follow(ctx context.Context) error {
 	status, err := f.watch(ctx)
@@ -74,10 +89,15 @@ func (f *follower) watch(ctx context.Context) (restore.Status, error) {
 	for {
 		status, err := f.session.Watch(ctx, f.options.noWait, func(s restore.Status) { f.progress.Update(f.view(s)) })
 		f.progress.Clear()
-		if err != nil || status.State != restore.NeedsApproval || !isTerminal(f.stdin) {
-			return status, err
+		var more bool
+		switch {
+		case err != nil:
+		case status.State == restore.NeedsApproval && isTerminal(f.stdin):
+			more, err = f.askApproval(ctx, status)
+		default:
+			more, err = f.session.Recheck(ctx, status)
 		}
-		if resolved, err := f.askApproval(ctx, status); err != nil || !resolved {
+		if err != nil || !more {
 			return status, err
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/thaw-restore/thaw/internal/control"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/render"
@@ -88,11 +89,10 @@ func makePathsAbsolute(request *restore.Request) (err error) {
 }
 
 func (o *options) checkWaiting() error {
-	r := o.request
 	switch {
 	case o.noWait && o.detach:
 		return errors.New("give either --no-wait or --detach")
-	case o.noWait && (r.Destination != "" || r.Keep > 0 || r.Hold || r.Permanent || r.Verify == restore.VerifyContent):
+	case o.noWait && !control.AllowsNoWait(o.request):
 		return errors.New("--no-wait leaves nobody to deliver or to renew, " +
 			"so it can't go with get, --keep, --hold, --permanent or --verify content; use --detach")
 	}

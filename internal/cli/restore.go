@@ -94,6 +94,7 @@ func (a *app) runInForeground(ctx context.Context, restores control.Restores, o 
 	if err != nil {
 		return err
 	}
+	command.NoWait = o.noWait
 	listDir := func() (string, error) { return a.privateDir("lists") }
 	if command.ListDigest, err = a.digestList(ctx, &command.Request, listDir); err != nil {
 		return err

@@ -47,6 +47,7 @@ type Operation struct {
 }
 
 // Prepare does the part of an action that needs no Temporal server. For Cancel, that stops all spending.
+// A restore that --no-wait left is closed, and not resumed, if its windows have passed.
 func (r Restores) Prepare(ctx context.Context, entry *ledger.Restore, action Action) (Operation, error) {
 	op := Operation{action: action, entry: entry}
 	served, err := r.hasWorker(ctx, entry)
@@ -68,7 +69,11 @@ func (r Restores) Prepare(ctx context.Context, entry *ledger.Restore, action Act
 	if op.remotes, err = r.Remotes(entry); err != nil || !op.startWorker {
 		return op, err
 	}
-	return op, op.remotes.checkService(ctx, entry)
+	if err := op.remotes.checkService(ctx, entry); err != nil {
+		return op, err
+	}
+	op.entry, err = r.closeIfFrozen(ctx, entry, op.remotes)
+	return op, err
 }
 
 func (r Restores) prepareCancel(ctx context.Context, op *Operation) (err error) {
@@ -107,12 +112,20 @@ const (
 // Perform applies a command's flags, and sends its action. The status is set if the outcome is Delegated.
 func (s *Session) Perform(ctx context.Context, op Operation, flags restore.Request) (Outcome, restore.Status, error) {
 	var status restore.Status
-	if err := s.attach(ctx, op.entry, op.remotes); err != nil || s.entry.Stage.Final() {
+	switch err := s.attach(ctx, op.entry, op.remotes); {
+	case err == nil && beingClosed(s.entry):
+		return Ended, status, s.endWorkflow(ctx)
+	case err != nil || s.entry.Stage.Final():
 		return Ended, status, err
 	}
-	if err := s.resume(ctx, changes{flags: flags, startWorker: op.startWorker}); err != nil || op.action == Resume {
+	c := changes{flags: flags, startWorker: op.startWorker, mode: ledger.ModeWait}
+	if err := s.resume(ctx, c); err != nil || op.action == Resume {
 		return Running, status, err
 	}
+	return s.send(ctx, op, flags)
+}
+
+func (s *Session) send(ctx context.Context, op Operation, flags restore.Request) (Outcome, restore.Status, error) {
 	status, err := op.action.Send(ctx, s.workflow(), s.entry.Workflow, flags)
 	gone := errors.Is(err, restore.ErrNotFound)
 	switch {

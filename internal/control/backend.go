@@ -23,12 +23,29 @@ type Workflow interface {
 	Cancel(context.Context) error
 }
 
-// Backend is what a session needs of Temporal.
-type Backend interface {
+// WorkflowState is whether a workflow id has been used, and whether its workflow still runs.
+type WorkflowState int
+
+// The states of a workflow id.
+const (
+	WorkflowUnknown WorkflowState = iota
+	WorkflowRunning
+	WorkflowClosed
+)
+
+// Workflows finds and starts the workflows of restores.
+type Workflows interface {
 	// Workflow returns the workflow with an id, which need not exist.
 	Workflow(id string) Workflow
+	// State says what has become of a workflow id.
+	State(ctx context.Context, id string) (WorkflowState, error)
 	// Start starts a request's workflow. It fails with restore.ErrIDInUse if another request has the id.
 	Start(ctx context.Context, queue string, request restore.Request) error
+}
+
+// Backend is what a session needs of Temporal.
+type Backend interface {
+	Workflows
 	// StartWorker runs a worker in this process, on the runner's queue, until stop is called.
 	StartWorker(ctx context.Context, file *config.File, runner *steps.Runner) (stop func(), err error)
 	// Reconcile closes a restore in the ledger if its workflow has ended, and reports whether it has.
@@ -44,10 +61,10 @@ type Temporal struct {
 	Logger     *slog.Logger
 }
 
-// Workflow implements Backend.
+// Workflow implements Workflows.
 func (t Temporal) Workflow(id string) Workflow { return starter.New(t.Client).Handle(id) }
 
-// Start implements Backend.
+// Start implements Workflows.
 func (t Temporal) Start(ctx context.Context, queue string, request restore.Request) error {
 	_, err := starter.New(t.Client, starter.WithTaskQueue(queue)).Start(ctx, request)
 	return err

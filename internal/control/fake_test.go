@@ -109,6 +109,13 @@ func newFixture(t *testing.T) *fixture {
 
 func (f *fixture) Resuming(id string) { f.events = append(f.events, "resuming "+id) }
 
+func (f *fixture) Checking(string) {}
+
+func (f *fixture) Replaced(id string, err error) {
+	require.NoError(f.t, err)
+	f.events = append(f.events, "replaced "+id)
+}
+
 func (f *fixture) session() *Session { return NewSession(f.Restores, f.temporal, f.t.TempDir()) }
 
 func (f *fixture) command(flags restore.Request) Command {

@@ -15,23 +15,9 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// WorkflowState is whether a workflow id has been used, and whether its workflow still runs.
-type WorkflowState int
-
-// The states of a workflow id.
-const (
-	WorkflowUnknown WorkflowState = iota
-	WorkflowRunning
-	WorkflowClosed
-)
-
 // Service is what a hand-over needs of Temporal.
 type Service interface {
-	// Workflow and Start are as in Backend.
-	Workflow(id string) Workflow
-	Start(ctx context.Context, queue string, request restore.Request) error
-	// State says what has become of a workflow id.
-	State(ctx context.Context, id string) (WorkflowState, error)
+	Workflows
 	// LatestID returns a recent restore's id that starts with a prefix, or else one that has never been used.
 	// There may be later ones.
 	LatestID(ctx context.Context, prefix string) string
@@ -81,7 +67,7 @@ func forwardApproval(ctx context.Context, workflow Workflow, request restore.Req
 	return err
 }
 
-// State implements Service.
+// State implements Workflows.
 func (t Temporal) State(ctx context.Context, id string) (WorkflowState, error) {
 	described, err := t.Client.DescribeWorkflowExecution(ctx, id, "")
 	switch _, unknown := errors.AsType[*serviceerror.NotFound](err); {

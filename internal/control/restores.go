@@ -27,8 +27,17 @@ type Restores struct {
 	ConfigNamed bool
 }
 
-// Find takes a whole id, or its random suffix.
+// Find takes a whole id, or its random suffix. Like List, it first closes a restore that --no-wait left and
+// whose windows have passed.
 func (r Restores) Find(ctx context.Context, id string) (*ledger.Restore, error) {
+	entry, err := r.lookUp(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return r.closeIfExpired(ctx, entry)
+}
+
+func (r Restores) lookUp(ctx context.Context, id string) (*ledger.Restore, error) {
 	entry, err := r.Ledger.Get(ctx, strings.ToValidUTF8(id, ""))
 	if !errors.Is(err, ledger.ErrNotFound) {
 		return entry, err
@@ -53,7 +62,16 @@ func (r Restores) List(ctx context.Context, labels []string) ([]*ledger.Restore,
 		return nil, err
 	}
 	entries, err := r.Ledger.List(ctx, false)
-	return slices.DeleteFunc(entries, func(entry *ledger.Restore) bool { return !hasLabels(entry, labels) }), err
+	if err != nil {
+		return nil, err
+	}
+	entries = slices.DeleteFunc(entries, func(entry *ledger.Restore) bool { return !hasLabels(entry, labels) })
+	for i, entry := range entries {
+		if entries[i], err = r.closeIfExpired(ctx, entry); err != nil {
+			return nil, err
+		}
+	}
+	return entries, nil
 }
 
 func hasLabels(entry *ledger.Restore, labels []string) bool {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/google/uuid"
 	"github.com/shopspring/decimal"
 
 	"github.com/thaw-restore/thaw/internal/ledger"
@@ -18,10 +19,21 @@ type changes struct {
 	// settings replace the restore's, unless they are nil.
 	settings    *ledger.Settings
 	startWorker bool
+	// mode is recorded if the command starts a worker.
+	mode ledger.Mode
 }
 
 // resume records a command's changes, starts a worker if asked to, and passes an approval on to the workflow.
 func (s *Session) resume(ctx context.Context, c changes) error {
+	if c.startWorker {
+		// Registering first keeps another command from taking the restore for idle; see haltIfIdle.
+		starting := uuid.NewString()
+		if err := s.restores.Ledger.Heartbeat(ctx, starting, s.entry.Queue); err != nil {
+			return err
+		}
+		// A registration that can't be removed expires.
+		defer func() { _ = s.restores.Ledger.Leave(context.WithoutCancel(ctx), starting) }()
+	}
 	var approve bool
 	err := s.restores.Ledger.Update(ctx, s.entry.Number, func(tx *ledger.Tx) error {
 		s.entry = tx.Restore
@@ -65,6 +77,7 @@ func (c changes) record(tx *ledger.Tx) error {
 		tx.Account.Cap = c.flags.MaxCost
 	}
 	if c.startWorker {
+		tx.Settings.Mode = c.mode
 		// Whatever made the steps back off may have been fixed since.
 		if err := tx.ClearBackoffs(); err != nil {
 			return err

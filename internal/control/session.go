@@ -17,6 +17,8 @@ type Session struct {
 	restores Restores
 	backend  Backend
 	tempDir  string
+	// run is nil unless the session was attached by Join.
+	run *run
 
 	entry   *ledger.Restore
 	remotes Remotes

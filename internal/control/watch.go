@@ -39,6 +39,7 @@ func (s *Session) Watch(ctx context.Context, noWait bool, show func(restore.Stat
 		status, err := s.Status(ctx)
 		if err == nil && !status.State.Final() {
 			show(status)
+			s.replaceEarlier(ctx)
 			if s.stopsAt(status, noWait) {
 				return status, nil
 			}
@@ -72,6 +73,7 @@ func (s *Session) finalStatus(ctx context.Context, waitErr error) (restore.Statu
 	if err := errors.Join(s.reload(ctx), s.reconcile(ctx)); err != nil {
 		return restore.Status{}, err
 	}
+	s.replaceEarlier(ctx)
 	return s.Status(ctx)
 }
 

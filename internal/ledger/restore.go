@@ -41,7 +41,19 @@ type Settings struct {
 	Endpoint   string `json:"endpoint,omitempty"`
 	Region     string `json:"region,omitempty"`
 	Profile    string `json:"profile,omitempty"`
+	Mode       Mode   `json:"mode,omitempty"`
 }
+
+// Mode says whether the last command that ran a foreground restore meant to wait for its end.
+type Mode string
+
+// The modes.
+const (
+	// ModeUnknown is that of the service's restores, and of those that the first release ran.
+	ModeUnknown Mode = ""
+	ModeWait    Mode = "wait"
+	ModeNoWait  Mode = "no_wait"
+)
 
 const restoreColumns = "number, id, workflow, run, queue, fingerprint, created_at, closed_at, revision, " +
 	"request, settings, plan, progress"
@@ -110,10 +122,20 @@ func (l *Ledger) Unfinished(ctx context.Context, workflow string) ([]*Restore, e
 	return l.read().restores(ctx, "workflow = ? AND closed_at + 0 = 0 ORDER BY number DESC", workflow)
 }
 
-// Join returns the unfinished restore with the draft's fingerprint, or else inserts the draft.
+// Predecessors returns the restores that commands started before a given one and that have not ended, together
+// with the last one before it that has its fingerprint.
+func (l *Ledger) Predecessors(ctx context.Context, r *Restore) ([]*Restore, error) {
+	return l.read().restores(ctx, `closed_at = 0 AND fingerprint <> '' AND number < ?
+		OR number = (SELECT max(number) FROM restores WHERE fingerprint = ? AND number < ?) ORDER BY number`,
+		r.Number, r.Fingerprint, r.Number)
+}
+
+// Join returns the newest unfinished restore with the draft's fingerprint, or else inserts the draft. If the
+// draft has a number, the restores up to that number are passed over.
 func (l *Ledger) Join(ctx context.Context, draft Restore) (*Restore, error) {
 	return l.findOrInsert(ctx, draft, func(ctx context.Context, s session) (*Restore, error) {
-		return s.restore(ctx, "closed_at = 0 AND fingerprint = ?", draft.Fingerprint)
+		return s.restore(ctx, "closed_at = 0 AND fingerprint = ? AND number > ? ORDER BY number DESC",
+			draft.Fingerprint, draft.Number)
 	})
 }
 

@@ -70,7 +70,11 @@ func (p *Printer) summary(r restore.Result) {
 
 // Accepted follows the result of a command that does not wait for the objects.
 func (p *Printer) Accepted(status restore.Status) {
-	p.Say("The requests are accepted, and the objects should be ready by %s.", dueTime(status.ReadyBy))
+	expected := "should be ready by"
+	if status.ReadyBy.Before(time.Now()) {
+		expected = "were due to be ready by"
+	}
+	p.Say("The requests are accepted, and the objects %s %s.", expected, dueTime(status.ReadyBy))
 	p.Say("To wait for them: %s", p.Command("resume", status.ID))
 }
 
