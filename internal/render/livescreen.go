@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"strings"
@@ -45,9 +46,13 @@ func newLiveScreen(p *Printer) *liveScreen {
 			}
 			return r.volume()
 		})),
-		mpb.BarBtmExtender(s.line(Restore.counts), s.line(Restore.spending),
-			s.line(func(r Restore) string { return strings.Join(r.times(dueTime), ", ") })))
+		mpb.BarBtmExtender(s.line(Restore.counts), s.line(Restore.spending), s.line(Restore.waitingFor)))
 	return s
+}
+
+// waitingFor is the screen's last line: what holds the restore up, or else when it should be ready.
+func (r Restore) waitingFor() string {
+	return cmp.Or(r.statusMessage(), strings.Join(r.times(dueTime), ", "))
 }
 
 // line is one line below the bar.

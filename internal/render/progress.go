@@ -38,6 +38,7 @@ type Progress struct {
 	screen screen
 	// announced holds the lines that have been written, and are not to be repeated.
 	announced map[string]bool
+	messages  messageLimiter
 }
 
 // NewProgress returns a display that shows nothing until its first update.
@@ -61,6 +62,9 @@ func (p *Progress) Update(r Restore) {
 			p.announced[line] = true
 			p.screen.announce(line)
 		}
+	}
+	if message := r.statusMessage(); p.messages.allow(message, r.State, time.Now()) {
+		p.screen.announce(message)
 	}
 	p.screen.update(r)
 }
@@ -100,8 +104,6 @@ func (p *Progress) announcements(r Restore) []string {
 		lines = append(lines, notePrefix+note)
 	}
 	switch {
-	case r.State == restore.Paused:
-		lines = append(lines, "Paused: "+r.Message+".")
 	case r.State == restore.Holding && r.Request.Hold:
 		lines = append(lines, "The objects are readable. This command keeps them so, for 90 days at most, until: "+
 			p.printer.Command("release", r.ID))

@@ -52,6 +52,9 @@ func (p *Printer) scheduleProblems(s restore.ScheduleStatus) {
 		case run.State == restore.Holding && s.Request.Hold:
 			p.Print("%s is on hold%s. To end the hold: %s", run.ID, blocks, p.Command("release", run.ID))
 		}
+		if run.Message != "" && run.State != restore.NeedsApproval && run.State != restore.Paused {
+			p.Print("%s is %s: %s", run.ID, run.State, run.Message)
+		}
 	}
 	if last := s.Last; last != nil && last.State != restore.Succeeded {
 		p.Print("%s ended as %s: %s", last.ID, last.State, last.Message)

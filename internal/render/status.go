@@ -81,8 +81,8 @@ func (p *Printer) List(restores []Restore) error {
 		if r.State.Final() {
 			continue
 		}
-		if r.State == restore.Paused && !r.NoWorker {
-			p.Print("%s is paused: %s.", r.ID, r.Message)
+		if r.statusMessage() != "" {
+			p.Print("%s is %s: %s.", r.ID, r.State, r.Message)
 		}
 		for _, hint := range p.hints(r) {
 			p.Print("%s", hint)
