@@ -103,12 +103,12 @@ func TestSimServesWhatItPrints(t *testing.T) {
 	server.Await("it prints its variables", func() bool {
 		return strings.Contains(server.Stdout(), "THAW_TIME_SCALE=3600\n")
 	})
-	rehearser := user.With(strings.Fields(strings.ReplaceAll(server.Stdout(), "export ", ""))...)
+	simUser := user.With(strings.Fields(strings.ReplaceAll(server.Stdout(), "export ", ""))...)
 
 	for _, scheme := range []string{"s3", "oss", "obs", "gs"} {
-		assert.Contains(t, rehearser.Run("plan", scheme+"://archive/photos/").Exits(0).Stdout, "12 objects")
+		assert.Contains(t, simUser.Run("plan", scheme+"://archive/photos/").Exits(0).Stdout, "12 objects")
 	}
-	rehearser.Run("get", "s3://archive/logs/", "logs", "--tier", "expedited").Exits(0)
+	simUser.Run("get", "s3://archive/logs/", "logs", "--tier", "expedited").Exits(0)
 	assert.Len(t, filesIn(t, user.Path("logs")), 12)
 
 	require.NoError(t, server.Cmd.Process.Signal(os.Interrupt))

@@ -91,7 +91,7 @@ func (s *Session) Join(ctx context.Context, c Command, listener Listener) error 
 	return s.join(ctx, nil)
 }
 
-// join passes over the session's current restore, and any older one. outdated is the survey that found that
+// join skips the session's current restore, and any older one. outdated is the survey that found that
 // restore out of date, if there was one. The next restore pays for it, so that it can't take the earlier one,
 // which another command may be running, past its cap.
 func (s *Session) join(ctx context.Context, outdated *survey) error {
@@ -177,8 +177,12 @@ func (s *Session) resumeRun(ctx context.Context) (resumed bool, err error) {
 		return false, err
 	}
 	c := changes{flags: s.run.Request, settings: &s.run.settings, startWorker: true, mode: s.run.mode()}
-	if served && s.run.NoWait {
+	switch {
+	case s.run.NoWait && served:
 		// The other command may be waiting for the objects, and the restore stays one that is waited for.
+		c.mode = s.entry.Settings.Mode
+	case !s.run.NoWait && s.run.unchecked:
+		// If this command ends before it has checked the selection, the next one must still do so.
 		c.mode = s.entry.Settings.Mode
 	}
 	s.run.listener.Resuming(s.entry.ID)

@@ -156,6 +156,13 @@ func TestNoWaitDoesNotTakeOverARestoreThatIsWaitedFor(t *testing.T) {
 	assert.Equal(t, ledger.ModeWait, f.join(f.noWait(restore.Request{})).Settings.Mode)
 }
 
+func TestACheckThatIsPutOffIsStillOwedByTheNextRun(t *testing.T) {
+	f := newFixture(t)
+	f.put("a", 0)
+	require.Equal(t, restore.NeedsApproval, f.plan(f.join(f.noWait(restore.Request{MaxCost: amount(0)}))).Stage)
+	assert.Equal(t, ledger.ModeNoWait, f.join(f.command(restore.Request{})).Settings.Mode)
+}
+
 func TestWhichRestoresExpire(t *testing.T) {
 	const day = 24 * time.Hour
 	for name, c := range map[string]struct {
