@@ -1,4 +1,4 @@
-// Package activities puts a restore's steps under Temporal: names, heartbeats and typed failures.
+// Package activities runs a restore's steps as Temporal activities, with heartbeats and typed failures.
 // Each activity is idempotent, because its step starts from the ledger.
 package activities
 
@@ -8,6 +8,7 @@ import (
 	"go.temporal.io/sdk/activity"
 
 	"github.com/thaw-restore/thaw/internal/contract"
+	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/steps"
 	"github.com/thaw-restore/thaw/internal/temporalerr"
 	"github.com/thaw-restore/thaw/restore"
@@ -30,25 +31,37 @@ type Registry interface {
 
 // Register adds every activity to a worker.
 func Register(registry Registry, env Environment) {
-	register(registry, contract.PlanActivity, env.plan)
-	register(registry, contract.QuoteActivity, env.Steps.Quote)
-	for _, step := range []contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew, contract.Review} {
-		register(registry, string(step), func(ctx context.Context, part contract.PartRef) (contract.NextSteps, error) {
+	register(registry, contract.PlanActivity, limitStalls(env.plan))
+	register(registry, contract.QuoteActivity, limitStalls(env.Steps.Quote))
+	for _, step := range append(contract.ObjectSteps(), contract.Review) {
+		run := func(ctx context.Context, part contract.PartRef) (contract.NextSteps, error) {
 			return env.Steps.Run(ctx, step, part)
-		})
+		}
+		register(registry, string(step), run)
 	}
 	register(registry, contract.DecisionActivity, env.Steps.RecordDecision)
-	register(registry, contract.CloseActivity, env.settle)
+	register(registry, contract.CloseActivity, env.close)
 	registry.RegisterActivityWithOptions(env.notify, activity.RegisterOptions{Name: contract.NotifyActivity})
 }
 
 func register[In, Out any](registry Registry, name string, step func(context.Context, In) (Out, error)) {
 	registry.RegisterActivityWithOptions(func(ctx context.Context, input In) (Out, error) {
-		ctx, stop := heartbeat(ctx)
-		defer stop()
-		output, err := step(ctx, input)
+		output, err := withHeartbeat(ctx, lifecycle.StallLimit, func(ctx context.Context) (Out, error) {
+			return step(ctx, input)
+		})
 		return output, temporalerr.Encode(err)
 	}, activity.RegisterOptions{Name: name})
+}
+
+// limitStalls fails planning that keeps stalling, because each attempt lists the bucket again.
+func limitStalls[In, Out any](plan func(context.Context, In) (Out, error)) func(context.Context, In) (Out, error) {
+	return func(ctx context.Context, input In) (output Out, err error) {
+		if stalls := lastHeartbeat(ctx).Stalls; stalls >= lifecycle.PlanAttempts {
+			return output, restore.ErrUnavailable.Errorf("", "planning stopped making progress %d times; "+
+				"nothing was requested, so check that the list and the destination can be read, and run it again", stalls)
+		}
+		return plan(ctx, input)
+	}
 }
 
 func (env Environment) plan(ctx context.Context, input contract.PlanInput) (contract.PlanResult, error) {
@@ -57,15 +70,16 @@ func (env Environment) plan(ctx context.Context, input contract.PlanInput) (cont
 	return planned, err
 }
 
-func (env Environment) settle(ctx context.Context, ending contract.CloseInput) (contract.CloseResult, error) {
-	settled, err := env.Steps.Close(ctx, ending)
-	settled.Webhooks = env.Webhooks
-	return settled, err
+func (env Environment) close(ctx context.Context, input contract.CloseInput) (contract.CloseResult, error) {
+	closed, err := env.Steps.Close(ctx, input)
+	closed.Webhooks = env.Webhooks
+	return closed, err
 }
 
 func (env Environment) notify(ctx context.Context, event contract.Event) error {
 	if env.Notify == nil {
-		return temporalerr.Encode(restore.ErrNotAllowed.Errorf("", "this worker has no webhook %q", event.Endpoint))
+		return temporalerr.Encode(restore.ErrNotAllowed.Errorf("",
+			"this worker has no webhook %q", event.Endpoint))
 	}
 	return temporalerr.Encode(env.Notify(ctx, event))
 }

@@ -84,7 +84,7 @@ func TestADestinationThatCannotBeWrittenPausesAndLosesNothing(t *testing.T) {
 	require.NoError(t, os.RemoveAll(r.Path("disk")))
 	obstacle := r.WriteFile("disk", "")
 
-	assert.Contains(t, run.Until(restore.Paused).Message, "goes on once that is mended")
+	assert.Contains(t, run.Until(restore.Paused).Message, "continues once that is fixed")
 	require.NoError(t, os.Remove(obstacle))
 
 	assert.EqualValues(t, 1, run.Finish(restore.Succeeded).Objects.Delivered)

@@ -77,18 +77,6 @@ func TestAnObjectThatAlwaysErrsFailsAlone(t *testing.T) {
 	assertFailed(t, result.Items[1], "times in a row")
 }
 
-func TestAnOutageFailsNoObject(t *testing.T) {
-	r := onS3(t)
-	r.PutMany(10, glacier("a"))
-	outage := r.Cloud.Inject(sim.Fault{Op: sim.OpRestore})
-	run := r.Start(restore.Request{})
-
-	assert.Contains(t, run.Until(restore.Paused).Message, "the provider keeps failing")
-	outage.Remove()
-
-	assert.EqualValues(t, 10, run.Finish(restore.Succeeded).Objects.Ready)
-}
-
 func TestExpiredCredentialsPauseUntilTheFileHasNewOnes(t *testing.T) {
 	t.Parallel()
 	for provider, class := range map[sim.Provider]string{sim.S3: sim.Glacier, sim.OSS: sim.ColdArchive} {

@@ -106,6 +106,6 @@ func (r *restoreState) decide(ctx workflow.Context, decision contract.Decision) 
 func (r *restoreState) awaitReady(ctx workflow.Context) (restore.Status, error) {
 	// A cancelled restore still answers, with its last status.
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
-	err := workflow.Await(ctx, func() bool { return allReady(r.status()) && !r.needsApproval() || r.ended })
+	err := workflow.Await(ctx, func() bool { return allReady(r.latest) && !r.needsApproval() || r.ended })
 	return r.status(), err
 }

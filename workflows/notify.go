@@ -39,7 +39,7 @@ func (r *restoreState) notifyChange(ctx workflow.Context, before restore.Status)
 		r.notify(ctx, contract.EventOverdue)
 	}
 	readable := status.Objects.Failed < status.Objects.Total && status.State != restore.Cancelled && status.State != restore.Failed
-	if allReady(status) && readable && !r.needsApproval() && !r.notices.ready {
+	if allReady(r.latest) && readable && !r.needsApproval() && !r.notices.ready {
 		r.notices.ready = true
 		r.notify(ctx, contract.EventReady)
 	}

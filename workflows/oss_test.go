@@ -140,7 +140,7 @@ func TestAnOlderOSSServiceRefusesLongWindowsClearly(t *testing.T) {
 	result := r.Start(restore.Request{Sources: []string{r.URL("cold")}, Days: 30}).Finish(restore.Partial)
 
 	assertFailed(t, result.Items[0], "7")
-	assert.Equal(t, 1, r.Calls(sim.OpRestore))
+	assert.Zero(t, r.Billable(), "it is not sent again for fewer days than were asked for")
 }
 
 func TestAKeepOutlastsAnOlderOSSServicesLimit(t *testing.T) {

@@ -27,8 +27,12 @@ func (r *restoreState) thawParts(ctx workflow.Context) error {
 		workflow.Go(ctx, r.limitHold)
 	}
 	workflow.Go(ctx, r.pollDelivery)
+	return r.runParts(ctx, r.planned.Parts)
+}
+
+func (r *restoreState) runParts(ctx workflow.Context, parts []contract.Part) error {
 	var failure error
-	for _, part := range r.planned.Parts {
+	for _, part := range parts {
 		err := workflow.Await(ctx, func() bool {
 			return part.First != contract.Request || len(r.requesting) < mostRequesting || failure != nil
 		})
@@ -58,7 +62,7 @@ func (r *restoreState) startPart(ctx workflow.Context, part contract.Part, ended
 	}
 	state := partState{Ref: contract.PartRef{Run: r.run, Part: part.Number}, Parts: len(r.planned.Parts), Review: part.First == contract.Review}
 	*state.NextSteps.For(part.First) = contract.Due{Objects: part.Objects}
-	state.LastReported = statusKeyOf(r.status(), part.First == contract.Request && state.Parts > mostRequesting)
+	state.LastReported = statusKeyOf(r.latest, part.First == contract.Request && state.Parts > mostRequesting)
 
 	ctx = workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{WorkflowID: id, StaticSummary: summary, WaitForCancellation: true})
 	child := workflow.ExecuteChildWorkflow(ctx, thawWorkflow, state)

@@ -36,12 +36,16 @@ type statusKey struct {
 	SomeReady  bool          `json:"some_ready,omitempty"`
 	Overdue    bool          `json:"overdue,omitempty"`
 	Requesting bool          `json:"requesting,omitempty"`
+	// Delayed means that the status gives a reason why the work is slow, such as throttling.
+	Delayed bool `json:"delayed,omitempty"`
 }
 
-func statusKeyOf(status restore.Status, requesting bool) statusKey {
+func statusKeyOf(snapshot contract.Snapshot, requesting bool) statusKey {
+	status := snapshot.Status
+	working := status.State == restore.Restoring || status.State == restore.Delivering || status.State == restore.Holding
 	return statusKey{
-		State: status.State, AllReady: allReady(status), SomeReady: status.Objects.Ready+status.Objects.Delivered > 0,
-		Overdue: status.Overdue, Requesting: requesting,
+		State: status.State, AllReady: allReady(snapshot), SomeReady: status.Objects.Ready+status.Objects.Delivered > 0,
+		Overdue: status.Overdue, Requesting: requesting, Delayed: working && status.Message != "",
 	}
 }
 
@@ -53,9 +57,9 @@ func (t *thaw) report(ctx workflow.Context) {
 	}
 	now := workflow.Now(ctx)
 	requests := t.NextSteps.Request
-	news := statusKeyOf(t.NextSteps.Status, t.LastReported.Requesting && requests.Objects > 0 && requests.At.Sub(now) < worthTelling)
+	news := statusKeyOf(t.NextSteps.Snapshot, t.LastReported.Requesting && requests.Objects > 0 && requests.At.Sub(now) < worthTelling)
 	if news == t.LastReported {
-		next := t.nextDue([]contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew})
+		next := t.nextDue(contract.ObjectSteps())
 		if next.At.Sub(now) < worthTelling || t.Extras >= mostExtras/t.Parts {
 			return
 		}

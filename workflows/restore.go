@@ -2,9 +2,7 @@ package workflows
 
 import (
 	"encoding/json"
-	"errors"
 
-	"go.temporal.io/sdk/temporal"
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/thaw-restore/thaw/internal/contract"
@@ -35,10 +33,15 @@ func restoreObjects(ctx workflow.Context, input json.RawMessage) (restore.Result
 		err = r.awaitRelease(work)
 	}
 
-	// However it went, the books are closed.
-	ctx, _ = workflow.NewDisconnectedContext(ctx)
-	result, err := r.close(ctx, err)
-	r.notifyEnd(ctx)
+	// The restore is closed however it went, even if it was cancelled.
+	closing, _ := workflow.NewDisconnectedContext(ctx)
+	end := r.close(closing, err)
+	for len(end.Reopen) > 0 {
+		// A window closed after its part had ended. The ledger bounds how often an object is thawed.
+		end = r.close(closing, r.runParts(r.startWork(ctx), end.Reopen))
+	}
+	result, err := r.finish(closing, end)
+	r.notifyEnd(closing)
 	return result, err
 }
 
@@ -85,10 +88,14 @@ func begin(ctx workflow.Context, request restore.Request) (*restoreState, workfl
 	}
 	r.latest.Status = restore.Status{ID: r.run.Workflow, State: restore.Planning}
 	r.describe(ctx)
-	work, stop := workflow.WithCancel(ctx)
-	r.stop = stop
-	workflow.Go(work, r.limitApprovalWaits)
-	return r, work, r.listen(ctx)
+	return r, r.startWork(ctx), r.listen(ctx)
+}
+
+// startWork returns a context that r.stop cancels.
+func (r *restoreState) startWork(ctx workflow.Context) workflow.Context {
+	ctx, r.stop = workflow.WithCancel(ctx)
+	workflow.Go(ctx, r.limitApprovalWaits)
+	return ctx
 }
 
 func (r *restoreState) status() restore.Status { return r.latest.Status }
@@ -106,71 +113,26 @@ func (r *restoreState) plan(ctx workflow.Context) error {
 	return nil
 }
 
-// updateStatus takes a status, if it is news, and acts on what has changed.
+// updateStatus takes a snapshot if it is newer than the last, and acts on what has changed.
 func (r *restoreState) updateStatus(ctx workflow.Context, snapshot contract.Snapshot) {
 	if snapshot.Revision <= r.latest.Revision || r.ended {
 		return
 	}
-	before := r.status()
+	before := r.latest
 	r.latest = snapshot
 	ctx, _ = workflow.NewDisconnectedContext(ctx)
-	if allReady(r.status()) && !allReady(before) && len(r.planned.Parts) > 1 && r.request.Destination == "" {
-		// The first parts have kept their windows open for the last.
+	if allReady(r.latest) && !allReady(before) && len(r.planned.Parts) > 1 && r.request.Destination == "" {
+		// The first parts have kept their windows open for the last, and can now end.
 		r.wakeParts(ctx)
 	}
 	r.describe(ctx)
 	r.index(ctx)
-	r.notifyChange(ctx, before)
+	r.notifyChange(ctx, before.Status)
 }
 
-// allReady reports whether no object waits for its thaw.
-func allReady(status restore.Status) bool {
-	return status.Objects.Total > 0 && status.Unrequested+status.Thawing == 0 && status.State != restore.Planning
-}
-
-// close closes the restore in the ledger, and turns the way that it ended into the workflow's outcome.
-func (r *restoreState) close(ctx workflow.Context, cause error) (restore.Result, error) {
-	r.stop()
-	ending := r.closeInputFor(cause)
-	if len(r.running) > 0 {
-		// Spending stops now. The parts' activities only learn of it at their next heartbeat.
-		_ = r.recordDecision(ctx, contract.Decision{Halt: true})
-		_ = workflow.Await(ctx, func() bool { return len(r.running) == 0 })
-	}
-	var closed contract.CloseResult
-	closing := workflow.WithActivityOptions(ctx, activityOptions("close the books", 0))
-	err := workflow.ExecuteActivity(closing, contract.CloseActivity, ending).Get(ctx, &closed)
-	if err == nil {
-		r.planned.Webhooks = closed.Webhooks
-		r.updateStatus(ctx, contract.Snapshot{Revision: r.latest.Revision + 1, Status: closed.Result.Status})
-	}
-	r.ended = true
-	_ = workflow.Await(ctx, func() bool { return workflow.AllHandlersFinished(ctx) })
-
-	switch result := closed.Result; {
-	case ending.Failure != nil:
-		return result, temporalerr.Encode(ending.Failure)
-	case err != nil:
-		return result, err
-	case closed.Failure != nil:
-		return result, temporalerr.Encode(closed.Failure)
-	case result.State == restore.Cancelled:
-		return result, temporal.NewCanceledError(result)
-	}
-	return closed.Result, nil
-}
-
-func (r *restoreState) closeInputFor(cause error) contract.CloseInput {
-	ending := contract.CloseInput{Run: r.run, Failure: r.failure}
-	_, terminated := errors.AsType[*temporal.TerminatedError](cause)
-	switch {
-	case cause == nil || ending.Failure != nil:
-	case temporal.IsCanceledError(cause) || terminated:
-		ending.Cancelled = true
-	default:
-		if ending.Failure = temporalerr.Decode(cause); ending.Failure == nil {
-			ending.Failure = &restore.Error{Kind: restore.ErrUnavailable, Message: cause.Error()}
-		}
-	}
-	return ending
+// allReady reports whether no object is still waiting to become readable.
+func allReady(snapshot contract.Snapshot) bool {
+	status := snapshot.Status
+	waiting := status.Unrequested + status.Thawing + snapshot.Verifying
+	return status.Objects.Total > 0 && waiting == 0 && status.State != restore.Planning
 }

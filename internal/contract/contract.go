@@ -21,6 +21,9 @@ const (
 	Review Step = "Review"
 )
 
+// ObjectSteps returns the steps that work on objects, in the order in which an object needs them.
+func ObjectSteps() []Step { return []Step{Request, Verify, Deliver, Renew} }
+
 // The activities that work on a whole restore.
 const (
 	PlanActivity     = "Plan"
@@ -85,6 +88,8 @@ type PartRef struct {
 type Snapshot struct {
 	Revision int64          `json:"revision"`
 	Status   restore.Status `json:"status"`
+	// Verifying counts the objects that the store calls readable, and that no read has confirmed yet.
+	Verifying int64 `json:"verifying,omitempty"`
 }
 
 // NextSteps says what a part needs next, and when.
@@ -148,6 +153,9 @@ type CloseResult struct {
 	// Failure is why the restore failed, which may be that its report could not be written.
 	Failure  *restore.Error `json:"failure,omitempty"`
 	Webhooks []string       `json:"webhooks,omitempty"`
+	// Reopen lists the parts to run again if the restore could not be closed, because a window has
+	// ended since its part did. The other fields are then empty.
+	Reopen []Part `json:"reopen,omitempty"`
 }
 
 // EventType says what a webhook is about.

@@ -83,7 +83,7 @@ func (s *survey) compare(ctx context.Context, request restore.Request, tempDir s
 	}
 	// These select nothing, and could fail the plan, as a deadline that has passed would.
 	request.By, request.MaxCost, request.Report = "", nil, ""
-	planned, err := planner.Plan(ctx, planner.Job{
+	planned, err := planner.Run(ctx, planner.Job{
 		// The restore's id makes --sample choose the same objects again.
 		ID: s.entry.ID, Request: request, Started: time.Now(), Now: time.Now, Access: s.remotes, TempDir: tempDir,
 		Store: func(batch []*lifecycle.Object) error { return s.compareBatch(ctx, batch) },

@@ -12,7 +12,6 @@ import (
 	"github.com/google/uuid"
 	"github.com/shopspring/decimal"
 
-	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/restore"
 )
@@ -26,7 +25,8 @@ type feeRow struct {
 	inferred bool
 }
 
-var fees = table{name: "fees", keys: 5, columns: strings.Fields("restore n billing kind unit id at tier quantity unit_price inferred")}
+var fees = table{name: "fees", keys: 5, columns: strings.Fields(
+	"restore n billing kind unit id at tier quantity unit_price inferred")}
 
 func feeValues(number int64) func(feeRow) []any {
 	return func(f feeRow) []any {
@@ -34,7 +34,10 @@ func feeValues(number int64) func(feeRow) []any {
 		if f.UnitPrice != nil {
 			price = sql.NullString{String: f.UnitPrice.String(), Valid: true}
 		}
-		return []any{number, f.n, int64(f.billing), string(f.Kind), f.Unit, f.id, micros(f.at), string(f.Tier), f.Quantity.String(), price, flag(f.inferred)}
+		return []any{
+			number, f.n, int64(f.billing), string(f.Kind), f.Unit,
+			f.id, micros(f.at), string(f.Tier), f.Quantity.String(), price, flag(f.inferred),
+		}
 	}
 }
 
@@ -42,21 +45,6 @@ func (tx *Tx) addFee(row feeRow) {
 	name := fmt.Sprintf("thaw:%s/%d/%d/%d/%s/%s", tx.identity, tx.Number, row.n, row.billing, row.Kind, row.Unit)
 	row.id = uuid.NewSHA1(uuid.NameSpaceURL, []byte(name)).String()
 	tx.fees = append(tx.fees, row)
-}
-
-// Bill records the fees of one call or delivery, inside Change, out of the object's reserve.
-func (tx *Tx) Bill(o *lifecycle.Object, charges pricing.Charges, at time.Time, inferred bool) {
-	if len(charges) == 0 {
-		return
-	}
-	o.Billings++
-	for _, charge := range charges {
-		tx.addFee(feeRow{Charge: charge, n: o.N, billing: o.Billings, at: at, inferred: inferred})
-		if charge.Quantity.IsPositive() {
-			tx.Account.Spend(charge.Amount())
-		}
-	}
-	o.Reserved = decimal.Max(decimal.Zero, o.Reserved.Sub(charges.Known()))
 }
 
 // BillCalls adds API calls to a part's running sums, out of the allowance. Part 0 is planning.
@@ -67,12 +55,12 @@ func (tx *Tx) BillCalls(part int, charges pricing.Charges, at time.Time) error {
 	sums, err := collect(tx.ctx, tx.session, func(rows *sql.Rows) (row feeRow, err error) {
 		err = rows.Scan(&row.billing, &row.Unit, &row.Quantity, &row.UnitPrice)
 		return row, err
-	}, "SELECT billing, unit, quantity, unit_price FROM fees WHERE restore = ? AND n = ? ORDER BY billing", tx.Number, -part)
+	}, "SELECT billing, unit, quantity, unit_price FROM fees WHERE restore = ? AND n = ? ORDER BY billing",
+		tx.Number, -part)
 	if err != nil {
 		return err
 	}
 	for _, charge := range charges {
-		tx.Account.Spend(charge.Amount())
 		row := feeRow{Charge: charge, n: int64(-part), at: at}
 		for _, sum := range sums {
 			switch {
@@ -85,6 +73,7 @@ func (tx *Tx) BillCalls(part int, charges pricing.Charges, at time.Time) error {
 		}
 		tx.addFee(row)
 	}
+	tx.Account.Spend(charges)
 	tx.Account.Allowance = decimal.Max(decimal.Zero, tx.Account.Allowance.Sub(charges.Known()))
 	return nil
 }
@@ -100,7 +89,8 @@ var errStopped = errors.New("the reader stopped")
 
 // Fees reads a restore's fee events: each object's in key order, and then the API calls.
 func (l *Ledger) Fees(ctx context.Context, r *Restore, period Period) iter.Seq2[restore.FeeEvent, error] {
-	const query = `SELECT f.id, f.at, coalesce(o.bucket, ''), o.object_key, o.version, f.kind, f.tier, f.quantity, f.unit, f.unit_price, f.inferred
+	const query = `SELECT f.id, f.at, coalesce(o.bucket, ''), o.object_key, o.version,
+			f.kind, f.tier, f.quantity, f.unit, f.unit_price, f.inferred
 		FROM fees f LEFT JOIN objects o ON o.restore = f.restore AND o.n = f.n
 		WHERE f.restore = ? AND f.n %s 0 AND f.at >= ? AND f.at < ? ORDER BY f.n, f.billing, f.kind, f.unit`
 	until := micros(period.Until)
@@ -118,13 +108,14 @@ func (l *Ledger) Fees(ctx context.Context, r *Restore, period Period) iter.Seq2[
 			}
 			return err
 		}
+		var err error
 		for _, side := range []string{">", "<="} {
-			if err := l.read().each(ctx, scan, fmt.Sprintf(query, side), r.Number, micros(period.Since), until); err != nil {
-				if !errors.Is(err, errStopped) {
-					yield(restore.FeeEvent{}, err)
-				}
-				return
+			if err == nil {
+				err = l.read().each(ctx, scan, fmt.Sprintf(query, side), r.Number, micros(period.Since), until)
 			}
+		}
+		if err != nil && !errors.Is(err, errStopped) {
+			yield(restore.FeeEvent{}, err)
 		}
 	}
 }

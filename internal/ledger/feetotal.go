@@ -14,7 +14,8 @@ import (
 // that rests on an unknown price is nil.
 func (l *Ledger) FeeTotals(ctx context.Context, r *Restore) ([]restore.QuoteLine, error) {
 	// Amounts are text, which SQL would sum inexactly. It only counts those that are the same.
-	const query = "SELECT kind, quantity, unit_price, count(*) FROM fees WHERE restore = ? GROUP BY kind, quantity, unit_price ORDER BY kind"
+	const query = `SELECT kind, quantity, unit_price, count(*) FROM fees WHERE restore = ?
+		GROUP BY kind, quantity, unit_price ORDER BY kind`
 	var totals []restore.QuoteLine
 	err := l.read().each(ctx, func(rows *sql.Rows) error {
 		var charge pricing.Charge

@@ -63,7 +63,8 @@ func connectSQLite(path string) (*Ledger, error) {
 	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
 		_ = file.Close()
 	}
-	address := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: url.Values{
+	slashed := "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")
+	address := url.URL{Scheme: "file", Path: slashed, RawQuery: url.Values{
 		"_pragma": {"busy_timeout(60000)", "synchronous(full)", "cache_size(-8000)"},
 		"_txlock": {"immediate"},
 	}.Encode()}
@@ -84,7 +85,8 @@ func connectPostgres(address string) (*Ledger, error) {
 	config, err := pgx.ParseConfig(address)
 	if err != nil {
 		// The parser's message may quote the password.
-		return nil, errors.New("the URL is not valid; write it as postgres://user@host:5432/database, with special characters percent-encoded")
+		return nil, errors.New("the URL is not valid; write it as postgres://user@host:5432/database, " +
+			"with special characters percent-encoded")
 	}
 	db := stdlib.OpenDB(*config)
 	db.SetMaxOpenConns(12)

@@ -65,7 +65,11 @@ func charge(quantity, price string) pricing.Charges {
 func bill(t *testing.T, l *Ledger, entry *Restore, objects []*lifecycle.Object, charges pricing.Charges, at time.Time) {
 	t.Helper()
 	assert.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
-		_, err := tx.Change(objects, func(o *lifecycle.Object) { tx.Bill(o, charges, at, false) })
+		_, err := tx.Change(objects, func(o *lifecycle.Object) lifecycle.Result {
+			o.Billings++
+			tx.Account.Spend(charges)
+			return lifecycle.Result{Fees: lifecycle.Fees{Charges: charges, At: at}}
+		})
 		return err
 	}))
 }
@@ -120,10 +124,10 @@ func TestAnyBytesSurvive(t *testing.T) {
 		keys := []string{"", "nul\x00byte", "\xff\xfe not UTF-8", "'); DROP TABLE objects; -- ?", `back\slash\x41`, "007", "日本語"}
 		entry, planned := enter(t, l, "odd", keys...)
 		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
-			_, err := tx.Change(planned, func(o *lifecycle.Object) {
-				o.Finish(restore.OutcomeFailed, o.Key)
+			_, err := tx.Change(planned, func(o *lifecycle.Object) lifecycle.Result {
+				o.Fail(o.Key)
 				o.Expires, o.RenewalRefused, o.Size = noon, true, 1<<62
-				tx.Bill(o, charge("1", "1"), noon, true)
+				return lifecycle.Result{Fees: lifecycle.Fees{Charges: charge("1", "1"), At: noon, Inferred: true}}
 			})
 			return err
 		}))
@@ -220,7 +224,7 @@ func TestFeeTotalsAreExact(t *testing.T) {
 // Through any other index, each step of each part would read the whole restore.
 func TestAPartIsReadThroughItsIndex(t *testing.T) {
 	l := open(t, filepath.Join(t.TempDir(), "ledger.db"))
-	for _, filter := range []Filter{InPhase(1, lifecycle.Queued), InPhase(1, lifecycle.Thawing).Between(5, 9), DueForRenewal(1, noon, true)} {
+	for _, filter := range []Filter{InPhase(1, lifecycle.Queued), InPhase(1, lifecycle.Thawing, lifecycle.Verifying).Between(5, 9), DueForRenewal(1, noon, noon)} {
 		query, args := filter.page(1, 0, 1000)
 
 		steps, err := collect(t.Context(), l.read(), func(rows *sql.Rows) (step string, err error) {
@@ -247,8 +251,8 @@ func TestOfRivalsOnManyConnectionsOneGetsTheClaim(t *testing.T) {
 					assert.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
 						rivalsOf, err := tx.OtherClaims([]*lifecycle.Object{object})
 						time.Sleep(5 * time.Millisecond) // Time for the others to get in between, if they could.
-						if err == nil && len(rivalsOf(object)) == 0 {
-							tx.Claim(object, lifecycle.Claim{Sent: noon, Until: noon})
+						if err == nil && len(rivalsOf[object.N]) == 0 {
+							tx.saveClaims(object, lifecycle.Result{NewClaim: &lifecycle.Claim{N: object.N, Until: noon}})
 							claimed <- object.Key
 						}
 						return err
@@ -293,7 +297,7 @@ func TestPruneTakesOnlyWhatEndedLongAgo(t *testing.T) {
 			bill(t, l, entry, planned, charge("1", "1"), noon)
 			require.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
 				tx.Closed = closed
-				tx.Claim(planned[0], lifecycle.Claim{})
+				tx.saveClaims(planned[0], lifecycle.Result{NewClaim: &lifecycle.Claim{N: 1}})
 				return tx.SavePartState(lifecycle.PartState{Part: 1})
 			}))
 		}

@@ -17,16 +17,18 @@ import (
 var migrationFiles embed.FS
 
 // Version is the number of the last migration.
-const Version = 1
+const Version = 2
 
 const versionTable = "ledger_versions"
 
 func (l *Ledger) migrate(ctx context.Context, location string) error {
 	// A ledger that is up to date opens with one read and no lock.
 	var version int
-	err := l.reader.QueryRowContext(ctx, "SELECT identity, (SELECT max(version_id) FROM "+versionTable+") FROM ledger").Scan(&l.identity, &version)
+	const query = "SELECT identity, (SELECT max(version_id) FROM " + versionTable + ") FROM ledger"
+	err := l.reader.QueryRowContext(ctx, query).Scan(&l.identity, &version)
 	if err == nil && version > Version {
-		return fmt.Errorf("its format is version %d, and this thaw knows up to version %d; install a newer thaw", version, Version)
+		return fmt.Errorf("its format is version %d, and this thaw knows up to version %d; install a newer thaw",
+			version, Version)
 	}
 	if err == nil && version == Version {
 		return nil
@@ -34,7 +36,8 @@ func (l *Ledger) migrate(ctx context.Context, location string) error {
 	if err := l.applyMigrations(ctx, location); err != nil {
 		return err
 	}
-	if err := l.session(l.writer).exec(ctx, "INSERT INTO ledger VALUES (1, ?, 0) ON CONFLICT DO NOTHING", uuid.NewString()); err != nil {
+	const insert = "INSERT INTO ledger VALUES (1, ?, 0) ON CONFLICT DO NOTHING"
+	if err := l.session(l.writer).exec(ctx, insert, uuid.NewString()); err != nil {
 		return err
 	}
 	return l.reader.QueryRowContext(ctx, "SELECT identity FROM ledger").Scan(&l.identity)

@@ -2,24 +2,34 @@ package ledger
 
 import (
 	"database/sql"
+	"encoding/json"
 	"strings"
 
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-var objects = table{name: "objects", keys: 2, fixed: 9, columns: strings.Fields(`restore n part bucket object_key version name
-	live_version restore_token size modified_at etag class tier state phase outcome reason observed_at requested_at
-	expires_at wanted_until renew_at copy_begun_at days maxed billings strikes fetched reserved restored_version checksum`)}
+var objects = table{name: "objects", keys: 2, fixed: 9, columns: strings.Fields(`
+	restore n part bucket object_key version name live_version restore_token
+	size modified_at etag class tier state phase outcome reason
+	observed_at requested_at waiting_since expires_at wanted_until renew_at copy_begun_at
+	days thaws maxed billings strikes retries fetched reserved delivered restored_version checksum`)}
 
 func objectValues(number int64) func(*lifecycle.Object) []any {
 	return func(o *lifecycle.Object) []any {
+		var retries []byte
+		if o.Retries != (lifecycle.Retries{}) {
+			retries, _ = json.Marshal(o.Retries) // It holds nothing that can fail to encode.
+		}
 		return []any{
-			number, o.N, int64(o.Part), plain(o.Bucket), []byte(o.Key), []byte(o.Version), []byte(o.Name),
-			o.LiveVersion, o.RestoreToken, o.Size, micros(o.Modified), plain(o.ETag), plain(o.Class), string(o.Tier), int64(o.State),
-			int64(o.Phase), string(o.Outcome), []byte(o.Reason), micros(o.Observed), micros(o.Requested),
-			micros(o.Expires), micros(o.WantedUntil), micros(o.RenewAt), micros(o.CopyBegun), int64(o.Days), flag(o.RenewalRefused),
-			int64(o.Billings), int64(o.ConsecutiveFailures), o.Fetched, o.Reserved.String(), o.RestoredVersion, o.Checksum,
+			number, o.N, int64(o.Part), validText(o.Bucket), []byte(o.Key), []byte(o.Version), []byte(o.Name),
+			o.LiveVersion, o.RestoreToken,
+			o.Size, micros(o.Modified), validText(o.ETag), validText(o.Class), string(o.Tier), int64(o.State),
+			int64(o.Phase), string(o.Outcome), []byte(o.Reason),
+			micros(o.Observed), micros(o.Requested), micros(o.WaitingSince), micros(o.Expires), micros(o.WantedUntil),
+			micros(o.RenewAt), micros(o.CopyBegun),
+			int64(o.Days), int64(o.Thaws), flag(o.RenewalRefused), int64(o.Billings), int64(o.ConsecutiveFailures),
+			string(retries), o.Fetched, o.Reserved.String(), flag(o.Delivered), o.RestoredVersion, o.Checksum,
 		}
 	}
 }
@@ -27,13 +37,20 @@ func objectValues(number int64) func(*lifecycle.Object) []any {
 func scanObject(rows *sql.Rows) (*lifecycle.Object, error) {
 	var o lifecycle.Object
 	var number, state, phase int64
+	var retries string
 	err := rows.Scan(
 		&number, &o.N, &o.Part, &o.Bucket, text{&o.Key}, text{&o.Version}, text{&o.Name},
-		&o.LiveVersion, &o.RestoreToken, &o.Size, instant{&o.Modified}, &o.ETag, &o.Class, &o.Tier, &state,
-		&phase, &o.Outcome, text{&o.Reason}, instant{&o.Observed}, instant{&o.Requested},
-		instant{&o.Expires}, instant{&o.WantedUntil}, instant{&o.RenewAt}, instant{&o.CopyBegun}, &o.Days, &o.RenewalRefused,
-		&o.Billings, &o.ConsecutiveFailures, &o.Fetched, &o.Reserved, &o.RestoredVersion, &o.Checksum,
+		&o.LiveVersion, &o.RestoreToken,
+		&o.Size, instant{&o.Modified}, &o.ETag, &o.Class, &o.Tier, &state,
+		&phase, &o.Outcome, text{&o.Reason},
+		instant{&o.Observed}, instant{&o.Requested}, instant{&o.WaitingSince}, instant{&o.Expires},
+		instant{&o.WantedUntil}, instant{&o.RenewAt}, instant{&o.CopyBegun},
+		&o.Days, &o.Thaws, &o.RenewalRefused, &o.Billings, &o.ConsecutiveFailures,
+		&retries, &o.Fetched, &o.Reserved, &o.Delivered, &o.RestoredVersion, &o.Checksum,
 	)
 	o.State, o.Phase = provider.State(state), lifecycle.Phase(phase)
+	if err == nil && retries != "" {
+		err = json.Unmarshal([]byte(retries), &o.Retries)
+	}
 	return &o, err
 }

@@ -3,11 +3,13 @@ package ledger
 import (
 	"context"
 	"iter"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/lifecycle"
+	"github.com/thaw-restore/thaw/internal/progress"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -23,26 +25,31 @@ func All() Filter { return Filter{condition: "TRUE"} }
 // Failed picks the objects that failed.
 func Failed() Filter { return Filter{"outcome = ?", []any{string(restore.OutcomeFailed)}} }
 
-// InPhase picks a part's objects that wait for one step.
-func InPhase(part int, phase lifecycle.Phase) Filter {
-	return Filter{"part = ? AND phase = ?", []any{part, int64(phase)}}
-}
-
-// DueForRenewal picks a part's needed windows that must be seen to by a time. Kept objects are
-// needed until they are covered for as long as they are wanted, or else if keepAll is set. It also
-// picks the objects that have a renewal in doubt, needed or not.
-func DueForRenewal(part int, by time.Time, keepAll bool) Filter {
-	return Filter{
-		`part = ? AND (expires_at > 0 AND renew_at <= ? AND (phase = ? OR phase = ? AND (? = 1 OR expires_at < wanted_until))
-			OR phase IN (?, ?) AND EXISTS (SELECT 1 FROM claims c WHERE c.restore = objects.restore AND c.n = objects.n AND standing <> ? AND expiry_at > 0))`,
-		[]any{part, micros(by), int64(lifecycle.Delivering), int64(lifecycle.Kept), flag(keepAll), int64(lifecycle.Delivering), int64(lifecycle.Kept), int64(lifecycle.Resolved)},
+// InPhase picks a part's objects that are in one of some phases.
+func InPhase(part int, phases ...lifecycle.Phase) Filter {
+	args := []any{part}
+	for _, phase := range phases {
+		args = append(args, int64(phase))
 	}
+	return Filter{"part = ? AND phase IN (?" + strings.Repeat(", ?", len(phases)-1) + ")", args}
 }
 
-// Numbered picks the objects of claims.
-func Numbered(of Claims) Filter {
+// DueForRenewal picks a part's windows that are needed for longer and are due for a check, as
+// lifecycle.Machine.NextSteps counts them. It also picks the objects with a renewal in doubt.
+func DueForRenewal(part int, now, neededUntil time.Time) Filter {
+	f := InPhase(part, lifecycle.Delivering, lifecycle.Kept)
+	f.condition += ` AND (expires_at > 0 AND renew_at <= ?
+			AND (phase = ? OR expires_at < wanted_until OR expires_at < ?)
+		OR EXISTS (SELECT 1 FROM claims c
+			WHERE c.restore = objects.restore AND c.n = objects.n AND standing <> ? AND expiry_at > 0))`
+	f.args = append(f.args, micros(now), int64(lifecycle.Delivering), micros(neededUntil), int64(lifecycle.Resolved))
+	return f
+}
+
+// Numbered picks objects by their numbers.
+func Numbered(numbers ...int64) Filter {
 	list := []string{"0"}
-	for n := range of {
+	for _, n := range numbers {
 		list = append(list, strconv.FormatInt(n, 10))
 	}
 	return Filter{condition: "n IN (" + strings.Join(list, ",") + ")"}
@@ -50,17 +57,19 @@ func Numbered(of Claims) Filter {
 
 // Between narrows a filter to the objects numbered above after, up to and including last.
 func (f Filter) Between(after, last int64) Filter {
-	// With these bounds in plain sight, SQLite leaves the index of parts and reads the whole restore.
-	return Filter{f.condition + " AND n + 0 > ? AND n + 0 <= ?", append(f.args[:len(f.args):len(f.args)], after, last)}
+	// Without "+ 0", SQLite would use the primary key instead of the index of parts, and read the whole restore.
+	return Filter{f.condition + " AND n + 0 > ? AND n + 0 <= ?", append(slices.Clip(f.args), after, last)}
 }
 
 func (f Filter) page(number, after int64, size int) (query string, args []any) {
-	return "SELECT " + objects.list() + " FROM objects WHERE restore = ? AND n > ? AND " + f.condition + " ORDER BY n LIMIT ?",
-		append(append([]any{number, after}, f.args...), size)
+	query = "SELECT " + objects.list() + " FROM objects WHERE restore = ? AND n > ? AND " + f.condition
+	return query + " ORDER BY n LIMIT ?", append(append([]any{number, after}, f.args...), size)
 }
 
 // Pages reads objects in order, a page at a time, and holds no lock between pages.
-func (l *Ledger) Pages(ctx context.Context, number int64, filter Filter, size int) iter.Seq2[[]*lifecycle.Object, error] {
+func (l *Ledger) Pages(
+	ctx context.Context, number int64, filter Filter, size int,
+) iter.Seq2[[]*lifecycle.Object, error] {
 	return func(yield func([]*lifecycle.Object, error) bool) {
 		for after := int64(0); ; {
 			query, args := filter.page(number, after, size)
@@ -72,6 +81,7 @@ func (l *Ledger) Pages(ctx context.Context, number int64, filter Filter, size in
 			if len(page) == 0 {
 				return
 			}
+			progress.Report(ctx)
 			after = page[len(page)-1].N
 			if !yield(page, nil) || len(page) < size {
 				return

@@ -4,64 +4,99 @@ import (
 	"context"
 	"database/sql"
 	"encoding/json"
+	"slices"
+	"time"
 
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 )
 
-func (s session) partStates(ctx context.Context, condition string, args ...any) ([]lifecycle.PartState, error) {
-	return collect(ctx, s, func(rows *sql.Rows) (part lifecycle.PartState, err error) {
-		data, err := scanValue[[]byte](rows)
-		if err != nil {
-			return part, err
+// partStatesByRestore reads the states of the parts that meet a condition, in order.
+func (s session) partStatesByRestore(
+	ctx context.Context, condition string, args ...any,
+) (map[int64][]lifecycle.PartState, error) {
+	states := map[int64][]lifecycle.PartState{}
+	err := s.each(ctx, func(rows *sql.Rows) error {
+		var number int64
+		var data []byte
+		if err := rows.Scan(&number, &data); err != nil {
+			return err
 		}
-		err = json.Unmarshal(data, &part)
-		return part, err
-	}, "SELECT pace FROM parts WHERE "+condition+" ORDER BY part", args...)
+		var state lifecycle.PartState
+		err := json.Unmarshal(data, &state)
+		states[number] = append(states[number], state)
+		return err
+	}, "SELECT restore, pace FROM parts WHERE "+condition+" ORDER BY restore, part", args...)
+	return states, err
 }
 
-func (s session) part(ctx context.Context, number int64, part int) (lifecycle.PartState, error) {
-	found, err := s.partStates(ctx, "restore = ? AND part = ?", number, part)
-	if len(found) == 0 {
+func (s session) partStates(ctx context.Context, number int64) ([]lifecycle.PartState, error) {
+	states, err := s.partStatesByRestore(ctx, "restore = ?", number)
+	return states[number], err
+}
+
+// PartState reads one part's state.
+func (l *Ledger) PartState(ctx context.Context, number int64, part int) (lifecycle.PartState, error) {
+	states, err := l.read().partStatesByRestore(ctx, "restore = ? AND part = ?", number, part)
+	if len(states) == 0 {
 		return lifecycle.PartState{Part: part}, err
 	}
-	return found[0], err
+	return states[number][0], err
 }
 
-// PartState reads one part's memory.
-func (l *Ledger) PartState(ctx context.Context, number int64, part int) (lifecycle.PartState, error) {
-	return l.read().part(ctx, number, part)
+// PartStates returns the state of each part that has run. It reads them once in a transaction.
+func (tx *Tx) PartStates() (_ []lifecycle.PartState, err error) {
+	if tx.parts == nil {
+		tx.parts, err = tx.session.partStates(tx.ctx, tx.Number)
+	}
+	return tx.parts, err
 }
 
-// PartState reads one part's memory.
-func (tx *Tx) PartState(part int) (lifecycle.PartState, error) {
-	return tx.session.part(tx.ctx, tx.Number, part)
-}
-
-// SavePartState writes one part's memory.
-func (tx *Tx) SavePartState(part lifecycle.PartState) error {
-	return tx.session.exec(tx.ctx, "INSERT INTO parts VALUES (?, ?, ?) ON CONFLICT (restore, part) DO UPDATE SET pace = excluded.pace",
-		tx.Number, part.Part, document(part))
+// SavePartState writes one part's state.
+func (tx *Tx) SavePartState(state lifecycle.PartState) error {
+	if i := slices.IndexFunc(tx.parts, func(p lifecycle.PartState) bool { return p.Part == state.Part }); i >= 0 {
+		tx.parts[i] = state
+	} else {
+		tx.parts = nil
+	}
+	return tx.session.exec(tx.ctx,
+		"INSERT INTO parts VALUES (?, ?, ?) ON CONFLICT (restore, part) DO UPDATE SET pace = excluded.pace",
+		tx.Number, state.Part, document(state))
 }
 
 // ClearBackoffs lets every step try again at once.
 func (tx *Tx) ClearBackoffs() error {
-	partStates, err := tx.session.partStates(tx.ctx, "restore = ?", tx.Number)
-	for _, part := range partStates {
-		if err == nil && len(part.Backoffs) > 0 {
-			part.Backoffs = nil
-			err = tx.SavePartState(part)
+	states, err := tx.PartStates()
+	for _, state := range states {
+		if err == nil && len(state.Backoffs) > 0 {
+			state.Backoffs = nil
+			err = tx.SavePartState(state)
 		}
 	}
 	return err
 }
 
-// Cohorts sums up a part's unfinished objects.
-func (tx *Tx) Cohorts(part int) ([]lifecycle.Cohort, error) {
-	return collect(tx.ctx, tx.session, func(rows *sql.Rows) (c lifecycle.Cohort, err error) {
+// PartSummary sums up a part's unfinished objects. neededUntil is that of lifecycle.Machine.
+func (tx *Tx) PartSummary(part int, neededUntil time.Time) (summary lifecycle.PartSummary, err error) {
+	const cohorts = `SELECT phase, state, class, tier, expires_at > 0, expires_at < wanted_until OR expires_at < ?,
+			count(*), min(waiting_since), min(requested_at), max(requested_at), min(expires_at), min(renew_at)
+		FROM objects WHERE restore = ? AND part = ? AND phase <> ? GROUP BY 1, 2, 3, 4, 5, 6`
+	summary.Cohorts, err = collect(tx.ctx, tx.session, func(rows *sql.Rows) (c lifecycle.Cohort, err error) {
 		err = rows.Scan(&c.Phase, &c.State, &c.Class, &c.Tier, &c.Expiring, &c.Short, &c.Objects,
-			instant{&c.FirstRequested}, instant{&c.LastRequested}, instant{&c.FirstExpiry}, instant{&c.FirstRenewal})
+			instant{&c.WaitingSince}, instant{&c.FirstRequested}, instant{&c.LastRequested},
+			instant{&c.FirstExpiry}, instant{&c.FirstRenewal})
 		return c, err
-	}, `SELECT phase, state, class, tier, expires_at > 0, expires_at < wanted_until,
-			count(*), min(requested_at), max(requested_at), min(expires_at), min(renew_at)
-		FROM objects WHERE restore = ? AND part = ? AND phase < ? GROUP BY 1, 2, 3, 4, 5, 6`, tx.Number, part, int64(lifecycle.Done))
+	}, cohorts, micros(neededUntil), tx.Number, part, int64(lifecycle.Done))
+	if err != nil {
+		return summary, err
+	}
+	const doubts = `SELECT count(*), max(until_at) FROM claims c
+		WHERE restore + 0 = ? AND standing IN (?, ?) AND expiry_at > 0 AND EXISTS (
+			SELECT 1 FROM objects o WHERE o.restore = c.restore AND o.n = c.n AND part = ? AND phase IN (?, ?))`
+	scan := func(rows *sql.Rows) error { return rows.Scan(&summary.DoubtedRenewals, instant{&summary.LeaseEnd}) }
+	err = tx.session.each(tx.ctx, scan, doubts, tx.Number, int64(lifecycle.InDoubt), int64(lifecycle.Missed),
+		part, int64(lifecycle.Delivering), int64(lifecycle.Kept))
+	if err == nil {
+		summary.Parts, err = tx.PartStates()
+	}
+	return summary, err
 }

@@ -80,7 +80,9 @@ func (s session) each(ctx context.Context, scan func(*sql.Rows) error, query str
 	return rows.Err()
 }
 
-func collect[T any](ctx context.Context, s session, scan func(*sql.Rows) (T, error), query string, args ...any) ([]T, error) {
+func collect[T any](
+	ctx context.Context, s session, scan func(*sql.Rows) (T, error), query string, args ...any,
+) ([]T, error) {
 	var all []T
 	err := s.each(ctx, func(rows *sql.Rows) error {
 		item, err := scan(rows)
@@ -118,22 +120,23 @@ func (t table) upsertStatement(rows int) string {
 
 // upsert writes rows: many to a statement on PostgreSQL, where round trips cost, and one at a
 // time on SQLite, whose driver binds long statements slowly.
-func upsert[T any](ctx context.Context, s session, t table, rows []T, values func(T) []any) (err error) {
-	if s.postgres {
-		for batch := range slices.Chunk(rows, 250) {
-			var args []any
-			for _, row := range batch {
-				args = append(args, values(row)...)
-			}
-			if err := s.exec(ctx, t.upsertStatement(len(batch)), args...); err != nil {
-				return err
-			}
+func upsert[T any](ctx context.Context, s session, t table, rows []T, values func(T) []any) error {
+	if !s.postgres && len(rows) > 0 {
+		return upsertEach(ctx, s, t, rows, values)
+	}
+	for batch := range slices.Chunk(rows, 250) {
+		var args []any
+		for _, row := range batch {
+			args = append(args, values(row)...)
 		}
-		return nil
+		if err := s.exec(ctx, t.upsertStatement(len(batch)), args...); err != nil {
+			return err
+		}
 	}
-	if len(rows) == 0 {
-		return nil
-	}
+	return nil
+}
+
+func upsertEach[T any](ctx context.Context, s session, t table, rows []T, values func(T) []any) (err error) {
 	statement, err := s.db.PrepareContext(ctx, t.upsertStatement(1))
 	if err != nil {
 		return err
@@ -174,8 +177,8 @@ func (t text) Scan(value any) error {
 	return nil
 }
 
-// plain fits a list's word into a TEXT column, in which PostgreSQL refuses NUL and bad UTF-8.
-func plain(word string) string {
+// validText makes a value from a list fit a TEXT column, in which PostgreSQL refuses NUL and bad UTF-8.
+func validText(word string) string {
 	return strings.ReplaceAll(strings.ToValidUTF8(word, "\uFFFD"), "\x00", "\uFFFD")
 }
 

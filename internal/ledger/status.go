@@ -10,16 +10,26 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Status says how a restore stands, if it has a worker. Attended says whether it has.
+// Status returns a restore's status, assuming that it has a worker. QueuesWithWorkers says whether it has.
 func (l *Ledger) Status(ctx context.Context, r *Restore) (restore.Status, error) {
-	partStates, err := l.read().partStates(ctx, "restore = ?", r.Number)
-	return r.status(partStates), err
+	snapshot, err := l.Snapshot(ctx, r)
+	return snapshot.Status, err
 }
 
-// Snapshot says how the restore stands with the changes made so far.
+// Snapshot returns a restore's status as workflows need it.
+func (l *Ledger) Snapshot(ctx context.Context, r *Restore) (contract.Snapshot, error) {
+	parts, err := l.read().partStates(ctx, r.Number)
+	return r.snapshot(parts), err
+}
+
+// Snapshot returns the restore's status with the changes made so far.
 func (tx *Tx) Snapshot() (contract.Snapshot, error) {
-	partStates, err := tx.session.partStates(tx.ctx, "restore = ?", tx.Number)
-	return contract.Snapshot{Revision: tx.Revision, Status: tx.status(partStates)}, err
+	parts, err := tx.PartStates()
+	return tx.snapshot(parts), err
+}
+
+func (r *Restore) snapshot(parts []lifecycle.PartState) contract.Snapshot {
+	return contract.Snapshot{Revision: r.Revision, Status: r.status(parts), Verifying: r.Totals.Verifying}
 }
 
 func (r *Restore) status(partStates []lifecycle.PartState) restore.Status {
@@ -27,10 +37,10 @@ func (r *Restore) status(partStates []lifecycle.PartState) restore.Status {
 		ID: r.ID, State: r.Stage, Message: r.Message, Notes: r.Notes,
 		Objects: r.Totals.Objects, Bytes: r.Totals.Bytes, DeliveredBytes: r.Totals.DeliveredBytes,
 		Unrequested: r.Totals.Queued, Thawing: r.Totals.Thawing,
-		Cost: restore.Cost{Currency: r.Plan.Quote.Currency, Quoted: r.Plan.Quote.Chosen.Cost, Cap: r.Account.Cap},
-	}
-	if !r.Account.Unpriced {
-		status.Cost.Spent = new(r.Account.Spent)
+		Cost: restore.Cost{
+			Currency: r.Plan.Quote.Currency, Quoted: r.Plan.Quote.Chosen.Cost, Spent: r.Account.Total(),
+			Cap: r.Account.Cap,
+		},
 	}
 	for _, part := range partStates {
 		status.ExpiresAt = lifecycle.Earlier(status.ExpiresAt, part.Expires)
@@ -47,7 +57,7 @@ func (r *Restore) status(partStates []lifecycle.PartState) restore.Status {
 
 func (r *Restore) activity() restore.State {
 	switch {
-	case r.Totals.Queued+r.Totals.Thawing > 0:
+	case r.Totals.Unready() > 0:
 		return restore.Restoring
 	case r.Totals.Delivering > 0:
 		return restore.Delivering
@@ -65,11 +75,14 @@ func (r *Restore) addWaits(status *restore.Status, partStates []lifecycle.PartSt
 		status.NextCheck = lifecycle.Earlier(status.NextCheck, part.NextCheck)
 		status.ReadyBy = lifecycle.Later(status.ReadyBy, part.ReadyBy)
 		status.Overdue = status.Overdue || part.Overdue
-		for _, step := range []contract.Step{contract.Request, contract.Verify, contract.Deliver, contract.Renew} {
-			setback := part.Backoffs[step]
-			shortfall = shortfall.Add(setback.Shortfall)
-			if setback.State != "" && status.State != restore.NeedsApproval {
-				status.State, status.Message = setback.State, setback.Message
+		for _, step := range contract.ObjectSteps() {
+			backoff := part.Backoffs[step]
+			shortfall = shortfall.Add(backoff.Shortfall)
+			switch {
+			case backoff.State != "" && status.State != restore.NeedsApproval:
+				status.State, status.Message = backoff.State, backoff.Message
+			case status.Message == "":
+				status.Message = backoff.Message
 			}
 		}
 	}

@@ -19,6 +19,7 @@ type Tx struct {
 
 	fees   []feeRow
 	claims []*lifecycle.Claim
+	parts  []lifecycle.PartState
 }
 
 // Update runs change in a transaction.
@@ -74,14 +75,14 @@ func (tx *Tx) SaveSetup() error {
 		document(tx.Request), document(tx.Settings), document(tx.Plan), tx.Number)
 }
 
-// ClearPlan forgets the objects and the parts, before they are planned anew.
+// ClearPlan deletes the objects and the parts, before they are planned again.
 func (tx *Tx) ClearPlan() error {
-	tx.Plan, tx.Totals, tx.Notes = lifecycle.Plan{}, lifecycle.Totals{}, nil
+	tx.Plan, tx.Totals, tx.Notes, tx.parts = lifecycle.Plan{}, lifecycle.Totals{}, nil, nil
 	tx.Account = lifecycle.Account{Cap: tx.Account.Cap, Spent: tx.Account.Spent, Unpriced: tx.Account.Unpriced}
 	return errors.Join(tx.session.deleteRows(tx.ctx, tx.Number, "objects", "parts"), tx.SaveSetup())
 }
 
-// Add enters planned objects.
+// Add stores planned objects.
 func (tx *Tx) Add(planned []*lifecycle.Object) error {
 	for _, object := range planned {
 		tx.Totals.Add(object)
@@ -90,28 +91,31 @@ func (tx *Tx) Add(planned []*lifecycle.Object) error {
 	return upsert(tx.ctx, tx.session, objects, planned, objectValues(tx.Number))
 }
 
-// Change reads the given objects afresh, lets change alter each, in order, and writes them back.
-// The tally and the account follow. It returns the objects as they now are.
-func (tx *Tx) Change(known []*lifecycle.Object, change func(*lifecycle.Object)) ([]*lifecycle.Object, error) {
+// Change reads the given objects again, applies a transition to each in order, and writes them back
+// with their fees and claims. It returns the objects as they now are.
+func (tx *Tx) Change(
+	known []*lifecycle.Object, apply func(*lifecycle.Object) lifecycle.Result,
+) ([]*lifecycle.Object, error) {
 	if len(known) == 0 {
 		return nil, nil
 	}
-	current, err := collect(tx.ctx, tx.session, scanObject,
-		"SELECT "+objects.list()+" FROM objects WHERE restore = ? AND n IN ("+numbers(known)+") ORDER BY n", tx.Number)
+	query := "SELECT " + objects.list() + " FROM objects WHERE restore = ? AND n IN (" + numbers(known) + ") ORDER BY n"
+	current, err := collect(tx.ctx, tx.session, scanObject, query, tx.Number)
 	if err != nil {
 		return nil, err
 	}
 	var changed []*lifecycle.Object
-	for _, object := range current {
-		before := *object
-		change(object)
-		if *object == before {
-			continue
+	for _, o := range current {
+		before := *o
+		result := apply(o)
+		tx.saveClaims(o, result)
+		fees := result.Fees
+		for _, charge := range fees.Charges {
+			tx.addFee(feeRow{Charge: charge, n: o.N, billing: o.Billings, at: fees.At, inferred: fees.Inferred})
 		}
-		tx.Totals.Remove(&before)
-		tx.Totals.Add(object)
-		tx.Account.Reserved = tx.Account.Reserved.Add(object.Reserved).Sub(before.Reserved)
-		changed = append(changed, object)
+		if *o != before {
+			changed = append(changed, o)
+		}
 	}
 	return current, upsert(tx.ctx, tx.session, objects, changed, objectValues(tx.Number))
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// HeartbeatInterval is how often a worker must call Attend to be counted as present.
+// HeartbeatInterval is how often a worker must call Heartbeat to be counted as running.
 const HeartbeatInterval = 10 * time.Second
 
 // Heartbeat records that this process serves a queue.
@@ -42,7 +42,8 @@ func (l *Ledger) QueuesWithWorkers(ctx context.Context) (map[string]bool, error)
 			queues[queue] = true
 		}
 		return err
-	}, "SELECT queue, host, pid FROM workers WHERE seen_at > ?", micros(time.Now().Add(-3*HeartbeatInterval)))
+	}, "SELECT queue, host, pid FROM workers WHERE seen_at > ?",
+		micros(time.Now().Add(-3*HeartbeatInterval)))
 	return queues, err
 }
 
@@ -59,7 +60,8 @@ func running(pid int) bool {
 func (l *Ledger) Storage(ctx context.Context, queue, path, identity string) (agreed string, err error) {
 	err = l.transact(ctx, func(ctx context.Context, s session) error {
 		found, err := collect(ctx, s, scanValue[string],
-			"INSERT INTO storages VALUES (?, ?, ?) ON CONFLICT (queue, path) DO UPDATE SET queue = excluded.queue RETURNING identity",
+			`INSERT INTO storages VALUES (?, ?, ?)
+				ON CONFLICT (queue, path) DO UPDATE SET queue = excluded.queue RETURNING identity`,
 			queue, path, identity)
 		if err == nil {
 			agreed = found[0]

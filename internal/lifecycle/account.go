@@ -2,6 +2,8 @@ package lifecycle
 
 import (
 	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/pricing"
 )
 
 // Account is a restore's money. The cap holds because nothing is spent that was not first
@@ -33,18 +35,18 @@ func (a *Account) credited() decimal.Decimal {
 	return sum
 }
 
-// Fits reports whether a further sum can be committed.
+// Fits reports whether a further amount can be committed.
 func (a *Account) Fits(extra decimal.Decimal) bool {
 	return a.Cap == nil || a.Committed().Add(extra).LessThanOrEqual(*a.Cap)
 }
 
-// Credit replaces a step's credit by at least need and up to wish, and reports whether the cap let it.
+// Credit gives a step a new credit of between need and preferred, and reports whether the cap allowed it.
 func (a *Account) Credit(step string, need, preferred decimal.Decimal) (decimal.Decimal, bool) {
 	delete(a.Credits, step)
 	if a.Cap == nil || !preferred.IsPositive() {
 		return preferred, true
 	}
-	// A share of what is free, so that one step's credit does not stop the others.
+	// It gets 2% of what is free, so that one step's credit does not stop the others.
 	free := a.Cap.Sub(a.Spent).Sub(a.Reserved).Sub(a.credited())
 	credit := decimal.Max(need, decimal.Min(preferred, free.Shift(-2).Mul(decimal.NewFromInt(2))))
 	if credit.GreaterThan(free) || !a.Fits(decimal.Zero) {
@@ -57,11 +59,16 @@ func (a *Account) Credit(step string, need, preferred decimal.Decimal) (decimal.
 	return credit, true
 }
 
-// Spend adds a fee. A nil amount is one whose price is unknown.
-func (a *Account) Spend(amount *decimal.Decimal) {
-	if amount == nil {
-		a.Unpriced = true
-		return
+// Spend adds fees to what has been spent.
+func (a *Account) Spend(charges pricing.Charges) {
+	a.Spent = a.Spent.Add(charges.Known())
+	a.Unpriced = a.Unpriced || len(charges.Missing()) > 0
+}
+
+// Total is what has been spent, or nil if a price is unknown.
+func (a *Account) Total() *decimal.Decimal {
+	if a.Unpriced {
+		return nil
 	}
-	a.Spent = a.Spent.Add(*amount)
+	return new(a.Spent)
 }

@@ -12,26 +12,29 @@ import (
 )
 
 const (
-	// SampleSize is how many objects a check asks about before it takes the rest for still thawing.
+	// SampleSize is how many objects a check finds thawing before it assumes that the rest are too.
 	SampleSize = 4
-	// ReadsPerListing is about how many objects can be looked at one by one for the price of a listing.
+	// ReadsPerListing is about how many HEADs cost as much as one page of a listing.
 	ReadsPerListing = 12
+	// objectsPerCheckPage is the density at which listing a part at every check costs about as much
+	// as sampling it, which needs one HEAD for each object in all.
+	objectsPerCheckPage = 250
 
 	// checksPerRange is how often a part is checked in the time that its tier may take.
 	checksPerRange = 50
 	// Early probes start after firstProbe of real time, and each waits probeGrowth times the time so far.
 	firstProbe  = 2 * time.Second
 	probeGrowth = 7
-	// probeAllowance is more early probes than the longest tier has, and joinedProbes than a joined thaw adds.
-	probeAllowance = 8
-	joinedProbes   = 20
-	leastInterval  = 100 * time.Millisecond
+	// A quote allows for earlyProbes, and for joinedProbes more if someone else started the thaw.
+	earlyProbes   = 8
+	joinedProbes  = 20
+	leastInterval = 100 * time.Millisecond
 )
 
-// Timing returns how long a tier takes. A thaw that was joined has none: it may end at once, or
-// take as long as the slowest.
-func (t *Policy) Timing(class string, tier restore.Tier) provider.Timing {
-	tiers := t.Class(class).Tiers
+// Timing returns how long a tier takes. A thaw that was joined has no known tier: it may end at
+// once, or take as long as the slowest.
+func (p *Policy) Timing(class string, tier restore.Tier) provider.Timing {
+	tiers := p.Class(class).Tiers
 	if tier != "" {
 		return tiers[tier]
 	}
@@ -42,83 +45,108 @@ func (t *Policy) Timing(class string, tier restore.Tier) provider.Timing {
 	return joined
 }
 
-func (t *Policy) interval(timing provider.Timing) time.Duration {
-	return max(t.Real(timing.Latest)/checksPerRange, leastInterval)
+func (p *Policy) interval(timing provider.Timing) time.Duration {
+	return max(p.Real(timing.Latest)/checksPerRange, leastInterval)
 }
 
-// TooEarly reports whether the catalog gives no hope yet, so that one object is worth a probe at most.
-func (t *Policy) TooEarly(o *Object, now time.Time) bool {
-	timing := t.Timing(o.Class, o.Tier)
-	return o.Tier != "" && now.Sub(o.Requested) < max(t.Real(timing.Earliest), t.interval(timing))
+// Fresh reports whether the object was observed recently enough to pay on that observation.
+func (m Machine) Fresh(o *Object) bool {
+	recent := !o.Observed.Before(m.Progress.Waited) && m.Now.Sub(o.Observed) < m.Scaled(2*time.Minute, 15*time.Second)
+	return !o.Observed.IsZero() && (recent || m.Conditional(o))
 }
 
-// Quiet says until when no object of a thawing cohort is late or due for a sweep, and until when
-// all are too early.
-func (t *Policy) Quiet(c Cohort, checks Checks) (calm, hope time.Time) {
-	timing := t.Timing(c.Class, c.Tier)
-	earliest := c.FirstRequested.Add(t.Real(timing.Earliest))
-	calm = Earlier(t.Deadline(timing, c.FirstRequested), Later(checks.LastSweep, earliest).Add(t.days(0.5)))
-	if c.Tier == "" {
-		return calm, c.FirstRequested
+// KnownFrozen reports whether an object is frozen, by the store's word or by a listing that would
+// have shown any other state.
+func (p *Policy) KnownFrozen(o *Object, part *PartState) bool {
+	return o.State == provider.Frozen || o.State == provider.Unknown && p.AbsenceMeansFrozen(o.Class, part)
+}
+
+// AbsenceMeansFrozen reports whether a listed object of a class is frozen if it has no restore state.
+func (p *Policy) AbsenceMeansFrozen(class string, part *PartState) bool {
+	return part.Listing == ListingShowsState && p.Class(class).HasWindow()
+}
+
+// PagesPerCheck is the most listing pages that one check of a part may take.
+func (p *Policy) PagesPerCheck(part int) int {
+	return 1 + int(p.Plan.Parts[part-1].Objects/objectsPerCheckPage)
+}
+
+func (p *Policy) earliestReady(class string, tier restore.Tier, requested time.Time) time.Time {
+	if tier == "" {
+		return requested
 	}
-	return calm, Later(earliest, c.FirstRequested.Add(t.interval(timing)))
+	timing := p.Timing(class, tier)
+	return requested.Add(max(p.Real(timing.Earliest), p.interval(timing)))
 }
 
-// Deadline is when a thaw that was requested at a time has taken too long.
-func (t *Policy) Deadline(timing provider.Timing, requested time.Time) time.Time {
-	timeout := t.Request.Timeout
-	if timeout == 0 {
-		timeout = max(3*timing.Latest, restore.Duration(6*time.Hour))
-	}
-	return requested.Add(t.Real(timeout))
+// TooEarly reports whether an object can't be ready yet, if the store keeps to its documented times.
+func (p *Policy) TooEarly(o *Object, now time.Time) bool {
+	return now.Before(p.earliestReady(o.Class, o.Tier, o.Requested))
 }
 
-// Overdue reports whether a check has found a cohort thawing past its tier's time.
-func (t *Policy) Overdue(c Cohort, checks Checks) bool {
-	timing := t.Timing(c.Class, c.Tier)
-	return checks.Last.Sub(c.LastRequested) > t.Real(timing.Latest)+t.interval(timing)
+// deadline is when a thaw that was first requested at a time has taken too long.
+func (p *Policy) deadline(timing provider.Timing, since time.Time) time.Time {
+	return since.Add(p.Real(cmp.Or(p.Request.Timeout, max(3*timing.Latest, restore.Duration(6*time.Hour)))))
 }
 
-// NextCheck is when to ask again about a thawing cohort. The probes that others have made in vain,
-// up to knownWait after their requests, are left out.
-func (t *Policy) NextCheck(c Cohort, checks Checks, knownWait time.Duration) time.Time {
-	timing := t.Timing(c.Class, c.Tier)
+// TimedOut reports whether a thawing object is past its deadline.
+func (p *Policy) TimedOut(o *Object, now time.Time) bool {
+	return !o.WaitingSince.IsZero() && !now.Before(p.deadline(p.Timing(o.Class, o.Tier), o.WaitingSince))
+}
+
+// SweepDue reports whether every object must be checked, so that no window opens and closes unseen.
+func (p *Policy) SweepDue(o *Object, checks Checks, now time.Time) bool {
+	earliest := o.Requested.Add(p.Real(p.Timing(o.Class, o.Tier).Earliest))
+	halfWindow := p.days(float64(max(o.Days, 1)) / 2)
+	return p.Class(o.Class).HasWindow() && now.Sub(Later(checks.LastSweep, earliest)) > halfWindow
+}
+
+// nextFullCheck is the first time at which an object of a thawing cohort may time out or need a sweep.
+func (p *Policy) nextFullCheck(c Cohort, checks Checks) time.Time {
+	timing := p.Timing(c.Class, c.Tier)
+	sweep := Later(checks.LastSweep, c.FirstRequested.Add(p.Real(timing.Earliest))).Add(p.days(0.5))
+	return Earlier(p.deadline(timing, c.WaitingSince), sweep)
+}
+
+// overdue reports whether a check has found a cohort thawing past its tier's time.
+func (p *Policy) overdue(c Cohort, checks Checks) bool {
+	timing := p.Timing(c.Class, c.Tier)
+	return checks.Last.Sub(c.LastRequested) > p.Real(timing.Latest)+p.interval(timing)
+}
+
+// nextCheck is when to check a thawing cohort again. It leaves out the early probes up to knownWait.
+func (p *Policy) nextCheck(c Cohort, checks Checks, knownWait time.Duration) time.Time {
+	timing := p.Timing(c.Class, c.Tier)
 	last := Later(checks.Last, c.FirstRequested)
 	waited := last.Sub(c.FirstRequested)
 
-	overdue := last.Sub(c.LastRequested) - t.Real(timing.Latest)
-	pause := max(t.interval(timing), t.Real(timing.Earliest)-waited, min(overdue/10, t.Scaled(time.Hour, 0)))
+	overdue := last.Sub(c.LastRequested) - p.Real(timing.Latest)
+	pause := max(p.interval(timing), p.Real(timing.Earliest)-waited, min(overdue/10, p.Scaled(time.Hour, 0)))
 	probe := probeGrowth * max(waited, knownWait)
 	if checks.Early || c.Tier == "" {
 		probe = waited / 2
 	}
-	next := last.Add(min(pause, max(firstProbe, probe)))
 	// Objects that time out moments apart share a check.
-	return Earlier(next, Later(t.Deadline(timing, c.FirstRequested), last.Add(min(t.interval(timing), time.Minute))))
+	timeout := Later(p.deadline(timing, c.WaitingSince), last.Add(min(p.interval(timing), time.Minute)))
+	return Earlier(last.Add(min(pause, max(firstProbe, probe))), timeout)
 }
 
-// SweepDue reports whether every object must be checked, lest a window open and close unseen.
-func (t *Policy) SweepDue(o *Object, checks Checks, now time.Time) bool {
-	unseen := now.Sub(Later(checks.LastSweep, o.Requested.Add(t.Real(t.Timing(o.Class, o.Tier).Earliest))))
-	return t.Class(o.Class).Window != provider.Permanent && unseen > t.days(float64(max(o.Days, 1))/2)
-}
-
-// ExpectedChecks is the most checks that a part takes if its tier keeps its time.
-func (t *Policy) ExpectedChecks(class string, tier restore.Tier) int64 {
-	timing := t.Timing(class, tier)
+// ExpectedChecks is the most checks that a part takes if its tier keeps to its documented time.
+func (p *Policy) ExpectedChecks(class string, tier restore.Tier) int64 {
+	timing := p.Timing(class, tier)
 	switch {
 	case timing.Latest == 0:
 		return 1
 	case tier == "":
-		return probeAllowance + joinedProbes + checksPerRange
+		return earlyProbes + joinedProbes + checksPerRange
 	}
-	return probeAllowance + int64(checksPerRange*float64(timing.Latest-timing.Earliest)/float64(timing.Latest))
+	return earlyProbes + int64(checksPerRange*float64(timing.Latest-timing.Earliest)/float64(timing.Latest))
 }
 
-// DescribeWait names a tier's wait, as in "Bulk: ready in 5-12 h".
-func DescribeWait(tier restore.Tier, timing provider.Timing) string {
+// describeWait names a tier's wait, as in "Bulk: ready in 5-12 h".
+func describeWait(tier restore.Tier, timing provider.Timing) string {
 	name := cmp.Or(provider.Class{}.WireTier(tier), "Already thawing")
-	earliest, latest := span(timing.Earliest), span(timing.Latest)
+	earliest, latest := describeSpan(timing.Earliest), describeSpan(timing.Latest)
 	if timing.Earliest == 0 {
 		return fmt.Sprintf("%s: ready within %s", name, latest)
 	}
@@ -128,8 +156,8 @@ func DescribeWait(tier restore.Tier, timing provider.Timing) string {
 	return fmt.Sprintf("%s: ready in %s-%s", name, earliest, latest)
 }
 
-// span keeps to hours, as the providers' own tables do.
-func span(d restore.Duration) string {
+// describeSpan uses hours and not days, as the providers' own tables do.
+func describeSpan(d restore.Duration) string {
 	if hours := time.Duration(d) / time.Hour; hours > 0 && time.Duration(d)%time.Hour == 0 {
 		return fmt.Sprintf("%d h", hours)
 	}

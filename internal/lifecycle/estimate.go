@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"cmp"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/pricing"
@@ -10,12 +11,12 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// CostGroup is all that an object's expected cost depends on, but for its size.
+// CostGroup is everything that an object's expected cost depends on, except its size.
 type CostGroup struct {
 	Class string
-	// State is Frozen for an object that nobody has looked at.
+	// State is Frozen for an object whose state is not known.
 	State provider.State
-	// Short means that the window is not known to last, and DaysLeft how long it does.
+	// Short means that the window may end before the restore needs it to, and DaysLeft how long it lasts.
 	Short    bool
 	DaysLeft int
 }
@@ -29,88 +30,91 @@ type Estimate struct {
 	Gaps int
 }
 
-// CostGroupOf sorts a planned object.
-func (t *Policy) CostGroupOf(o *Object, now time.Time) CostGroup {
+// CostGroupOf returns the group of a planned object.
+func (p *Policy) CostGroupOf(o *Object, now time.Time) CostGroup {
 	c := CostGroup{Class: o.Class, State: o.State}
 	switch {
-	case t.Class(o.Class).Name == "":
+	case p.Class(o.Class).Name == "":
 		c.State = provider.Readable
 	case o.State == provider.Unknown:
 		c.State = provider.Frozen
 	case o.State == provider.Thawing:
 		c.Short, c.DaysLeft = true, 1
 	case o.State == provider.Readable && !o.Expires.IsZero():
-		left := t.Days(o.Expires.Sub(now))
-		closing := t.Consumes() && o.Expires.Sub(now) < 2*t.lead()
-		if closing || left < max(t.keepDays(), float64(t.Request.Days-1), t.waitDays(0)) {
+		left := p.Days(o.Expires.Sub(now))
+		closing := p.Consumes() && o.Expires.Sub(now) < 2*p.lead()
+		if closing || left < max(p.keepDays(), float64(p.Request.Days-1), p.waitDays(0)) {
 			c.Short, c.DaysLeft = true, int(max(0, left))
 		}
 	}
 	return c
 }
 
-// Estimate forecasts a volume of objects at a tier.
-func (t *Policy) Estimate(c CostGroup, tier restore.Tier, volume restore.Volume) Estimate {
+// Estimate works out what a volume of objects is expected to cost at a tier.
+func (p *Policy) Estimate(c CostGroup, tier restore.Tier, volume restore.Volume) Estimate {
 	var estimate Estimate
-	class := t.Class(c.Class)
+	class := p.Class(c.Class)
 	switch {
 	case c.State == provider.Frozen:
-		estimate = t.estimateThaw(class, tier, volume, t.keepDays())
-	case c.Short && class.Window != provider.Permanent:
-		need := max(t.keepDays(), float64(t.Request.Days), t.waitDays(0))
+		estimate = p.estimateThaw(class, tier, volume, p.keepDays())
+	case c.Short && class.HasWindow():
+		need := max(p.keepDays(), float64(p.Request.Days), p.waitDays(0))
 		if c.DaysLeft == 0 {
-			need = max(need, t.renewalStep(class))
+			need = max(need, p.renewalStep(class))
 		}
-		estimate = t.estimateRenewals(class, tier, volume, float64(c.DaysLeft), need)
+		estimate = p.estimateRenewals(class, tier, volume, float64(c.DaysLeft), need)
 	}
-	estimate.Charges = append(estimate.Charges, t.ReadFees(c.Class, volume.Bytes)...)
+	estimate.Charges = append(estimate.Charges, p.ReadFees(c.Class, volume.Bytes)...)
 	return estimate
 }
 
-// waitDays is how long a plain restore keeps an object that is ready after a time, for its slowest.
-func (t *Policy) waitDays(readyAfter restore.Duration) float64 {
-	if t.Consumes() || t.Plan.Slowest == 0 {
+// waitDays is how long an object that is ready after a time is kept until the slowest is ready too.
+func (p *Policy) waitDays(readyAfter restore.Duration) float64 {
+	if p.Consumes() || p.Plan.Slowest == 0 {
 		return 0
 	}
-	return float64(t.Plan.Slowest-readyAfter)/float64(restore.Day) + t.Days(t.lead())
+	return float64(p.Plan.Slowest-readyAfter)/float64(restore.Day) + p.Days(p.lead())
 }
 
-func (t *Policy) estimateThaw(class provider.Class, tier restore.Tier, volume restore.Volume, keep float64) Estimate {
-	days := t.ThawDays(class, keep)
+func (p *Policy) estimateThaw(class provider.Class, tier restore.Tier, v restore.Volume, keep float64) Estimate {
+	days := p.ThawDays(class, keep)
 	var estimate Estimate
 	if days > 0 {
-		estimate = t.estimateRenewals(class, tier, volume, float64(days), max(keep, t.waitDays(class.Tiers[tier].Earliest)))
+		need := max(keep, p.waitDays(class.Tiers[tier].Earliest))
+		estimate = p.estimateRenewals(class, tier, v, float64(days), need)
 	}
 	if class.DaysOptional && days > 1 {
-		// An older service gives one day for each call, whatever is asked.
-		estimate.Charges = append(estimate.Charges, t.Prices.Renewals(tier, volume.Objects).Times(days-1)...)
+		// An older service gives one day for each request, whatever is asked.
+		estimate.Charges = append(estimate.Charges, p.Prices.Renewals(tier, v.Objects).Times(days-1)...)
 		estimate.Calls += days - 1
 	}
-	estimate.Charges = append(t.thawCharges(class, tier, volume, days), estimate.Charges...)
+	estimate.Charges = append(p.thawCharges(class, tier, v, days), estimate.Charges...)
 	estimate.Calls++
 	return estimate
 }
 
-// estimateRenewals forecasts how a window of have days is made to last need days.
-func (t *Policy) estimateRenewals(class provider.Class, tier restore.Tier, volume restore.Volume, have, need float64) Estimate {
+// estimateRenewals works out how a window of have days is made to last need days.
+func (p *Policy) estimateRenewals(
+	class provider.Class, tier restore.Tier, v restore.Volume, have, need float64,
+) Estimate {
 	if need <= have {
 		return Estimate{}
 	}
-	step, longest := t.renewalStep(class), float64(class.MaxDays)
-	if need > t.keepDays() && need > float64(t.Request.Days) {
-		// A wait is renewed step by step, where a promise is renewed in one go.
+	step, longest := p.renewalStep(class), float64(class.MaxDays)
+	if need > p.keepDays() && need > float64(p.Request.Days) {
+		// A wait for other objects is renewed in steps, while a length that was asked for takes one request.
 		need += step
 		longest = min(step, cmp.Or(longest, step))
 	}
 	var estimate Estimate
 	if most := float64(class.MaxDays); class.Window == provider.Adds && most > 0 && need > most {
 		estimate.Gaps = wholeDays(need/most) - 1
-		estimate.Charges = t.thawCharges(class, tier, volume, 0).Times(estimate.Gaps)
-		estimate.Charges = append(estimate.Charges, t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, math.Ceil(need-most))...)
+		storage := p.Prices.TemporaryCopy(class.Name, tier, v.Bytes, math.Ceil(need-most))
+		estimate.Charges = append(p.thawCharges(class, tier, v, 0).Times(estimate.Gaps), storage...)
 		if class.DaysOptional {
-			// After a gap too, an older service needs a call for each day.
+			// After a gap too, an older service needs a request for each day.
 			estimate.Calls = wholeDays(need - most)
-			estimate.Charges = append(estimate.Charges, t.Prices.Renewals(tier, volume.Objects).Times(estimate.Calls)...)
+			estimate.Charges = append(estimate.Charges, p.Prices.Renewals(tier, v.Objects).Times(estimate.Calls)...)
 		}
 		need = most
 	}
@@ -122,22 +126,22 @@ func (t *Policy) estimateRenewals(class provider.Class, tier restore.Tier, volum
 	case longest == 0 || class.Window == provider.Adds && longest > step:
 		renewals = 1
 	default:
-		renewals = wholeDays((need - have) / max(longest-1.25*t.Days(t.lead()), longest/2))
+		renewals = wholeDays((need - have) / max(longest-1.25*p.Days(p.lead()), longest/2))
 	}
 	estimate.Calls += renewals + estimate.Gaps
 	if renewals > 0 {
 		tier = renewalTier(class, tier)
-		estimate.Charges = append(estimate.Charges, t.renewalCharges(class, tier, volume, 0).Times(renewals)...)
-		// Each call rounds up to a whole day.
-		estimate.Charges = append(estimate.Charges, t.Prices.TemporaryCopy(class.Name, tier, volume.Bytes, math.Ceil(need-have)+float64(renewals))...)
+		// Each request rounds up to a whole day.
+		storage := p.Prices.TemporaryCopy(class.Name, tier, v.Bytes, math.Ceil(need-have)+float64(renewals))
+		estimate.Charges = slices.Concat(estimate.Charges, p.renewalCharges(class, tier, v, 0).Times(renewals), storage)
 	}
 	return estimate
 }
 
-// HoldStep forecasts one renewal of a hold, and says how many days it lasts.
-func (t *Policy) HoldStep(class provider.Class, tier restore.Tier, volume restore.Volume) (pricing.Charges, float64) {
-	days := t.renewalStep(class)
-	return t.renewalCharges(class, renewalTier(class, tier), volume, days), days
+// HoldStep estimates one renewal of a hold, and says how many days it lasts.
+func (p *Policy) HoldStep(class provider.Class, tier restore.Tier, volume restore.Volume) (pricing.Charges, float64) {
+	days := p.renewalStep(class)
+	return p.renewalCharges(class, renewalTier(class, tier), volume, days), days
 }
 
 // CopyCalls is the most calls that a copy of this size takes, if none fails.

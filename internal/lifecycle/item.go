@@ -28,8 +28,7 @@ func (o *Object) Item(request restore.Request, remote string) restore.Item {
 	if !o.Expires.IsZero() {
 		item.ExpiresAt = new(o.Expires.UTC())
 	}
-	// A skipped object that has a checksum was found at the destination.
-	if o.Outcome == restore.OutcomeDelivered || o.Outcome == restore.OutcomeSkipped && o.Checksum != "" {
+	if o.Delivered && (o.Outcome == restore.OutcomeDelivered || o.Outcome == restore.OutcomeSkipped) {
 		item.Path = filepath.Join(request.Destination, filepath.FromSlash(o.Name))
 		if target, ok := o.Target(request); ok {
 			item.Path = provider.URL{Scheme: remote, Bucket: target.Bucket, Key: target.Key}.String()

@@ -12,31 +12,34 @@ import (
 // Phase says which step an object waits for.
 type Phase uint8
 
-// The phases. Their numbers are stored.
+// The phases. Their numbers are stored, so their order means nothing.
 const (
-	// Queued objects wait to be requested.
+	// Queued objects wait for their restore request.
 	Queued Phase = iota
-	// Thawing objects wait to be verified.
+	// Thawing objects wait for the store to make them readable.
 	Thawing
-	// Delivering objects are readable, and wait to be fetched, copied or checked.
+	// Delivering objects are readable, and wait to be downloaded, copied or checksummed.
 	Delivering
-	// Kept objects are readable, and are renewed for as long as they are needed.
+	// Kept objects are ready, and are renewed for as long as they are needed.
 	Kept
+	// Done objects need nothing more.
 	Done
+	// Verifying objects are readable according to the store, and wait for a read to confirm it.
+	Verifying
 )
 
-// Object is one selected object in one restore.
+// Object is one selected object in one restore. After planning, only Machine.Apply changes it.
 type Object struct {
 	// N numbers a restore's objects from 1, in key order.
 	N int64
-	// Part is 0 for an object that planning settled.
+	// Part is 0 for an object that was done when the plan was made.
 	Part int
-	// Object is what the provider last said, at Observed.
+	// Object is what the store last said, at Observed. A zero Observed means that it is out of date.
 	provider.Object
 	Observed time.Time
 	// Name is the path below the destination.
 	Name string
-	// LiveVersion is the GCS generation that a restore is to replace.
+	// LiveVersion is the generation that an undelete is to replace.
 	LiveVersion string
 
 	Tier    restore.Tier
@@ -46,38 +49,71 @@ type Object struct {
 
 	// Requested is when the current thaw was started or joined.
 	Requested time.Time
-	// Days is the time that this restore has asked for in the current thaw; 0 if it only joined.
+	// WaitingSince is when the timeout began. A repeated request does not move it.
+	WaitingSince time.Time
+	// Days is the window that this restore asked for when it started the current thaw.
 	Days int
-	// RenewalRefused means that the provider will not extend this window further.
+	// Thaws counts the thaws that this restore has paid for.
+	Thaws int
+	// RenewalRefused means that the store would not extend the current window.
 	RenewalRefused bool
-	// WantedUntil is the least that the window must reach, and RenewAt when to see to it.
+	// WantedUntil is the time that the window must reach, and RenewAt when to check it next.
 	WantedUntil time.Time
 	RenewAt     time.Time
 
 	// Reserved is the part of the cap that is set aside for this object.
 	Reserved decimal.Decimal
-	// Billings counts the times that fees were recorded for the object, and names their events.
+	// Billings is the sequence number of the object's latest fees, which their ids are made from.
 	Billings int
-	// ConsecutiveFailures counts passing faults in a row.
+	// ConsecutiveFailures counts the failed attempts in a row, of any kind but throttling.
 	ConsecutiveFailures int
-	// Fetched counts the bytes that have been billed as read.
-	Fetched   int64
-	CopyBegun time.Time
+	Retries             Retries
 
+	// Fetched counts the bytes that have been billed as read.
+	Fetched int64
+	// CopyBegun is the earliest time at which a copy of the object may have been made.
+	CopyBegun time.Time
+	// Delivered means that the destination has the content, or that a drill has checked it.
+	Delivered       bool
 	RestoredVersion string
-	Checksum        string
+	// Checksum names what the content was checked against.
+	Checksum string
 }
 
-// Current names the bytes to read, which a GCS restore moves to a new generation.
+// Retries is what the limits in retry.go are counted with. It is zero while nothing goes wrong.
+type Retries struct {
+	Failures Failures `json:"failures,omitzero"`
+	// ReplyLost means that a request got no reply and showed no effect, so it may still show one.
+	ReplyLost bool `json:"reply_lost,omitempty"`
+	// Resent means that a paid thaw never made the object readable, and is being requested again.
+	Resent bool `json:"resent,omitempty"`
+	// UnconfirmedRenewals counts the renewals that were answered since the expiry last grew.
+	UnconfirmedRenewals int `json:"unconfirmed_renewals,omitempty"`
+	// StaleChecks counts the checks in a row that showed an earlier expiry than expected.
+	StaleChecks int `json:"stale_checks,omitempty"`
+	// RefusedAt is when a renewal was last refused.
+	RefusedAt time.Time `json:"refused_at,omitzero"`
+}
+
+// Failures describes an object's latest failures in a row that were of one kind.
+type Failures struct {
+	Kind  provider.Kind `json:"kind"`
+	Count int           `json:"count"`
+	Since time.Time     `json:"since"`
+	// Operation is the one that has to succeed for the failures to be forgotten.
+	Operation Operation `json:"operation"`
+	// Isolated means that the failures did not begin as part of an outage.
+	Isolated bool `json:"isolated,omitempty"`
+}
+
+// Failing reports whether the object's last attempt failed.
+func (o *Object) Failing() bool { return o.Retries.Failures.Count > 0 }
+
+// Current names the bytes to read, which an undelete moves to a new generation.
 func (o *Object) Current() provider.Object {
 	current := o.Object
 	if o.RestoredVersion != "" {
 		current.Version, current.RestoreToken = o.RestoredVersion, ""
 	}
 	return current
-}
-
-// Finish settles the object for good, and frees what was reserved for it.
-func (o *Object) Finish(outcome restore.Outcome, reason string) {
-	o.Phase, o.Outcome, o.Reason, o.Reserved = Done, outcome, reason, decimal.Zero
 }

@@ -13,7 +13,7 @@ import (
 
 // Plan is what planning decided.
 type Plan struct {
-	// Round is 0 until a plan is whole.
+	// Round is 0 until a plan is complete.
 	Round  int       `json:"round"`
 	At     time.Time `json:"at,omitzero"`
 	Remote string    `json:"remote"`
@@ -35,7 +35,7 @@ type Plan struct {
 	Unpriced []string `json:"unpriced,omitempty"`
 }
 
-// Progress is the part of the entry that changes.
+// Progress is the part of a restore's record that changes as it runs.
 type Progress struct {
 	// Stage is Planning, NeedsApproval, Restoring while the parts run, or a final state.
 	Stage   restore.State  `json:"stage"`
@@ -65,3 +65,6 @@ func (p *Progress) Note(remark string) {
 		p.Notes = append(p.Notes, remark)
 	}
 }
+
+// Stopped reports whether nothing more may be spent on the restore's objects.
+func (p *Progress) Stopped() bool { return p.Halted || p.Stage != restore.Restoring }

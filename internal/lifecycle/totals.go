@@ -10,7 +10,11 @@ type Totals struct {
 	Queued         int64          `json:"queued"`
 	Thawing        int64          `json:"thawing"`
 	Delivering     int64          `json:"delivering"`
+	Verifying      int64          `json:"verifying,omitempty"`
 }
+
+// Unready counts the objects that are not yet known to be readable.
+func (t *Totals) Unready() int64 { return t.Queued + t.Thawing + t.Verifying }
 
 // Add counts an object in.
 func (t *Totals) Add(o *Object) { t.count(o, 1) }
@@ -39,6 +43,8 @@ func (t *Totals) count(o *Object, sign int64) {
 		t.Queued += sign
 	case Thawing:
 		t.Thawing += sign
+	case Verifying:
+		t.Verifying += sign
 	case Delivering:
 		t.Delivering += sign
 	}

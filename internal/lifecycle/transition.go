@@ -5,191 +5,246 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Observe moves an object on by what the provider said of it.
-func (t *Policy) Observe(o *Object, seen provider.Object, at time.Time) {
-	if o.Phase == Done {
-		return
+// transitions lists, for each event, the phases in which it applies, and the other phases that it
+// can lead to from each. In any other phase the event is ignored. Events that carry a fee apply in
+// every phase, because a fee is owed even if the object has moved on.
+var transitions = map[string]map[Phase][]Phase{
+	"Observed": {
+		Queued:     {Thawing, Verifying, Delivering, Kept, Done},
+		Thawing:    {Queued, Verifying, Delivering, Kept, Done},
+		Verifying:  {Queued, Thawing, Done},
+		Delivering: {Queued, Thawing, Done},
+		Kept:       {Queued, Thawing, Done},
+		Done:       {},
+	},
+	"ThawDue":    {Queued: {Done}},
+	"RenewalDue": {Delivering: {}, Kept: {Done}},
+	"Answered": {
+		Queued:    {Thawing, Verifying, Delivering, Done},
+		Verifying: {Thawing}, Delivering: {Thawing}, Kept: {Thawing}, Thawing: {}, Done: {},
+	},
+	"NotSent": {Queued: {}, Thawing: {}, Verifying: {}, Delivering: {}, Kept: {}, Done: {}},
+	"Failed": {
+		Queued: {Done}, Thawing: {Done}, Verifying: {Done}, Delivering: {Done}, Kept: {Done}, Done: {},
+	},
+	"Verified":    {Verifying: {Kept, Done}},
+	"Unverified":  {Kept: {Verifying}, Done: {Verifying}},
+	"CopyStarted": {Delivering: {}},
+	"CostRose":    {Queued: {}, Thawing: {}, Delivering: {}},
+	"Delivered": {
+		Delivering: {Kept, Done}, Queued: {Done}, Thawing: {Done}, Verifying: {}, Kept: {}, Done: {},
+	},
+}
+
+// Event is something that happened to one object.
+type Event interface {
+	name() string
+	apply(t *transition)
+}
+
+// Machine applies the rules to one restore at one moment.
+type Machine struct {
+	*Policy
+	Progress *Progress
+	Now      time.Time
+}
+
+// Result is what a transition leaves for its caller to store, and to wait for.
+type Result struct {
+	Fees Fees
+	// Claims are those that the transition changed, and NewClaim the one that it made.
+	Claims   []*Claim
+	NewClaim *Claim
+	Wait
+}
+
+// Fees are the charges of one call or one delivery.
+type Fees struct {
+	Charges pricing.Charges
+	At      time.Time
+	// Inferred means that no reply confirmed them.
+	Inferred bool
+}
+
+// Apply moves an object on by one event, and keeps the restore's totals and account in step.
+func (m Machine) Apply(o *Object, event Event) Result {
+	if _, applies := transitions[event.name()][o.Phase]; !applies {
+		return Result{}
 	}
-	replaced := o.ETag != "" && seen.ETag != "" && seen.ETag != o.ETag
-	if replaced && !o.CopyBegun.IsZero() && t.Request.Permanent {
-		// It may be our own copy, which is for the delivery to find out.
-		o.Observed, o.Expires = at, time.Time{}
-		return
+	before := *o
+	t := transition{Machine: m, o: o}
+	event.apply(&t)
+	m.Progress.Totals.Remove(&before)
+	m.Progress.Totals.Add(o)
+	if o.Reserved != before.Reserved {
+		m.Progress.Account.Reserved = m.Progress.Account.Reserved.Add(o.Reserved).Sub(before.Reserved)
 	}
-	if replaced && t.Consumes() && !delivered(o) {
-		o.Finish(restore.OutcomeFailed, "it was replaced after the plan was made; retry to get the new content")
-		return
-	}
-	if t.countedFromRequest(o, seen) {
-		// Its end says nothing of when it opened, just as with someone else's window.
-		o.Days = 0
-	}
-	t.adopt(o, seen, at)
-	switch seen.State {
-	case provider.Frozen:
-		t.foundFrozen(o, at)
-	case provider.Thawing:
-		t.Joined(o, at)
-	case provider.Readable:
-		t.foundReadable(o, seen.Expires, at)
+	return t.Result
+}
+
+// transition is one event being applied to one object. Events decide, in observe.go, request.go,
+// read.go and failure.go. The methods in this file are the only ones that set a phase or an outcome.
+type transition struct {
+	Machine
+	o *Object
+	Result
+}
+
+// Fail ends an object that planning has found can't be restored or delivered.
+func (o *Object) Fail(reason string) { o.finish(restore.OutcomeFailed, reason) }
+
+// Skip ends an object that needs nothing done.
+func (o *Object) Skip(reason string) { o.finish(restore.OutcomeSkipped, reason) }
+
+// SkipAsDelivered ends an object that the destination already has, as the checksum shows.
+func (o *Object) SkipAsDelivered(checksum string) {
+	o.Skip("already there")
+	o.Delivered, o.Checksum = true, checksum
+}
+
+func (o *Object) finish(outcome restore.Outcome, reason string) {
+	o.Phase, o.Outcome, o.Reason, o.Reserved = Done, outcome, reason, decimal.Zero
+}
+
+func (t *transition) fail(reason string) {
+	t.o.Fail(reason)
+	t.Progressed = true
+}
+
+// toPending enters a phase in which the object can't be called ready. A delivery stays done.
+func (t *transition) toPending(phase Phase) {
+	t.o.Phase = phase
+	if !t.o.Delivered {
+		t.o.Outcome = restore.OutcomePending
 	}
 }
 
-// adopt lets the provider's facts replace those of a list or an inventory.
-func (t *Policy) adopt(o *Object, seen provider.Object, at time.Time) {
-	o.Observed, o.Size, o.Modified, o.ETag = at, seen.Size, seen.Modified, seen.ETag
-	class, archived := t.Catalog.Class(seen.Class)
-	switch {
-	case archived && (class.Name != o.Class || o.Tier == "" && seen.State == provider.Frozen):
-		o.Class, o.Tier = class.Name, t.TierOf(class)
-	case !archived && o.Phase == Queued && o.Billings == 0 && seen.State != provider.Thawing:
-		o.Class, o.Tier = seen.Class, ""
+// toQueued sends back an object that was found frozen. Its state is read once more before it is
+// paid for, so that one stale answer costs nothing.
+func (t *transition) toQueued() {
+	o := t.o
+	t.toPending(Queued)
+	t.forgetWindow()
+	if o.Retries.Failures.Kind == provider.NotReadable {
+		// Those reads were rightly refused.
+		t.succeeded(Read)
 	}
+	o.State, o.Observed, o.Requested = provider.Unknown, time.Time{}, time.Time{}
+	t.Progressed = true
 }
 
-func (t *Policy) foundFrozen(o *Object, at time.Time) {
-	// No window is shorter than a day, so this store is slow to show the thaw that it accepted.
-	if o.Phase == Thawing && o.Days > 0 && at.Sub(o.Requested) < t.days(1) {
-		o.State = provider.Thawing
-		return
-	}
-	Requeue(o)
-	o.State, o.Observed = provider.Frozen, at
-	if t.Class(o.Class).Name == "" {
-		o.Finish(restore.OutcomeFailed, "it is archived in the class "+o.Class+", which this remote's catalog lacks; describe the class in thaw.toml")
-	}
+// toThawing records a thaw that began at a time. Its tier is empty if someone else started it.
+func (t *transition) toThawing(requested time.Time, tier restore.Tier, days int) {
+	o := t.o
+	t.toPending(Thawing)
+	t.forgetWindow()
+	o.State, o.Requested, o.Tier, o.Days = provider.Thawing, requested, tier, days
+	o.WaitingSince = Earlier(o.WaitingSince, requested)
 }
 
-func (t *Policy) foundReadable(o *Object, expires, at time.Time) {
-	o.State, o.Expires = provider.Readable, expires
-	switch {
-	case o.Phase == Delivering || o.Phase == Kept:
-		t.schedule(o, at)
-		t.releaseIfCovered(o)
-	case t.Consumes():
-		// The delivery is the proof.
-		t.Ready(o, at)
-	default:
-		o.Phase = Thawing
-	}
+func (t *transition) forgetWindow() {
+	o := t.o
+	o.Days, o.Expires, o.RenewAt, o.RenewalRefused = 0, time.Time{}, time.Time{}, false
+	o.Retries.UnconfirmedRenewals, o.Retries.StaleChecks, o.Retries.RefusedAt = 0, 0, time.Time{}
 }
 
-// Requeue sends an object back to be looked at, and requested if it is frozen.
-func Requeue(o *Object) {
-	o.Phase, o.State, o.Days, o.RenewalRefused = Queued, provider.Unknown, 0, false
-	o.Observed, o.Requested, o.Expires, o.RenewAt = time.Time{}, time.Time{}, time.Time{}, time.Time{}
-	unready(o)
-}
-
-func unready(o *Object) {
-	if !delivered(o) {
-		o.Outcome = restore.OutcomePending
-	}
-}
-
-func delivered(o *Object) bool {
-	return o.Outcome == restore.OutcomeDelivered || o.Checksum != ""
-}
-
-// Joined records that the object is thawing. Unless it was known to be, the thaw is someone else's,
-// and its tier is unknown.
-func (t *Policy) Joined(o *Object, at time.Time) {
-	if o.Phase != Thawing || o.Requested.IsZero() {
-		o.Requested, o.Tier, o.Days, o.RenewalRefused = at, "", 0, false
-	}
-	o.Phase, o.State, o.Expires = Thawing, provider.Thawing, time.Time{}
-	unready(o)
-}
-
-// Started records a thaw of our own.
-func (t *Policy) Started(o *Object, claim *Claim) {
-	if o.Phase == Done {
-		return
-	}
-	t.Joined(o, claim.Sent)
-	o.Requested, o.Observed, o.Tier, o.Days, o.ConsecutiveFailures = claim.Sent, claim.Sent, claim.Tier, max(claim.Days, 1), 0
-}
-
-// Undeleted records the generation that brought an object back.
-func (t *Policy) Undeleted(o *Object, live provider.Object, at time.Time) {
-	if o.Phase == Done {
-		return
-	}
-	o.RestoredVersion, o.Observed, o.ConsecutiveFailures = live.Version, at, 0
-	t.foundReadable(o, time.Time{}, at)
-}
-
-// Ready records that the object can be read.
-func (t *Policy) Ready(o *Object, at time.Time) {
-	class := t.Class(o.Class)
+// toReady records that the object can be read.
+func (t *transition) toReady(at time.Time) {
+	o := t.o
 	if o.WantedUntil.IsZero() && !o.Expires.IsZero() {
-		o.WantedUntil = t.wantedUntil(o, class, at)
+		o.WantedUntil = t.wantedUntil(o, o.Days, at)
 	}
-	t.schedule(o, at)
-	// An object without a window is as permanent as a copy would make it.
-	needsDelivery := t.Consumes() && !delivered(o) && (!t.Request.Permanent || !o.Expires.IsZero())
-	switch {
-	case needsDelivery && t.Request.Verify == restore.VerifyContent:
+	t.scheduleRenewal(at)
+	// An object without a window is already as permanent as a copy would make it.
+	alreadyPermanent := t.Request.Permanent && o.Expires.IsZero()
+	needsDelivery := t.Consumes() && !o.Delivered && !alreadyPermanent
+	// A drill calls an object ready only once its content has been checked.
+	awaitsDrill := needsDelivery && t.Request.Verify == restore.VerifyContent
+	if o.Outcome == restore.OutcomePending && !awaitsDrill {
+		o.Outcome = restore.OutcomeReady
+	}
+	if needsDelivery {
 		o.Phase = Delivering
-	case needsDelivery:
-		o.Phase, o.Outcome = Delivering, restore.OutcomeReady
-	default:
-		if o.Outcome == restore.OutcomePending {
-			o.Outcome = restore.OutcomeReady
-		}
-		o.Phase, o.ConsecutiveFailures = Kept, 0
-		t.releaseIfCovered(o)
+	} else {
+		t.toKept()
 	}
 }
 
-// Delivered records that the object was fetched, copied or checked against a checksum.
-func (t *Policy) Delivered(o *Object, checksum string) {
-	o.Outcome, o.Checksum, o.Reason, o.ConsecutiveFailures = restore.OutcomeDelivered, checksum, "", 0
+// toDelivered records that the content was downloaded, copied or checked.
+func (t *transition) toDelivered() {
+	o := t.o
+	o.Delivered, o.Outcome, o.Reason = true, restore.OutcomeDelivered, ""
 	if t.Request.Verify == restore.VerifyContent {
 		o.Outcome = restore.OutcomeReady
 	}
-	if t.Request.Permanent {
+	switch {
+	case t.Request.Permanent:
 		o.Expires = time.Time{}
+		t.toKept()
+	case o.Phase == Delivering:
+		t.toKept()
+	default:
+		// Its window closed after the bytes were read. A keep or a hold still needs the next one.
+		t.finishIfNotNeeded()
 	}
-	o.Phase = Kept
-	t.releaseIfCovered(o)
 }
 
-// releaseIfCovered frees a kept object's reserve once its window lasts as long as it is wanted.
-func (t *Policy) releaseIfCovered(o *Object) {
+// toKept keeps a ready object, and frees its reserve once its window lasts as long as is wanted.
+func (t *transition) toKept() {
+	o := t.o
+	o.Phase = Kept
 	switch {
-	case o.Phase != Kept:
 	case o.Expires.IsZero():
-		o.Finish(o.Outcome, o.Reason)
+		o.finish(o.Outcome, o.Reason)
 	case !o.Expires.Before(o.WantedUntil):
 		o.Reserved = decimal.Zero
 	}
 }
 
-// DropIfReleased settles an object that has frozen again and was wanted only for a hold that has
-// ended since, and reports whether it did.
-func (t *Policy) DropIfReleased(o *Object, progress *Progress) bool {
+// finishIfNotNeeded ends an object whose window has closed, unless it is worth another thaw.
+func (t *transition) finishIfNotNeeded() bool {
+	o := t.o
 	switch {
-	case !progress.Released || t.Request.Keep > 0 || o.Billings == 0:
+	case t.needsThaw(o):
 		return false
-	case delivered(o):
-		o.Finish(o.Outcome, o.Reason)
-	case t.Consumes():
-		return false
+	case o.Delivered:
+		o.finish(o.Outcome, o.Reason)
+	case t.Request.Keep > 0:
+		o.Skip("its window has closed, and too little of the time that --keep asked for is left to thaw it again")
 	default:
-		o.Finish(restore.OutcomeSkipped, "its window had closed, and the hold was released before it was thawed again")
+		o.Skip("its window had closed, and the hold was released before it was thawed again")
 	}
+	t.Progressed = true
 	return true
 }
 
-// RenewalRefused records that the provider will not extend the window. Once it has closed, the object is
-// thawed again if it is still needed.
-func (t *Policy) RenewalRefused(o *Object, at time.Time) {
-	o.RenewalRefused = true
-	t.schedule(o, at)
-	t.releaseIfCovered(o)
+// bill records fees, and takes them out of the object's reserve.
+func (t *transition) bill(charges pricing.Charges, at time.Time, inferred bool) {
+	if len(charges) == 0 {
+		return
+	}
+	t.Fees = Fees{Charges: charges, At: at, Inferred: inferred}
+	t.Progress.Account.Spend(charges)
+	t.o.Billings++
+	t.o.Reserved = decimal.Max(decimal.Zero, t.o.Reserved.Sub(charges.Known()))
+}
+
+// reserve makes the object's reserve cover a cost, and reports whether the cap allowed that.
+func (t *transition) reserve(cost pricing.Charges, purpose string) bool {
+	account := &t.Progress.Account
+	missing := decimal.Max(decimal.Zero, cost.Known().Sub(t.o.Reserved))
+	switch unpriced := cost.Missing(); {
+	case account.Cap != nil && len(unpriced) > 0:
+		t.Shortfall = &Shortfall{Purpose: purpose, Unpriced: unpriced}
+	case !account.Fits(missing):
+		t.Shortfall = &Shortfall{Purpose: purpose, Amount: missing}
+	default:
+		t.o.Reserved = t.o.Reserved.Add(missing)
+	}
+	return t.Shortfall == nil
 }

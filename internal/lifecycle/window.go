@@ -8,16 +8,24 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// expiryPrecision is that of the dates in HTTP headers.
-const expiryPrecision = time.Second
+const (
+	// HoldLimit ends a hold that nobody releases.
+	HoldLimit   = 90 * restore.Day
+	defaultDays = 3
+	// expiryPrecision is that of the dates in HTTP headers.
+	expiryPrecision = time.Second
+)
 
-// Lead is how long before expiry a window is renewed: hours, and time enough to renew them all.
-func (t *Policy) Lead(objects int64) time.Duration {
-	sending := time.Duration(2 * float64(objects) / t.Rate(provider.Class{}) * float64(time.Second))
-	return t.Scaled(6*time.Hour, 3*time.Second+sending)
+// Lead is how long before its expiry a window is renewed: hours, and long enough to renew them all.
+func (p *Policy) Lead(objects int64) time.Duration {
+	sending := time.Duration(2 * float64(objects) / p.Rate(provider.Class{}) * float64(time.Second))
+	return p.Scaled(6*time.Hour, 3*time.Second+sending)
 }
 
-func (t *Policy) lead() time.Duration { return time.Duration(t.Plan.Lead) }
+func (p *Policy) lead() time.Duration { return time.Duration(p.Plan.Lead) }
+
+// closing reports whether a window ends so soon that an open-ended need must renew it.
+func (p *Policy) closing(o *Object, now time.Time) bool { return o.Expires.Sub(now) <= 2*p.lead() }
 
 func limitDays(class provider.Class, days int) int {
 	if class.MaxDays > 0 {
@@ -27,133 +35,159 @@ func limitDays(class provider.Class, days int) int {
 }
 
 // stepDays is the window that is asked for when nothing says how long it is needed.
-func (t *Policy) stepDays(class provider.Class) int {
+func (p *Policy) stepDays(class provider.Class) int {
 	switch {
-	case t.Request.Days > 0:
-		return t.Request.Days
+	case p.Request.Days > 0:
+		return p.Request.Days
 	case class.DaysOptional:
 		return 1
 	}
 	return defaultDays
 }
 
-// ThawDays is the window to ask for with a thaw, of which keep days are promised. It is 0 for a
-// class without windows.
-func (t *Policy) ThawDays(class provider.Class, keep float64) int {
+// ThawDays is the window to ask for with a thaw, of which keep days are guaranteed.
+func (p *Policy) ThawDays(class provider.Class, keep float64) int {
 	switch {
-	case class.Window == provider.Permanent:
+	case !class.HasWindow():
 		return 0
 	case keep > 0:
-		return limitDays(class, max(t.Request.Days, wholeDays(keep), 1))
+		return limitDays(class, max(p.Request.Days, wholeDays(keep), 1))
 	}
-	return limitDays(class, t.stepDays(class))
+	return limitDays(class, p.stepDays(class))
 }
 
-func (t *Policy) keepDays() float64 { return float64(t.Request.Keep) / float64(restore.Day) }
+func (p *Policy) keepDays() float64 { return float64(p.Request.Keep) / float64(restore.Day) }
 
-// wantedUntil is the least that a window must reach, for an object that is found ready.
-func (t *Policy) wantedUntil(o *Object, class provider.Class, now time.Time) time.Time {
+// wantedUntil is the time that the window must reach, for an object that was found ready now. ownDays
+// is the length of the window if this restore asked for it, and 0 if that is unknown.
+func (p *Policy) wantedUntil(o *Object, ownDays int, now time.Time) time.Time {
 	var wanted time.Time
-	asked := float64(t.Request.Days)
-	// A little short, so that the days that were asked for are not found wanting by another clock.
-	switch ours := o.Days > 0; {
-	case asked > 0 && ours:
-		wanted = o.Requested.Add(t.days(asked) - t.Scaled(time.Hour, 0))
-	case asked > 0 && o.Expires.Before(now.Add(t.days(asked-1))):
-		wanted = now.Add(t.days(asked - 0.5))
+	// Both fall a little short, so that a difference between clocks does not cause a renewal.
+	switch asked := float64(p.Request.Days); {
+	case asked > 0 && ownDays > 0:
+		wanted = o.Requested.Add(p.days(asked) - p.Scaled(time.Hour, 0))
+	case asked > 0 && o.Expires.Before(now.Add(p.days(asked-1))):
+		wanted = now.Add(p.days(asked - 0.5))
 	}
-	if t.Request.Keep > 0 {
-		wanted = Later(wanted, t.opened(o, class, now).Add(t.Real(t.Request.Keep)-expiryPrecision))
+	if p.Request.Keep == 0 {
+		return wanted
 	}
-	return wanted
+	opened := now
+	if ownDays > 0 {
+		// Counting from when it was noticed would renew every window for the sake of a few minutes.
+		earliest := o.Requested.Add(p.Real(p.Timing(o.Class, o.Tier).Earliest))
+		opened = Earlier(now, Later(earliest, o.Expires.Add(-p.days(float64(ownDays)))))
+	}
+	return Later(wanted, opened.Add(p.Real(p.Request.Keep)-expiryPrecision))
 }
 
-// opened estimates when an object became readable. Counting from when that was noticed would
-// renew every window for the sake of a few minutes.
-func (t *Policy) opened(o *Object, class provider.Class, noticed time.Time) time.Time {
-	if o.Days == 0 {
-		return noticed
+// countedFromRequest reports whether a window that has just opened began while the object was still
+// thawing, as it does on stores that count the days from the request.
+func (p *Policy) countedFromRequest(o *Object, seen provider.Object) bool {
+	if p.Request.Keep == 0 || p.Class(o.Class).Window != provider.FromNow || seen.Expires.IsZero() {
+		return false
 	}
-	earliest := o.Requested.Add(t.Real(class.Tiers[o.Tier].Earliest))
-	return Earlier(noticed, Later(earliest, o.Expires.Add(-t.days(float64(o.Days)))))
+	return o.State == provider.Thawing && o.Observed.After(seen.Expires.Add(expiryPrecision-p.days(float64(o.Days))))
 }
 
-// countedFromRequest reports whether a window that has just opened began while the object was still seen thawing.
-func (t *Policy) countedFromRequest(o *Object, seen provider.Object) bool {
-	return t.Request.Keep > 0 && t.Class(o.Class).Window == provider.FromNow && o.State == provider.Thawing && !seen.Expires.IsZero() &&
-		o.Observed.After(seen.Expires.Add(expiryPrecision-t.days(float64(o.Days))))
-}
-
-// room is how many days a window that adds up may still grow by.
-func (t *Policy) room(o *Object, class provider.Class, now time.Time) int {
+// daysAvailable is how many days a window whose renewals add up may still grow by.
+func (p *Policy) daysAvailable(o *Object, now time.Time) int {
+	class := p.Class(o.Class)
 	if class.Window != provider.Adds || class.MaxDays == 0 {
 		return math.MaxInt32
 	}
 	if o.Requested.IsZero() {
 		// Whoever opened it, it has had at least the days that are left.
-		return class.MaxDays - int(math.Round(t.Days(o.Expires.Sub(now))))
+		return class.MaxDays - int(math.Round(p.Days(o.Expires.Sub(now))))
 	}
-	// The part of a day that is over is the thaw itself, or the way to midnight.
-	return class.MaxDays - int(t.Days(o.Expires.Sub(o.Requested)+expiryPrecision))
+	// Any fraction of a day is the thaw itself, or the rounding up to midnight.
+	return class.MaxDays - int(p.Days(o.Expires.Sub(o.Requested)+expiryPrecision))
 }
 
-// schedule sets when an open window must next be seen to. Times fall on a grid, so that objects
-// that became ready minutes apart are renewed together.
-func (t *Policy) schedule(o *Object, now time.Time) {
-	class, grid := t.Class(o.Class), (t.lead() / 4).Truncate(time.Millisecond)
-	o.RenewalRefused = o.RenewalRefused || t.room(o, class, now) <= 0
-	if o.RenewalRefused && t.Request.Keep == 0 && !o.Expires.IsZero() && o.Expires.Before(o.WantedUntil) {
-		// Days are a wish. Only a keep is worth a gap and a second thaw.
+// canRenew reports whether a renewal could still extend the window.
+func (p *Policy) canRenew(o *Object, now time.Time) bool {
+	return p.daysAvailable(o, now) > 0 && o.Retries.UnconfirmedRenewals < mostUnconfirmedRenewals
+}
+
+// scheduleRenewal sets when an open window is checked next.
+func (t *transition) scheduleRenewal(now time.Time) {
+	o := t.o
+	if o.Expires.IsZero() {
+		o.RenewAt = time.Time{}
+		return
+	}
+	if t.canRenew(o, now) && !o.RenewalRefused {
+		o.RenewAt = t.renewalTime(o, now)
+		return
+	}
+	if t.Request.Keep == 0 && o.Expires.Before(o.WantedUntil) {
+		// Days are a preference. Only a keep is worth a gap and a second thaw.
 		o.WantedUntil = o.Expires
 	}
-	o.RenewAt = o.Expires.Add(-t.lead()).Truncate(grid)
+	leftAtRefusal := o.Expires.Sub(o.Retries.RefusedAt)
 	switch {
-	case o.Expires.IsZero():
-		o.RenewAt = time.Time{}
-	case o.RenewalRefused && now.After(o.Expires):
+	case now.After(o.Expires):
 		o.RenewAt = now.Add(t.Scaled(5*time.Minute, time.Second))
-	case o.RenewalRefused:
-		o.RenewAt = o.Expires.Add(expiryPrecision)
-	case !o.Expires.Before(o.WantedUntil):
-	case class.Window == provider.Adds || class.MaxDays == 0:
-		o.RenewAt = now
+	case t.canRenew(o, now) && leftAtRefusal > t.lead()/16:
+		// A refusal costs nothing and may not last, so the renewal is tried again as the window closes.
+		o.RenewAt = o.Expires.Add(-min(t.lead(), leftAtRefusal/2))
 	default:
-		// As soon as one call can finish the job, so that nobody waits for it.
-		reachable := o.WantedUntil.Add(expiryPrecision - t.days(float64(class.MaxDays)))
-		if reachable.After(now) {
-			reachable = reachable.Truncate(grid).Add(grid)
-		}
-		o.RenewAt = Earlier(o.RenewAt, Later(now, reachable))
+		o.RenewAt = o.Expires.Add(expiryPrecision)
 	}
 }
 
-// renewalDays is what to ask for to extend a window, or 0 if no call would do any good.
-func (t *Policy) renewalDays(o *Object, keepAll bool, now time.Time) int {
-	class := t.Class(o.Class)
-	target := o.WantedUntil
-	if closing := o.Expires.Sub(now) <= 2*t.lead(); closing && (keepAll || o.Phase == Delivering) {
-		target = Later(target, Later(now.Add(t.days(t.renewalStep(class))), now.Add(3*t.lead())))
+// renewalTime falls on a grid, so that objects that became ready minutes apart are renewed together.
+func (p *Policy) renewalTime(o *Object, now time.Time) time.Time {
+	class, grid := p.Class(o.Class), (p.lead() / 4).Truncate(time.Millisecond)
+	beforeExpiry := o.Expires.Add(-p.lead()).Truncate(grid)
+	switch {
+	case !o.Expires.Before(o.WantedUntil):
+		return beforeExpiry
+	case class.Window == provider.Adds || class.MaxDays == 0:
+		return now
 	}
-	if o.RenewalRefused || !target.After(o.Expires) {
+	// As soon as one request can reach the wanted time, so that nobody has to wait for longer.
+	reachable := o.WantedUntil.Add(expiryPrecision - p.days(float64(class.MaxDays)))
+	if reachable.After(now) {
+		reachable = reachable.Truncate(grid).Add(grid)
+	}
+	return Earlier(beforeExpiry, Later(now, reachable))
+}
+
+// renewalDays is what to ask for to extend a window, or 0 if no request would help.
+func (m Machine) renewalDays(o *Object) int {
+	class, now, target := m.Class(o.Class), m.Now, o.WantedUntil
+	if m.closing(o, now) && (o.Phase == Delivering || o.Expires.Before(m.NeededUntil())) {
+		target = Later(target, now.Add(max(m.days(m.renewalStep(class)), 3*m.lead())))
+	}
+	if !m.canRenew(o, now) || !target.After(Later(o.Expires, now)) {
 		return 0
 	}
 	if class.Window == provider.Adds {
-		return max(0, min(wholeDays(t.Days(target.Sub(o.Expires))), t.room(o, class, now)))
+		return min(wholeDays(m.Days(target.Sub(o.Expires))), m.daysAvailable(o, now))
 	}
 	if target.Equal(o.WantedUntil) {
 		target = target.Add(expiryPrecision)
 	}
-	days := limitDays(class, wholeDays(t.Days(target.Sub(now))))
-	if !now.Add(t.days(float64(days))).After(o.Expires) {
+	days := limitDays(class, wholeDays(m.Days(target.Sub(now))))
+	if !now.Add(m.days(float64(days))).After(o.Expires) {
 		return 0
 	}
 	return days
 }
 
-// renewalStep is how far an open-ended need is renewed at a time: further, where each call is dear.
-func (t *Policy) renewalStep(class provider.Class) float64 {
-	if t.Catalog.RenewalIsRetrieval && t.Request.Hold {
-		return float64(max(t.stepDays(class), 7))
+// renewalStep is how many days an open-ended need is renewed by: more, where each renewal is expensive.
+func (p *Policy) renewalStep(class provider.Class) float64 {
+	if p.Catalog.RenewalIsRetrieval && p.Request.Hold {
+		return float64(max(p.stepDays(class), 7))
 	}
-	return float64(t.stepDays(class))
+	return float64(p.stepDays(class))
+}
+
+// renewalTier avoids Expedited, because a renewal is no faster for it and may be billed by its tier.
+func renewalTier(class provider.Class, tier restore.Tier) restore.Tier {
+	if tier == restore.Expedited || tier == "" {
+		return class.Nearest(restore.Standard)
+	}
+	return tier
 }

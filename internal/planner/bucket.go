@@ -45,13 +45,13 @@ func (b *bucketFolder) screen(ctx context.Context, objects []*lifecycle.Object) 
 		_, taken := b.taken[name]
 		switch {
 		case target.Key == "":
-			o.Finish(restore.OutcomeSkipped, "a bucket's top has no folder marker")
+			o.Skip("a bucket's top has no folder marker")
 		case len(target.Key) > maxKeyBytes:
-			o.Finish(restore.OutcomeFailed, "the copy's key would be over 1,024 bytes long; choose a shorter destination")
+			o.Fail("the copy's key would be over 1,024 bytes long; choose a shorter destination")
 		case target.Bucket == o.Bucket && target.Key == o.Key && o.Version == "":
-			o.Finish(restore.OutcomeFailed, "the copy would be the object itself; use \"thaw restore --permanent\" for that")
+			o.Fail("the copy would be the object itself; use \"thaw restore --permanent\" for that")
 		case taken:
-			o.Finish(restore.OutcomeFailed, "name clash: another object is copied to "+target.Key)
+			o.Fail("name clash: another object is copied to " + target.Key)
 		default:
 			b.taken[name] = struct{}{}
 			possible = append(possible, o)
@@ -81,10 +81,9 @@ func (b *bucketFolder) compare(ctx context.Context, o *lifecycle.Object) error {
 	case err != nil:
 		return err
 	case proof != "":
-		o.Finish(restore.OutcomeSkipped, "already there")
-		o.Checksum = proof
+		o.SkipAsDelivered(proof)
 	case !b.Request.Overwrite:
-		o.Finish(restore.OutcomeFailed, "exists and differs: "+target.Key+" was kept; use --overwrite to replace it")
+		o.Fail("exists and differs: " + target.Key + " was kept; use --overwrite to replace it")
 	}
 	return nil
 }
@@ -122,7 +121,7 @@ type inPlace struct {
 }
 
 func (i inPlace) prepare(ctx context.Context) error {
-	if _, undeletes := i.policy.Catalog.Class(provider.SoftDeleted); undeletes {
+	if i.policy.Catalog.Undeletes() {
 		return restore.ErrInvalidRequest.Errorf("permanent", "a restore on %s is permanent as it is; leave this out", i.policy.Catalog.Title)
 	}
 	versioned := true

@@ -13,6 +13,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/progress"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/internal/transfer"
@@ -33,6 +34,7 @@ type planBuilder struct {
 	*planning
 	partSize int64
 	tally    lifecycle.Totals
+	scratch  lifecycle.Progress
 	failures []restore.Item
 	groups   map[lifecycle.CostGroup]*group
 	// filling is the part that takes each class's next object. Classes that need no restore share "".
@@ -81,8 +83,11 @@ func objectOf(item selection.Item) *lifecycle.Object {
 		// A list may be stale, and the provider's answer wins.
 		o.State, o.ETag = provider.Unknown, ""
 	}
-	if item.Outcome != restore.OutcomePending {
-		o.Finish(item.Outcome, item.Reason)
+	switch item.Outcome {
+	case restore.OutcomeFailed:
+		o.Fail(item.Reason)
+	case restore.OutcomeSkipped:
+		o.Skip(item.Reason)
 	}
 	return o
 }
@@ -92,6 +97,7 @@ func (b *planBuilder) enterBatch(ctx context.Context, batch []*lifecycle.Object,
 	if err := cmp.Or(ctx.Err(), to.screen(ctx, pending)); err != nil {
 		return err
 	}
+	progress.Report(ctx)
 	now := b.Now()
 	for _, o := range batch {
 		b.enter(o, now)
@@ -124,7 +130,9 @@ func (b *planBuilder) enter(o *lifecycle.Object, now time.Time) {
 	}
 	expected := b.groupOf(b.policy.CostGroupOf(o, now))
 	if o.State != provider.Unknown {
-		b.policy.Observe(o, o.Object, o.Observed)
+		// The totals are counted once the object is complete, so this machine's are discarded.
+		machine := lifecycle.Machine{Policy: &b.policy, Progress: &b.scratch, Now: now}
+		machine.Apply(o, lifecycle.Observed{Object: o.Object, At: o.Observed})
 	}
 	if o.Outcome == restore.OutcomeFailed {
 		return

@@ -5,16 +5,21 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
+	"github.com/thaw-restore/thaw/internal/progress"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/transfer"
 	"github.com/thaw-restore/thaw/restore"
 )
+
+// slowestHash is the bytes a second that comparing a local file is allowed.
+const slowestHash = 2 << 20
 
 // destination settles, before anything is paid for, the objects that can't or needn't be delivered.
 type destination interface {
@@ -77,7 +82,7 @@ func (d *directory) prepare(ctx context.Context) error {
 			return err
 		}
 		for _, o := range page {
-			if o.Outcome == restore.OutcomeDelivered || o.Checksum != "" {
+			if o.Delivered {
 				_, _ = d.layout.Place(o.Name, o.Size) // Whether it still could be delivered is of no matter.
 			}
 		}
@@ -103,13 +108,13 @@ func (d *directory) compare(ctx context.Context, o *lifecycle.Object) error {
 	if err := d.confirm(ctx, o); err != nil {
 		return err
 	}
+	progress.From(ctx).ExpectSilence(time.Duration(o.Size/slowestHash) * time.Second)
 	comparison, err := d.dir.Compare(ctx, d.store, o.Object, o.Name)
 	switch {
 	case err != nil:
 		return err
 	case comparison.Match == transfer.Equal:
-		o.Finish(restore.OutcomeSkipped, "already there")
-		o.Checksum = string(comparison.Proof)
+		o.SkipAsDelivered(string(comparison.Proof))
 	case comparison.Match == transfer.Different && !d.Request.Overwrite:
 		return comparison.Err()
 	}
@@ -143,7 +148,7 @@ func (p *planning) eachAtOnce(ctx context.Context, objects []*lifecycle.Object, 
 func judge(o *lifecycle.Object, err error) error {
 	switch {
 	case transfer.IsFileError(err) || provider.KindOf(err).ObjectLevel():
-		o.Finish(restore.OutcomeFailed, err.Error())
+		o.Fail(err.Error())
 		return nil
 	case transfer.IsDestinationError(err):
 		return restore.ErrDestination.Errorf("destination", "%v", err)

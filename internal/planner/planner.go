@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"hash/fnv"
 	"io"
 	"iter"
@@ -16,14 +17,12 @@ import (
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/progress"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/remote"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/restore"
 )
-
-// patience is how often a call is tried before the plan gives up: for over a minute.
-const patience = 16
 
 // Job is one request to plan.
 type Job struct {
@@ -64,8 +63,20 @@ type planning struct {
 	earlier *ledger.Restore
 }
 
-// Plan plans a job. A failure that the user can mend is a *restore.Error.
-func Plan(ctx context.Context, job Job) (outcome Outcome, err error) {
+// Run plans a job. A failure whose cause is known is a *restore.Error.
+func Run(ctx context.Context, job Job) (outcome Outcome, err error) {
+	defer func() {
+		// Temporal would retry a panic for ever, and each attempt lists the bucket.
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("internal error: %v", cause)
+		}
+	}()
+	found := job.Found
+	job.Found = func(count int64) {
+		if progress.Report(ctx); found != nil {
+			found(count)
+		}
+	}
 	p := &planning{Job: job, policy: lifecycle.Policy{Request: job.Request}}
 	p.policy.Plan.Scale = cmp.Or(job.Request.TimeScale, job.TimeScale, 1)
 	if outcome, err = p.run(ctx); err != nil {
@@ -151,7 +162,7 @@ func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 	if err := cmp.Or(p.connect(ctx, set.Scheme), p.checkRemote(set.Scheme, p.policy.Catalog), p.checkScale()); err != nil {
 		return nil, errors.Join(err, set.Close())
 	}
-	if _, undeletes := p.policy.Catalog.Class(provider.SoftDeleted); undeletes {
+	if p.policy.Catalog.Undeletes() {
 		return mostUrgentFirst(set, p.TempDir)
 	}
 	return set, nil
@@ -172,7 +183,10 @@ func (p *planning) connect(ctx context.Context, scheme string) error {
 	}
 	p.policy.Catalog, p.policy.Prices = catalog, prices
 	p.policy.Plan.Remote, p.policy.Plan.Service = scheme, store.Identity()
-	p.store = remote.RetryingStore{Store: store, Slots: remote.NewSlots(p.Request.Jobs), Meter: remote.NewMeter(prices, nil), Attempts: patience}
+	p.store = remote.RetryingStore{
+		Store: store, Slots: remote.NewSlots(p.Request.Jobs), Meter: remote.NewMeter(prices, nil),
+		Attempts: lifecycle.PlanCallAttempts, Outages: new(remote.OutageDetector),
+	}
 	return p.checkScale()
 }
 

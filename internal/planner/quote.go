@@ -49,14 +49,9 @@ func (p *planning) quote(b *planBuilder) (Outcome, error) {
 
 	outcome := Outcome{Plan: *plan, Allowance: chosen.calls.Known(), Calls: made}
 	if p.ID != "" && p.Request.MaxCost != nil && len(plan.Unpriced) > 0 {
-		return outcome, UncheckableCap(plan.Unpriced)
+		return outcome, lifecycle.UncheckableCap(plan.Unpriced)
 	}
 	return outcome, nil
-}
-
-// UncheckableCap is the refusal of a cap that rests on unknown prices.
-func UncheckableCap(settings []string) error {
-	return restore.ErrInvalidRequest.Errorf("max_cost", "can't be checked, because prices are unknown; in thaw.toml, set %s", strings.Join(settings, ", "))
 }
 
 func (p *planning) chosenTier() restore.Tier {

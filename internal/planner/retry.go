@@ -65,7 +65,7 @@ func (p *planning) lookAgain(ctx context.Context, earlier *ledger.Restore, items
 
 func (p *planning) itemFor(ctx context.Context, failed *lifecycle.Object) (selection.Item, error) {
 	item := selection.Item{Object: failed.Current(), Name: failed.Name, LiveVersion: failed.LiveVersion, Outcome: restore.OutcomePending, Observed: p.Now()}
-	if lifecycle.Undeletes(failed.Class) && failed.RestoredVersion == "" {
+	if p.policy.Conditional(failed) && failed.RestoredVersion == "" {
 		// Its request carries a precondition, and the provider will judge it.
 		item.State = provider.Frozen
 		return item, nil

@@ -61,12 +61,26 @@ const (
 	Permanent WindowRule = "permanent"
 )
 
+// Strategy says how a class is restored.
+type Strategy string
+
+// The strategies.
+const (
+	// TemporaryCopy makes an object readable for a window. It is the default for a class with windows.
+	TemporaryCopy Strategy = "temporary_copy"
+	// ClassChange moves an object into a readable class. It is the default for a permanent restore.
+	ClassChange Strategy = "class_change"
+	// Undeletion makes a new live generation from a deleted or noncurrent one.
+	Undeletion Strategy = "undelete"
+)
+
 // Class is a storage class that needs a restore.
 type Class struct {
 	Name string `toml:"-"`
 	// Aliases are other names under which a store or an inventory shows the class.
-	Aliases []string   `toml:"aliases"`
-	Window  WindowRule `toml:"window"`
+	Aliases  []string   `toml:"aliases"`
+	Window   WindowRule `toml:"window"`
+	Strategy Strategy   `toml:"strategy"`
 	// MaxDays is the longest window; 0 means that the store states no limit.
 	MaxDays int `toml:"max_days"`
 	// DaysOptional means that a request without days is the usual form, and is good for one day.
@@ -89,17 +103,37 @@ type Timing struct {
 // Class finds an archive class by its name or an alias, in any letter case.
 func (c Catalog) Class(name string) (Class, bool) {
 	if class, ok := c.Classes[name]; ok {
-		class.Name = name
-		return class, true
+		return class.named(name), true
 	}
 	matches := func(other string) bool { return strings.EqualFold(name, other) }
 	for canonical, class := range c.Classes {
 		if matches(canonical) || slices.ContainsFunc(class.Aliases, matches) {
-			class.Name = canonical
-			return class, true
+			return class.named(canonical), true
 		}
 	}
 	return Class{}, false
+}
+
+func (c Class) named(name string) Class {
+	c.Name = name
+	if c.Window == Permanent {
+		c.Strategy = cmp.Or(c.Strategy, ClassChange)
+	}
+	c.Strategy = cmp.Or(c.Strategy, TemporaryCopy)
+	return c
+}
+
+// HasWindow reports whether a restore of the class expires.
+func (c Class) HasWindow() bool { return c.Strategy == TemporaryCopy }
+
+// Undeletes reports whether the store restores by undeleting, which leaves no window to work with.
+func (c Catalog) Undeletes() bool {
+	for _, class := range c.Classes {
+		if class.Strategy == Undeletion {
+			return true
+		}
+	}
+	return false
 }
 
 // StorageClass returns the store's own spelling of a class that a copy can be given, or "" if the

@@ -5,7 +5,7 @@ import (
 	"fmt"
 )
 
-// Kind sorts failures by what the caller should do. errors.Is matches an *Error against it.
+// Kind classifies failures by what the caller should do. errors.Is matches an *Error against it.
 type Kind string
 
 // Failures of one object.
@@ -20,6 +20,8 @@ const (
 	Exists Kind = "already exists"
 	// Rejected is a call that the store will never accept as it stands.
 	Rejected Kind = "rejected"
+	// KeepsFailing is a server error that has lasted while the store answered other calls.
+	KeepsFailing Kind = "keeps failing"
 )
 
 // Failures of the whole remote.
@@ -28,11 +30,13 @@ const (
 	// BadCredentials are missing or wrong.
 	BadCredentials     Kind = "bad credentials"
 	ExpiredCredentials Kind = "expired credentials"
+	// Suspended is an account or a bucket that the provider has disabled.
+	Suspended Kind = "account suspended"
 	// Unreachable means that no connection was made, so the call was not sent.
 	Unreachable Kind = "unreachable"
 )
 
-// Failures that pass.
+// Retryable failures.
 const (
 	// Throttled and NoCapacity calls were refused, and had no effect.
 	Throttled  Kind = "throttled"
@@ -48,7 +52,7 @@ type Error struct {
 	Kind Kind
 	// Code is the store's own name for the failure, if it gave one.
 	Code string
-	// Message gives the cause and, where one is known, the mend.
+	// Message gives the cause and, where one is known, the fix.
 	Message string
 }
 
@@ -72,9 +76,9 @@ func KindOf(err error) Kind {
 	return kind
 }
 
-// ObjectLevel reports whether the failure is one object's own, and final.
+// ObjectLevel reports whether the failure concerns one object, if the store is otherwise working.
 func (k Kind) ObjectLevel() bool {
-	return k == NotFound || k == Denied || k == Changed || k == Exists || k == Rejected
+	return k == NotFound || k == Denied || k == Changed || k == Exists || k == Rejected || k == KeepsFailing
 }
 
 // Retryable reports whether the same call may succeed if it is sent again soon.

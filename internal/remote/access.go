@@ -10,7 +10,7 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Access is a worker's configuration, as a restore sees it. Errors that a user can mend are
+// Access is a worker's configuration, as a restore sees it. Errors that a user can fix are
 // *restore.Error.
 type Access interface {
 	// Describe returns a remote's rules and prices. It needs no credentials.

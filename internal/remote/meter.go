@@ -9,13 +9,15 @@ import (
 	"github.com/thaw-restore/thaw/internal/pricing"
 )
 
-// callsPerCredit is how many calls a meter makes between two visits to its bank.
+// callsPerCredit is how many calls a meter makes before it reserves money again.
 const callsPerCredit = 2000
 
 // ReserveFunc records the calls made so far, and gives a credit of at least need in place of the last.
-type ReserveFunc func(ctx context.Context, made pricing.Charges, need, preferred decimal.Decimal) (decimal.Decimal, error)
+type ReserveFunc func(
+	ctx context.Context, made pricing.Charges, need, preferred decimal.Decimal,
+) (decimal.Decimal, error)
 
-// Meter counts the cheap calls that are not refused. With a bank, it lets none be sent without credit.
+// Meter counts the API calls that are billed. With a ReserveFunc, it lets none be sent without credit.
 type Meter struct {
 	mu      sync.Mutex
 	prices  pricing.List
@@ -25,7 +27,7 @@ type Meter struct {
 	credit, used decimal.Decimal
 }
 
-// NewMeter returns a meter. The bank may be nil.
+// NewMeter returns a meter. reserve is nil if there is no cap.
 func NewMeter(prices pricing.List, reserve ReserveFunc) *Meter {
 	return &Meter{prices: prices, reserve: reserve, made: map[pricing.Call]int64{}}
 }
@@ -42,7 +44,8 @@ func (m *Meter) Fund(ctx context.Context, kind pricing.Call, count int64) error 
 		made := m.charges()
 		inFlight := decimal.Max(decimal.Zero, m.used.Sub(made.Known()))
 		need := inFlight.Add(price)
-		credit, err := m.reserve(ctx, made, need, need.Add(m.prices.Calls(pricing.ReadCall, callsPerCredit).Known()))
+		preferred := need.Add(m.prices.Calls(pricing.ReadCall, callsPerCredit).Known())
+		credit, err := m.reserve(ctx, made, need, preferred)
 		if err != nil {
 			return err
 		}

@@ -10,7 +10,7 @@ import (
 
 const (
 	slowestRate = 2
-	// A verdict on the rate rests on this many answers over this long, or on fewer over longEpoch.
+	// The rate is adjusted after epochAnswers replies over shortEpoch, or after fewer over longEpoch.
 	epochAnswers = 20
 	shortEpoch   = 250 * time.Millisecond
 	longEpoch    = time.Second
@@ -21,7 +21,7 @@ const (
 )
 
 // Pacer spaces restore requests, up to a ceiling. When the store throttles, it drops to the rate
-// that was accepted, and then feels its way up again, faster the longer that goes well.
+// that was accepted, and then raises it again, faster the longer nothing is throttled.
 type Pacer struct {
 	ceiling float64
 	limiter *rate.Limiter
@@ -29,7 +29,7 @@ type Pacer struct {
 	mu                  sync.Mutex
 	since               time.Time
 	accepted, throttled int
-	calm                int
+	cleanEpochs         int
 }
 
 // NewPacer returns a pacer that starts at its ceiling, in requests a second.
@@ -40,7 +40,7 @@ func NewPacer(ceiling float64) *Pacer {
 // burst lets the sender catch up after a short stall.
 func burst(perSecond float64) int { return max(1, int(perSecond/12)) }
 
-// Rate is the present pace.
+// Rate is the current limit, in requests a second.
 func (p *Pacer) Rate() float64 { return float64(p.limiter.Limit()) }
 
 // Wait blocks until a request may be sent. It fails at once if that is after the context's deadline.
@@ -65,12 +65,12 @@ func (p *Pacer) Answered(throttled bool, now time.Time) {
 	pace := p.Rate()
 	switch share := float64(p.throttled) / float64(answers); {
 	case share > toleratedShare:
-		pace, p.calm = pace*max(0.1, 0.97*(1-share)), 0
+		pace, p.cleanEpochs = pace*max(0.1, 0.97*(1-share)), 0
 	case share > 0:
-		pace, p.calm = pace*1.005, 0
+		pace, p.cleanEpochs = pace*1.005, 0
 	default:
-		p.calm++
-		pace += max(1, pace*min(0.5, 0.01*float64(p.calm*p.calm)))
+		p.cleanEpochs++
+		pace += max(1, pace*min(0.5, 0.01*float64(p.cleanEpochs*p.cleanEpochs)))
 	}
 	p.restart(min(p.ceiling, max(slowestRate, pace)), now)
 }

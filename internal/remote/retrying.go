@@ -9,73 +9,56 @@ import (
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/progress"
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// DefaultJobs is enough calls in flight for 1,000 a second at a quarter of a second each.
-const DefaultJobs = 256
-
 const (
 	callTimeout  = 8 * time.Second
+	putTimeout   = time.Hour
 	firstBackoff = 100 * time.Millisecond
 	lastBackoff  = 8 * time.Second
+	// unreachableAttempts is low, so that a wrong endpoint is reported soon.
+	unreachableAttempts = 3
 )
 
-// Slots bound the calls in flight.
-type Slots chan struct{}
-
-// NewSlots returns that many slots; DefaultJobs for 0.
-func NewSlots(jobs int) Slots {
-	if jobs == 0 {
-		jobs = DefaultJobs
-	}
-	return make(Slots, jobs)
-}
-
-// Take waits for a slot.
-func (s Slots) Take(ctx context.Context) error {
-	if ctx.Err() != nil {
-		return context.Cause(ctx)
-	}
-	select {
-	case s <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	}
-}
-
-// Free gives a slot back.
-func (s Slots) Free() { <-s }
-
-// RetryingStore is a store whose reads are bounded, timed, retried and counted. Restore and Copy are not
-// safe to repeat, and pass through untouched.
+// RetryingStore is a store whose reads are bounded, timed, retried and counted. Restore and Copy are
+// not safe to repeat, and pass through unchanged.
 type RetryingStore struct {
 	provider.Store
 	Slots Slots
 	Meter *Meter
-	// Attempts is how often a call is sent while its failure may pass.
+	// Attempts is how often a call is sent while its failure is retryable.
 	Attempts int
+	// Outages, if set, decides whether a failure is one object's own, whatever its status code.
+	Outages *OutageDetector
 }
 
 // List implements provider.Store.
 func (c RetryingStore) List(ctx context.Context, query provider.Query) (provider.Page, error) {
-	return bounded(ctx, c, pricing.ListCall, 3*callTimeout, func(ctx context.Context) (provider.Page, error) { return c.Store.List(ctx, query) })
+	return bounded(ctx, c, pricing.ListCall, 3*callTimeout, func(ctx context.Context) (provider.Page, error) {
+		return c.Store.List(ctx, query)
+	})
 }
 
 // Stat implements provider.Store.
 func (c RetryingStore) Stat(ctx context.Context, ref provider.Ref) (provider.Object, error) {
-	return bounded(ctx, c, pricing.ReadCall, callTimeout, func(ctx context.Context) (provider.Object, error) { return c.Store.Stat(ctx, ref) })
+	return bounded(ctx, c, pricing.ReadCall, callTimeout, func(ctx context.Context) (provider.Object, error) {
+		return c.Store.Stat(ctx, ref)
+	})
 }
 
 // Checksum implements provider.Store.
 func (c RetryingStore) Checksum(ctx context.Context, object provider.Object) (provider.Checksum, error) {
-	return bounded(ctx, c, pricing.ReadCall, callTimeout, func(ctx context.Context) (provider.Checksum, error) { return c.Store.Checksum(ctx, object) })
+	return bounded(ctx, c, pricing.ReadCall, callTimeout, func(ctx context.Context) (provider.Checksum, error) {
+		return c.Store.Checksum(ctx, object)
+	})
 }
 
 // Put implements provider.Store.
 func (c RetryingStore) Put(ctx context.Context, to provider.Ref, content io.ReadSeeker) error {
-	_, err := bounded(ctx, c, pricing.WriteCall, time.Hour, func(ctx context.Context) (int64, error) {
+	progress.From(ctx).ExpectSilence(putTimeout)
+	_, err := bounded(ctx, c, pricing.WriteCall, putTimeout, func(ctx context.Context) (int64, error) {
 		if _, err := content.Seek(0, io.SeekStart); err != nil {
 			return 0, err
 		}
@@ -89,7 +72,7 @@ func (c RetryingStore) Put(ctx context.Context, to provider.Ref, content io.Read
 func (c RetryingStore) Open(ctx context.Context, object provider.Object, span provider.Span) (provider.Body, error) {
 	return retried(ctx, c, pricing.ReadCall, func(attempt int) (provider.Body, error) {
 		callCtx, cancel := context.WithCancel(ctx)
-		timer := time.AfterFunc(time.Duration(attempt)*callTimeout, cancel)
+		timer := time.AfterFunc(time.Duration(min(attempt, 3))*callTimeout, cancel)
 		body, err := c.Store.Open(callCtx, object, span)
 		timedOut := !timer.Stop()
 		if err == nil && !timedOut {
@@ -120,8 +103,11 @@ func (c cancelOnClose) Close() error {
 // ErrNoReply is a call that timed out. It may still take effect.
 var ErrNoReply = &provider.Error{Kind: provider.Transient, Message: "the provider did not answer in time"}
 
-func bounded[T any](ctx context.Context, c RetryingStore, kind pricing.Call, timeout time.Duration, call func(context.Context) (T, error)) (T, error) {
-	return retried(ctx, c, kind, func(attempt int) (result T, err error) {
+func bounded[T any](
+	ctx context.Context, c RetryingStore, kind pricing.Call, timeout time.Duration,
+	call func(context.Context) (T, error),
+) (T, error) {
+	result, err := retried(ctx, c, kind, func(attempt int) (result T, err error) {
 		if err := c.Slots.Take(ctx); err != nil {
 			return result, err
 		}
@@ -133,24 +119,39 @@ func bounded[T any](ctx context.Context, c RetryingStore, kind pricing.Call, tim
 		}
 		return result, err
 	})
+	if err == nil && c.Outages != nil {
+		once := RetryingStore{Slots: c.Slots, Meter: c.Meter, Attempts: 1}
+		c.Outages.worked(func(ctx context.Context) error {
+			_, err := bounded(ctx, once, kind, timeout, call)
+			return err
+		})
+	}
+	return result, err
 }
 
-func retried[T any](ctx context.Context, c RetryingStore, kind pricing.Call, call func(attempt int) (T, error)) (result T, err error) {
+func retried[T any](
+	ctx context.Context, c RetryingStore, kind pricing.Call, call func(attempt int) (T, error),
+) (result T, err error) {
+	failures := callCheck{detector: c.Outages, kind: kind}
 	for attempt := 1; ; attempt++ {
 		if err := c.Meter.Fund(ctx, kind, 1); err != nil {
 			return result, err
 		}
-		if result, err = call(attempt); err == nil {
-			c.Meter.Count(kind, 1)
-			return result, nil
-		}
-		if unanswered(err) {
+		result, err = call(attempt)
+		progress.Report(ctx)
+		if err == nil || unanswered(err) {
 			c.Meter.Count(kind, 1)
 		} else {
 			c.Meter.Refund(kind, 1)
 		}
-		again := provider.KindOf(err).Retryable() && attempt < c.Attempts || errors.Is(err, provider.Unreachable) && attempt < 3
-		if !again || ctx.Err() != nil {
+		if err == nil {
+			return result, nil
+		}
+		repeatNow, err := failures.check(ctx, err, attempt)
+		if repeatNow {
+			continue
+		}
+		if !c.retries(err, attempt) || ctx.Err() != nil {
 			return result, cmp.Or(context.Cause(ctx), err)
 		}
 		backoff := min(firstBackoff<<min(attempt-1, 10), lastBackoff)
@@ -158,6 +159,13 @@ func retried[T any](ctx context.Context, c RetryingStore, kind pricing.Call, cal
 			return result, err
 		}
 	}
+}
+
+func (c RetryingStore) retries(err error, attempt int) bool {
+	if errors.Is(err, provider.Unreachable) {
+		return attempt < unreachableAttempts
+	}
+	return provider.KindOf(err).Retryable() && attempt < c.Attempts
 }
 
 // unanswered reports whether a call may have been served, and billed, though no reply came.

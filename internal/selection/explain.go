@@ -33,6 +33,8 @@ func Explain(err error, field string, at provider.URL) error {
 	case provider.ExpiredCredentials:
 		hint := fmt.Sprintf("renew the credentials of the remote %q", at.Scheme)
 		return restore.ErrAccess.Errorf("", "can't sign in to %s: %s", at, withHint(hint))
+	case provider.Suspended:
+		return restore.ErrAccess.Errorf("", "%s: %v", at, err)
 	case provider.Denied:
 		const hint = "check that the credentials are right and may list and read it, " +
 			"and whether the bucket is Requester Pays"
@@ -45,7 +47,7 @@ func Explain(err error, field string, at provider.URL) error {
 	case provider.Unreachable:
 		const hint = "check the endpoint, the region and the network"
 		return restore.ErrUnavailable.Errorf("", "%s: %s", at, withHint(hint))
-	case provider.Throttled, provider.Transient, provider.NoCapacity:
+	case provider.Throttled, provider.Transient, provider.KeepsFailing, provider.NoCapacity:
 		return restore.ErrUnavailable.Errorf("", "%s: %v; try again later", at, err)
 	case provider.NotReadable:
 		return restore.ErrInvalidRequest.Errorf(field, "%s is archived itself: %v; restore it first", at, err)

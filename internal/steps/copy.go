@@ -14,57 +14,58 @@ import (
 const (
 	// clockSlack allows for the provider's clock, and for its times being whole seconds.
 	clockSlack = time.Minute
-	// A copy is given copyTimeout, and then a second for every slowestCopy bytes.
+	// A copy is given copyTimeout, and then a second for every slowestDelivery bytes.
 	copyTimeout = time.Minute
-	slowestCopy = 2 << 20
 )
 
 // copier copies objects inside the remote: to another folder, or onto themselves.
-type copier struct{ *pass }
+type copier struct{ *run }
 
-func (p *pass) newCopier() (deliverer, error) {
-	if folder, err := provider.ParseURL(p.policy.Request.Destination); err == nil {
-		return copier{p}, p.runner.Access.AllowWrite("destination", folder)
+func newCopier(r *run) (deliverer, error) {
+	if folder, err := provider.ParseURL(r.policy.Request.Destination); err == nil {
+		return copier{r}, r.runner.Access.AllowWrite("destination", folder)
 	}
-	for _, bucket := range p.entry.Plan.Buckets {
-		if err := p.runner.Access.AllowWrite("permanent", provider.URL{Scheme: p.entry.Plan.Remote, Bucket: bucket}); err != nil {
+	for _, name := range r.entry.Plan.Buckets {
+		bucket := provider.URL{Scheme: r.entry.Plan.Remote, Bucket: name}
+		if err := r.runner.Access.AllowWrite("permanent", bucket); err != nil {
 			return nil, err
 		}
 	}
-	return copier{p}, nil
+	return copier{r}, nil
 }
 
-// prepare notes that copies may exist from now on, so that an attempt after a crash looks for them.
-func (c copier) prepare(ctx context.Context, page []*lifecycle.Object) error {
-	now := c.now()
-	return c.change(ctx, where(page, func(o *lifecycle.Object) bool { return o.CopyBegun.IsZero() }), func(o *lifecycle.Object) {
-		o.CopyBegun = now
-	})
+func (copier) operation() lifecycle.Operation { return lifecycle.Copy }
+
+func (c copier) prepare(ctx context.Context, page objects) error {
+	first := page.where(func(o *lifecycle.Object) bool { return o.CopyBegun.IsZero() })
+	_, err := c.applyNow(ctx, first, func(*lifecycle.Object) lifecycle.Event { return lifecycle.CopyStarted{} })
+	return err
 }
 
 func (c copier) deliver(ctx context.Context, o *lifecycle.Object) *delivery {
-	result := &delivery{object: o}
-	job := provider.Copy{From: o.Current(), Replace: c.policy.Request.Overwrite || c.policy.Request.Permanent}
-	job.To, _ = o.Target(c.policy.Request)
-	if wanted := c.policy.Request.StorageClass; wanted != "" {
-		job.Class = c.policy.Catalog.StorageClass(wanted)
+	request, result := c.policy.Request, &delivery{object: o}
+	job := provider.Copy{From: o.Current(), Replace: request.Overwrite || request.Permanent}
+	job.To, _ = o.Target(request)
+	if request.StorageClass != "" {
+		job.Class = c.policy.Catalog.StorageClass(request.StorageClass)
 	}
 	var copied provider.Copied
 	if !o.CopyBegun.IsZero() {
-		copied, result.inferred, result.err = c.findCopy(ctx, o, job)
+		copied, result.Inferred, result.err = c.findCopy(ctx, o, job)
 	}
-	if !result.inferred && result.err == nil {
+	if !result.Inferred && result.err == nil {
 		copied, result.err = c.copy(ctx, o, job)
 	}
 	if result.err == nil {
-		result.read, result.copied = o.Size, copied.Version
-		result.earlyDeletion = c.policy.EarlyDeletionFees(o, c.now())
+		result.Bytes, result.Version = o.Size, copied.Version
 	}
 	return result
 }
 
-// findCopy looks for the copy that an earlier attempt made and did not live to record.
-func (c copier) findCopy(ctx context.Context, o *lifecycle.Object, job provider.Copy) (copied provider.Copied, found bool, err error) {
+// findCopy looks for the copy that an earlier attempt made, and crashed before recording.
+func (c copier) findCopy(
+	ctx context.Context, o *lifecycle.Object, job provider.Copy,
+) (copied provider.Copied, found bool, err error) {
 	there, err := c.store.Stat(ctx, job.To)
 	if errors.Is(err, provider.NotFound) || errors.Is(err, provider.Denied) {
 		return copied, false, nil
@@ -73,9 +74,10 @@ func (c copier) findCopy(ctx context.Context, o *lifecycle.Object, job provider.
 		return copied, false, err
 	}
 	_, stillArchived := c.policy.Catalog.Class(there.Class)
-	found = there.Size == o.Size && there.Modified.After(o.CopyBegun.Add(-clockSlack)) && (!job.InPlace() || !stillArchived)
+	recent := there.Modified.After(o.CopyBegun.Add(-clockSlack))
+	found = there.Size == o.Size && recent && (!job.InPlace() || !stillArchived)
 	if found && there.ETag != o.ETag {
-		// Another's write may have the same size. Only checksums can tell, if both have the same kind.
+		// Someone else's object may have the same size. Only checksums can tell, if both have the same kind.
 		found, err = c.mayBeEqual(ctx, job, there)
 	}
 	return provider.Copied{Version: there.Version}, found, err
@@ -97,8 +99,8 @@ func (c copier) mayBeEqual(ctx context.Context, job provider.Copy, there provide
 
 func (c copier) copy(ctx context.Context, o *lifecycle.Object, job provider.Copy) (copied provider.Copied, err error) {
 	if c.entry.Account.Cap != nil {
-		cost := append(c.policy.ReadFees(o.Class, o.Size), c.policy.EarlyDeletionFees(o, c.now())...)
-		if _, err := c.cover(ctx, o, cost, "a copy that costs more than was quoted"); err != nil {
+		cost := c.policy.DeliveryFees(o, o.Size, c.now())
+		if _, err := c.reserve(ctx, o, cost, "a copy that costs more than was quoted"); err != nil {
 			return copied, err
 		}
 	}
@@ -107,13 +109,13 @@ func (c copier) copy(ctx context.Context, o *lifecycle.Object, job provider.Copy
 	if err := meter.Fund(ctx, pricing.ReadCall, reads); err != nil {
 		return copied, err
 	}
-	defer func() { settleCalls(meter, pricing.ReadCall, reads, copied.Reads) }()
+	defer func() { countCalls(meter, pricing.ReadCall, reads, copied.Reads) }()
 	if err := meter.Fund(ctx, pricing.WriteCall, writes); err != nil {
 		return copied, err
 	}
-	defer func() { settleCalls(meter, pricing.WriteCall, writes, copied.Writes) }()
+	defer func() { countCalls(meter, pricing.WriteCall, writes, copied.Writes) }()
 
-	callCtx, cancel := context.WithTimeout(ctx, copyTimeout+time.Duration(o.Size/slowestCopy)*time.Second)
+	callCtx, cancel := context.WithTimeout(ctx, copyTimeout+time.Duration(o.Size/slowestDelivery)*time.Second)
 	defer cancel()
 	if copied, err = c.store.Copy(callCtx, job); err != nil && ctx.Err() == nil && callCtx.Err() != nil {
 		err = remote.ErrNoReply
@@ -121,7 +123,7 @@ func (c copier) copy(ctx context.Context, o *lifecycle.Object, job provider.Copy
 	return copied, err
 }
 
-func settleCalls(meter *remote.Meter, kind pricing.Call, funded int64, made int) {
+func countCalls(meter *remote.Meter, kind pricing.Call, funded int64, made int) {
 	meter.Count(kind, int64(made))
 	meter.Refund(kind, funded-int64(made))
 }

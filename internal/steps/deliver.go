@@ -4,111 +4,125 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/progress"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/transfer"
-	"github.com/thaw-restore/thaw/restore"
 )
 
-// recordEvery is the longest that a finished delivery waits for others to be recorded with.
-const recordEvery = 500 * time.Millisecond
+const (
+	// recordEvery is the longest that a finished delivery waits for others to be recorded with.
+	recordEvery = 500 * time.Millisecond
+	// slowestDelivery is the bytes a second that a copy, or the hashing of a local file, is allowed.
+	slowestDelivery = 2 << 20
+)
 
-// delivery is what came of fetching, copying or checking one object.
+// errNotReserved puts off one object because of the cap. The run's wait has the amount.
+var errNotReserved = errors.New("the cap has no room for this object")
+
+// delivery is the outcome of downloading, copying or checking one object.
 type delivery struct {
-	object   *lifecycle.Object
-	err      error
-	checksum string
-	// read counts the bytes that this attempt is billed for.
-	read int64
-	// inferred means that an attempt that crashed had done the work.
-	inferred bool
-
+	lifecycle.Delivered
+	object *lifecycle.Object
+	err    error
 	// file waits for its group's commit.
 	file *transfer.File
-	// copied is the copy's version, and earlyDeletion what replacing the original cost.
-	copied        string
-	earlyDeletion pricing.Charges
 }
 
 // deliverer delivers objects to one kind of destination.
 type deliverer interface {
-	// prepare is called with each page before any of it is carried.
-	prepare(ctx context.Context, page []*lifecycle.Object) error
+	operation() lifecycle.Operation
+	// prepare is called with each page before any of it is delivered.
+	prepare(ctx context.Context, page objects) error
 	deliver(ctx context.Context, o *lifecycle.Object) *delivery
 	// commit makes a group durable, and sets the error of each delivery that it could not.
 	commit(group []*delivery)
 	close()
 }
 
-// deliver hands over the part's readable objects, many at a time, and records them in groups.
-func (p *pass) deliver(ctx context.Context) error {
-	deliverer, err := p.newDeliverer()
+// deliverStep delivers the part's readable objects, many at a time, and records them in groups.
+type deliverStep struct{ checker }
+
+func (s deliverStep) execute(ctx context.Context) error {
+	newDeliverer := newDownloader
+	if s.policy.Copies() {
+		newDeliverer = newCopier
+	}
+	to, err := newDeliverer(s.run)
 	if err != nil {
 		return err
 	}
-	defer deliverer.close()
+	defer to.close()
 
-	ctx, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
-	finished := make(chan *delivery, transfer.GroupSize)
+	// A backoff only stops new deliveries, because cancelling the others would waste their bytes.
+	ctx, abort := context.WithCancelCause(progress.Share(ctx, &s.limits.delivering))
+	defer abort(nil)
+	starting, stopStarting := context.WithCancelCause(ctx)
+	defer stopStarting(nil)
+	d := dispatcher{deliverStep: s, to: to, finished: make(chan *delivery, transfer.GroupSize)}
 	go func() {
-		defer close(finished)
-		var carriers sync.WaitGroup
-		defer carriers.Wait()
-		if err := p.dispatch(ctx, deliverer, &carriers, finished); err != nil {
-			stop(err)
+		defer close(d.finished)
+		defer d.inFlight.Wait()
+		delivering := ledger.InPhase(s.part.Part, lifecycle.Delivering)
+		err := s.eachPage(starting, delivering, s.resumePoint(), func(page objects) error {
+			return d.dispatch(ctx, starting, page)
+		})
+		if err != nil {
+			stopStarting(err)
 		}
 	}()
-	for group := nextGroup(finished); len(group) > 0; group = nextGroup(finished) {
-		deliverer.commit(group)
-		if err := p.recordDeliveries(ctx, group); err != nil {
-			stop(err)
+	for group := nextGroup(d.finished); len(group) > 0; group = nextGroup(d.finished) {
+		to.commit(group)
+		if err := s.record(ctx, to.operation(), group); errors.Is(err, errBackOff) {
+			stopStarting(err)
+		} else if err != nil {
+			abort(err)
 		}
 	}
-	return context.Cause(ctx)
+	return cmp.Or(context.Cause(ctx), context.Cause(starting))
 }
 
-func (p *pass) newDeliverer() (deliverer, error) {
-	if p.policy.Copies() {
-		return p.newCopier()
-	}
-	return p.newDownloader()
+// dispatcher starts deliveries as slots become free.
+type dispatcher struct {
+	deliverStep
+	to       deliverer
+	inFlight sync.WaitGroup
+	finished chan *delivery
 }
 
-func (p *pass) dispatch(ctx context.Context, deliverer deliverer, carriers *sync.WaitGroup, finished chan<- *delivery) error {
-	for page, err := range p.pages(ctx, ledger.InPhase(p.part.Part, lifecycle.Delivering)) {
-		if err == nil {
-			err = deliverer.prepare(ctx, page)
-		}
-		if err == nil {
-			err = p.dispatchPage(ctx, page, deliverer, carriers, finished)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (p *pass) dispatchPage(ctx context.Context, page []*lifecycle.Object, deliverer deliverer, carriers *sync.WaitGroup, finished chan<- *delivery) error {
-	if err := p.limits.turn.Take(ctx); err != nil {
+// dispatch starts deliveries until starting ends. They run until ctx does.
+func (d *dispatcher) dispatch(ctx, starting context.Context, page objects) error {
+	// A read that was refused as too early may mean that the window has closed.
+	page, err := d.refresh(starting, page, func(o *lifecycle.Object) bool {
+		return o.Retries.Failures.Kind == provider.NotReadable && o.Observed.IsZero()
+	})
+	if err != nil {
 		return err
 	}
-	defer p.limits.turn.Free()
+	page = page.inPhase(lifecycle.Delivering)
+	if err := d.to.prepare(starting, page); err != nil {
+		return err
+	}
+	if err := d.limits.turn.Take(starting); err != nil {
+		return err
+	}
+	defer d.limits.turn.Free()
 	for _, o := range page {
-		if err := p.limits.deliveries.Take(ctx); err != nil {
+		if err := d.limits.deliveries.Take(starting); err != nil {
 			return err
 		}
-		carriers.Add(1)
-		p.limits.pool.run(func() {
-			defer carriers.Done()
-			defer p.limits.deliveries.Free()
-			finished <- deliverer.deliver(ctx, o)
+		progress.From(ctx).ExpectSilence(time.Duration(o.Size/slowestDelivery) * time.Second)
+		d.inFlight.Add(1)
+		d.limits.pool.run(func() {
+			defer d.inFlight.Done()
+			defer d.limits.deliveries.Free()
+			d.finished <- d.to.deliver(ctx, o)
 		})
 	}
 	return nil
@@ -134,63 +148,45 @@ func nextGroup(finished <-chan *delivery) []*delivery {
 	return group
 }
 
-// recordDeliveries writes a group's outcomes and fees, and returns any failure that stops the pass.
-func (p *pass) recordDeliveries(ctx context.Context, group []*delivery) (stop error) {
-	byObject := make(map[int64]*delivery, len(group))
-	objects, faults := make([]*lifecycle.Object, len(group)), 0
-	for i, d := range group {
-		byObject[d.object.N], objects[i] = d, d.object
-		if provider.KindOf(d.err).Retryable() {
-			faults++
-		}
+// record writes a group's outcomes and fees, and returns any error that ends the run.
+func (s deliverStep) record(ctx context.Context, operation lifecycle.Operation, group []*delivery) error {
+	attempts, byObject := newBatch(operation), make(map[int64]*delivery, len(group))
+	for _, d := range group {
+		byObject[d.object.N] = d
+		attempts.add(d.object, d.err)
 	}
-	err := p.runner.Ledger.Update(ctx, p.entry.Number, func(tx *ledger.Tx) error {
-		if stopped(tx.Restore) {
-			stop = errHalted
+	d := s.diagnose(ctx, attempts)
+	err := s.update(ctx, func(tx *ledger.Tx) error {
+		if tx.Stopped() {
+			d.stop = errHalted
 		}
-		_, err := tx.Change(objects, func(o *lifecycle.Object) {
-			stop = cmp.Or(stop, p.recordDelivery(tx, o, byObject[o.N], isOutage(faults, len(group))))
+		_, _, err := s.apply(tx, attempts.objects, func(o *lifecycle.Object) lifecycle.Event {
+			if failure, ok := d.failures[o.N]; ok {
+				return lifecycle.Failed{Failure: failure, Bytes: byObject[o.N].Bytes}
+			}
+			return byObject[o.N].Delivered
 		})
 		return err
 	})
-	return cmp.Or(err, stop)
+	if err != nil {
+		return fmt.Errorf("record the deliveries from %q: %w", group[0].object.Key, err)
+	}
+	return d.stop
 }
 
-func (p *pass) recordDelivery(tx *ledger.Tx, o *lifecycle.Object, d *delivery, outage bool) error {
-	// Its window may have closed meanwhile, and what was delivered before that still counts.
-	awaited := o.Phase != lifecycle.Done && o.Phase != lifecycle.Kept && o.Outcome != restore.OutcomeDelivered
-	read := d.read
-	switch {
-	case d.err == nil && awaited:
-		// An attempt that crashed was billed for its share too.
-		read = max(read, o.Size-o.Fetched)
-	case o.Outcome == restore.OutcomeDelivered && p.policy.Copies():
-		// Another attempt has found this copy, and recorded its fees.
-		return nil
+// reserve makes an object's reserve cover a cost if there is a cap, and returns the object as it then is.
+func (r *run) reserve(
+	ctx context.Context, o *lifecycle.Object, cost pricing.Charges, purpose string,
+) (*lifecycle.Object, error) {
+	covers := func(o *lifecycle.Object) bool { return cost.Total() != nil && cost.Known().LessThanOrEqual(o.Reserved) }
+	if covers(o) {
+		return o, nil
 	}
-	o.Fetched += read
-	tx.Bill(o, append(p.policy.ReadFees(o.Class, read), d.earlyDeletion...), p.now(), d.inferred || read > d.read)
-
-	switch kind := provider.KindOf(d.err); {
-	case !awaited:
-	case d.err == nil:
-		p.progressed()
-		p.policy.Delivered(o, d.checksum)
-		if p.policy.Request.Permanent {
-			o.RestoredVersion = d.copied
-		}
-	case kind.ObjectLevel() || transfer.IsFileError(d.err):
-		p.progressed()
-		o.Finish(restore.OutcomeFailed, reasonOf(d.err))
-	case errors.Is(d.err, errNoRoom):
-	case kind == provider.NotReadable:
-		if o.Phase == lifecycle.Delivering {
-			p.notReadable(o, d.err)
-		}
-	case kind.Retryable():
-		p.strike(o, d.err, outage)
-	default:
-		return d.err
+	current, err := r.applyNow(ctx, objects{o}, func(*lifecycle.Object) lifecycle.Event {
+		return lifecycle.CostRose{Cost: cost, Purpose: purpose}
+	})
+	if err != nil || !covers(current[0]) {
+		return o, cmp.Or(err, errNotReserved)
 	}
-	return nil
+	return current[0], nil
 }

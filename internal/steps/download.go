@@ -3,79 +3,77 @@ package steps
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"sync"
 	"sync/atomic"
 
 	"github.com/thaw-restore/thaw/internal/human"
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
-	"github.com/thaw-restore/thaw/internal/pricing"
+	"github.com/thaw-restore/thaw/internal/progress"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/transfer"
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// mostLost is the most of one object that a failed write wastes, since a larger one is resumed.
-const mostLost = 16 << 20
-
-// errNoRoom puts off one object for the cap's sake. The pass has noted how much is lacking.
-var errNoRoom = errors.New("the cap has no room for this object")
+// mostWasted is the most of one object that a failed write wastes, since a larger one is resumed.
+const mostWasted = 16 << 20
 
 // downloader fetches objects into a directory or, without one, only checks their content.
 type downloader struct {
-	*pass
+	*run
 	dir *transfer.Dir
 	// checkFreeSpace is set after a pause, until the disk is seen to have room.
 	checkFreeSpace bool
 }
 
-func (p *pass) newDownloader() (deliverer, error) {
-	d := &downloader{pass: p}
-	if !p.policy.ToDirectory() {
+func newDownloader(r *run) (deliverer, error) {
+	d := &downloader{run: r}
+	if !r.policy.ToDirectory() {
 		return d, nil
 	}
-	err := p.runner.Access.AllowPath("destination", p.policy.Request.Destination)
+	err := r.runner.Access.AllowPath("destination", r.policy.Request.Destination)
 	if err == nil {
-		d.dir, err = transfer.OpenDir(p.policy.Request.Destination, p.entry.ID)
+		d.dir, err = transfer.OpenDir(r.policy.Request.Destination, r.entry.ID)
 	}
-	d.checkFreeSpace = p.part.Backoffs[p.step].State == restore.Paused
+	d.checkFreeSpace = r.part.Backoffs[r.step].State == restore.Paused
 	return d, err
 }
 
-// prepare keeps a disk that is still full from costing the same egress at every try.
-func (d *downloader) prepare(_ context.Context, page []*lifecycle.Object) error {
+func (*downloader) operation() lifecycle.Operation { return lifecycle.Read }
+
+// prepare keeps a disk that is still full from costing the same egress at every attempt.
+func (d *downloader) prepare(_ context.Context, page objects) error {
 	if !d.checkFreeSpace {
 		return nil
 	}
 	d.checkFreeSpace = false
 	var need int64
 	for _, o := range page[:min(len(page), cap(d.limits.deliveries))] {
-		need += min(o.Size, mostLost)
+		need += min(o.Size, mostWasted)
 	}
 	// A disk that can't say how much is free may have room.
 	if free, err := d.dir.Free(); err == nil && free < need {
-		return &transfer.Error{Kind: transfer.ErrFull, Message: fmt.Sprintf("%q: the next files need %s; free some space there", d.policy.Request.Destination, human.Bytes(need))}
+		return &transfer.Error{Kind: transfer.ErrFull, Message: fmt.Sprintf(
+			"%q: the next files need %s; free some space there", d.policy.Request.Destination, human.Bytes(need))}
 	}
 	return nil
 }
 
 func (d *downloader) deliver(ctx context.Context, o *lifecycle.Object) *delivery {
-	source := &billedSource{Source: d.store, pass: d.pass, object: o}
+	source := &billedSource{Source: d.store, run: d.run, object: o, tracker: progress.From(ctx)}
 	result := &delivery{object: o}
 	if d.dir == nil {
 		var proof transfer.Proof
 		proof, result.err = d.limits.fetcher.Check(ctx, source, o.Current())
-		result.checksum = string(cmp.Or(proof, transfer.BySize))
+		result.Checksum = string(cmp.Or(proof, transfer.BySize))
 	} else {
 		job := transfer.Job{Object: o.Current(), Name: o.Name, Overwrite: d.policy.Request.Overwrite}
 		if result.file, result.err = d.limits.fetcher.Fetch(ctx, source, d.dir, job); result.err == nil {
-			result.checksum = string(result.file.Proof)
+			result.Checksum = string(result.file.Proof)
 		}
 	}
-	result.read = source.read.Load()
+	result.Bytes = source.read.Load()
 	return result
 }
 
@@ -106,8 +104,9 @@ func (d *downloader) close() {
 // billedSource counts one object's bytes, and asks for no more than the object has money reserved for.
 type billedSource struct {
 	transfer.Source
-	pass *pass
-	read atomic.Int64
+	run     *run
+	tracker *progress.Tracker
+	read    atomic.Int64
 
 	mu     sync.Mutex
 	object *lifecycle.Object
@@ -134,10 +133,10 @@ func (s *billedSource) Open(ctx context.Context, object provider.Object, span pr
 func (s *billedSource) ask(ctx context.Context, length int64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.pass.entry.Account.Cap != nil {
+	if s.run.entry.Account.Cap != nil {
 		var err error
-		cost := s.pass.policy.ReadFees(s.object.Class, s.asked+length)
-		if s.object, err = s.pass.cover(ctx, s.object, cost, "fetching an object again"); err != nil {
+		cost := s.run.policy.ReadFees(s.object.Class, s.asked+length)
+		if s.object, err = s.run.reserve(ctx, s.object, cost, "fetching an object again"); err != nil {
 			return err
 		}
 	}
@@ -151,23 +150,6 @@ func (s *billedSource) giveBack(length int64) {
 	s.asked -= max(0, length)
 }
 
-// cover makes an object's reserve cover a cost, and returns the object as it then is.
-func (p *pass) cover(ctx context.Context, o *lifecycle.Object, cost pricing.Charges, what string) (*lifecycle.Object, error) {
-	if total := cost.Total(); total != nil && total.LessThanOrEqual(o.Reserved) {
-		return o, nil
-	}
-	refusal := errNoRoom
-	err := p.runner.Ledger.Update(ctx, p.entry.Number, func(tx *ledger.Tx) error {
-		_, err := tx.Change([]*lifecycle.Object{o}, func(current *lifecycle.Object) {
-			if p.reserve(tx, current, cost, what) {
-				o, refusal = current, nil
-			}
-		})
-		return err
-	})
-	return o, cmp.Or(err, refusal)
-}
-
 type countedBody struct {
 	io.ReadCloser
 	source *billedSource
@@ -177,6 +159,7 @@ type countedBody struct {
 func (b *countedBody) Read(buffer []byte) (int, error) {
 	n, err := b.ReadCloser.Read(buffer)
 	b.source.read.Add(int64(n))
+	b.source.tracker.Advance()
 	b.unread.Add(-int64(n))
 	return n, err
 }

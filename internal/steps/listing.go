@@ -5,52 +5,54 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// scatteredBelow is the number of a restore's objects in a listing's page, below which the
-// restore is scattered among other keys.
+// scatteredBelow is the number of a restore's objects in a page of a listing, below which the
+// selection is scattered among other keys.
 const scatteredBelow = provider.PageSize / 10
 
 // listable returns the objects whose state a listing could show, if they are enough to be worth one.
-func (p *pass) listable(objects []*lifecycle.Object) []*lifecycle.Object {
-	if !p.policy.Catalog.ListingShowsState || p.part.Listing == lifecycle.ListingUseless {
+func (c checker) listable(list objects) objects {
+	// A listing does not show that an object can't be read.
+	needsHead := c.part.CheckEach && c.step == contract.Request
+	if !c.policy.Catalog.ListingShowsState || c.part.Listing == lifecycle.ListingUseless || needsHead {
 		return nil
 	}
-	objects = where(objects, func(o *lifecycle.Object) bool {
-		return o.Version == "" && p.policy.Class(o.Class).Window != provider.Permanent && o.Class != provider.IntelligentTiering
+	list = list.where(func(o *lifecycle.Object) bool {
+		hidesState := c.policy.Class(o.Class).Window == provider.Permanent || o.Class == provider.IntelligentTiering
+		return o.Version == "" && !hidesState
 	})
-	if len(objects) <= lifecycle.ReadsPerListing {
+	if len(list) <= lifecycle.ReadsPerListing {
 		return nil
 	}
-	return objects
+	return list
 }
 
-// list reads as many states as listings can give for less than asking about each would cost.
-func (p *pass) list(ctx context.Context, objects []*lifecycle.Object) (observations, error) {
+// list reads as many states as listings can give for less than HEADs would cost, in at most so many
+// pages. If the objects need more, it marks the part as sparse.
+func (c checker) list(ctx context.Context, list objects, pages int) (observations, error) {
 	seen := observations{}
-	rest := p.listable(objects)
-	for len(rest) > lifecycle.ReadsPerListing {
-		// Objects are numbered in key order, so this many keys at least lie between them.
+	for rest := c.listable(list); len(rest) > lifecycle.ReadsPerListing; {
+		// Objects are numbered in key order, so at least this many keys lie between them.
 		between := rest[lifecycle.ReadsPerListing-1].N - rest[0].N
 		if between >= provider.PageSize {
 			rest = rest[1:]
 			continue
 		}
-		inBucket := where(rest, func(o *lifecycle.Object) bool { return o.Bucket == rest[0].Bucket })
-		covered, err := p.listPage(ctx, inBucket, seen)
-		if provider.KindOf(err).Retryable() {
+		if pages--; pages < 0 {
+			c.part.Checks.Sparse = true
 			break
 		}
-		if err != nil && !provider.KindOf(err).ObjectLevel() {
-			return nil, err
+		inBucket := rest.where(func(o *lifecycle.Object) bool { return o.Bucket == rest[0].Bucket })
+		covered, err := c.listPage(ctx, inBucket, seen)
+		if err != nil {
+			return seen, c.listingFailed(err)
 		}
 		if covered < min(len(inBucket), lifecycle.ReadsPerListing) {
-			// A few stragglers say nothing of the part, whose next look may be at all of it.
-			if covered == 0 || between < scatteredBelow {
-				p.part.Listing = lifecycle.ListingUseless
-			}
+			c.pageWasWasted(covered, between)
 			break
 		}
 		rest = rest[covered:]
@@ -58,56 +60,70 @@ func (p *pass) list(ctx context.Context, objects []*lifecycle.Object) (observati
 	return seen, nil
 }
 
-// listPage lists from the first of some objects of one bucket, and returns how many it got past.
-func (p *pass) listPage(ctx context.Context, objects []*lifecycle.Object, seen observations) (covered int, err error) {
-	first, last := objects[0].Key, objects[len(objects)-1].Key
-	at := p.now()
-	page, err := p.store.List(ctx, provider.Query{Bucket: objects[0].Bucket, Prefix: commonPrefix(first, last), After: justBefore(first)})
+// pageWasWasted stops the use of listings, unless the objects were only a few stragglers of a dense part.
+func (c checker) pageWasWasted(covered int, between int64) {
+	if covered == 0 || between < scatteredBelow {
+		c.part.Listing = lifecycle.ListingUseless
+	}
+}
+
+// listingFailed leaves a store's failure to the HEADs that follow, which the retry rules apply to. A
+// refusal ends the use of listings only if none has worked yet, since it is otherwise an outage.
+func (c checker) listingFailed(err error) error {
+	kind := provider.KindOf(err)
+	if kind == "" {
+		return err
+	}
+	if kind.ObjectLevel() && c.part.Listing == "" {
+		c.part.Listing = lifecycle.ListingUseless
+	}
+	return nil
+}
+
+// listPage lists from the first of some objects of one bucket, and returns how many of them it covered.
+func (c checker) listPage(ctx context.Context, list objects, seen observations) (covered int, err error) {
+	first, last, at := list[0].Key, list[len(list)-1].Key, c.now()
+	page, err := c.store.List(ctx, provider.Query{
+		Bucket: list[0].Bucket, Prefix: commonPrefix(first, last), After: justBefore(first),
+	})
 	if err != nil {
 		return 0, err
 	}
-	listed := make(map[string]provider.Object, len(page.Objects))
+	listed, lastListed := make(map[string]provider.Object, len(page.Objects)), ""
 	for _, object := range page.Objects {
-		listed[object.Key] = object
-		if object.State == provider.Thawing || !object.Expires.IsZero() {
-			p.part.Listing = lifecycle.ListingShowsState
+		listed[object.Key], lastListed = object, object.Key
+		if showsRestore(object) {
+			c.part.Listing = lifecycle.ListingShowsState
 		}
 	}
-	for _, o := range objects {
-		if page.Next != "" && (len(page.Objects) == 0 || o.Key > page.Objects[len(page.Objects)-1].Key) {
-			break
-		}
-		covered++
-		object, found := listed[o.Key]
-		if found && object.State == provider.Unknown && o.Phase == lifecycle.Queued && p.trustsAbsence(object.Class) {
+	list = list.where(func(o *lifecycle.Object) bool { return page.Next == "" || o.Key <= lastListed })
+	for _, o := range list {
+		object := listed[o.Key]
+		stateless := object.Key != "" && object.State == provider.Unknown
+		if stateless && o.Phase == lifecycle.Queued && c.policy.AbsenceMeansFrozen(object.Class, &c.part) {
 			object.State = provider.Frozen
 		}
-		if found && object.State != provider.Unknown {
+		if object.State != provider.Unknown {
 			seen[o.N] = observation{Object: object, at: at}
 		}
 	}
-	return covered, nil
+	return len(list), nil
 }
 
-// trustsAbsence reports whether a listed object of a class is frozen if no restore state came with it.
-func (p *pass) trustsAbsence(class string) bool {
-	window := p.policy.Class(class).Window
-	return p.part.Listing == lifecycle.ListingShowsState && window != "" && window != provider.Permanent
+func showsRestore(object provider.Object) bool {
+	return object.State == provider.Thawing || !object.Expires.IsZero()
 }
 
-// learnListing finds out whether listings show state, from an object that is known to have some.
-func (p *pass) learnListing(ctx context.Context, known *lifecycle.Object) error {
-	page, err := p.store.List(ctx, provider.Query{Bucket: known.Bucket, Prefix: known.Key, Limit: 1})
+// testListing finds out whether listings show restore state, from an object that is known to have some.
+func (c checker) testListing(ctx context.Context, known *lifecycle.Object) error {
+	page, err := c.store.List(ctx, provider.Query{Bucket: known.Bucket, Prefix: known.Key, Limit: 1})
 	switch {
-	case err != nil && !provider.KindOf(err).ObjectLevel():
-		if provider.KindOf(err).Retryable() {
-			return nil
-		}
-		return err
+	case err != nil:
+		return c.listingFailed(err)
 	case len(page.Objects) == 1 && page.Objects[0].State != provider.Unknown:
-		p.part.Listing = lifecycle.ListingShowsState
+		c.part.Listing = lifecycle.ListingShowsState
 	default:
-		p.part.Listing = lifecycle.ListingUseless
+		c.part.Listing = lifecycle.ListingUseless
 	}
 	return nil
 }

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// witnesses is how many early probes must have found nothing before others rely on them.
-	witnesses = 20
+	// leastProbes is how many early probes must have found nothing before others rely on them.
+	leastProbes = 20
 	// probeMemory is how long that is relied on.
 	probeMemory = time.Hour
 )
@@ -20,8 +20,8 @@ const (
 type probeLog struct {
 	mu    sync.Mutex
 	since time.Time
-	// fruitless has the longest waits after which a probe found its object thawing, shortest first.
-	fruitless map[thawKind][]time.Duration
+	// tooEarly has the longest waits after which a probe found its object thawing, shortest first.
+	tooEarly map[thawKind][]time.Duration
 }
 
 // thawKind is the thaws that take about as long as each other.
@@ -31,8 +31,8 @@ type thawKind struct {
 	scale          float64
 }
 
-func (p *pass) thawKind(class string, tier restore.Tier) thawKind {
-	return thawKind{p.entry.Plan.Service, class, tier, p.entry.Plan.Scale}
+func (r *run) thawKind(class string, tier restore.Tier) thawKind {
+	return thawKind{r.entry.Plan.Service, class, tier, r.entry.Plan.Scale}
 }
 
 // foundThawing records a probe that came too soon.
@@ -40,25 +40,25 @@ func (l *probeLog) foundThawing(kind thawKind, waited time.Duration, now time.Ti
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if now.Sub(l.since) > probeMemory {
-		l.since, l.fruitless = now, map[thawKind][]time.Duration{}
+		l.since, l.tooEarly = now, map[thawKind][]time.Duration{}
 	}
-	at, _ := slices.BinarySearch(l.fruitless[kind], waited)
-	waits := slices.Insert(l.fruitless[kind], at, waited)
-	l.fruitless[kind] = waits[max(0, len(waits)-witnesses):]
+	at, _ := slices.BinarySearch(l.tooEarly[kind], waited)
+	waits := slices.Insert(l.tooEarly[kind], at, waited)
+	l.tooEarly[kind] = waits[max(0, len(waits)-leastProbes):]
 }
 
 // foundReady records that the store can be faster than its documents.
 func (l *probeLog) foundReady(kind thawKind) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	delete(l.fruitless, kind)
+	delete(l.tooEarly, kind)
 }
 
 // knownWait is how long such a thaw is known to take at least, or 0.
 func (l *probeLog) knownWait(kind thawKind, now time.Time) time.Duration {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if waits := l.fruitless[kind]; len(waits) == witnesses && now.Sub(l.since) <= probeMemory {
+	if waits := l.tooEarly[kind]; len(waits) == leastProbes && now.Sub(l.since) <= probeMemory {
 		return waits[0]
 	}
 	return 0

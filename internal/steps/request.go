@@ -2,112 +2,99 @@ package steps
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"time"
+	"maps"
+	"math"
 
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
-	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// capacityPatience is how long a tier without capacity is tried before a slower one is used.
-const capacityPatience = 15 * time.Minute
+// listingTests is how many objects are requested one at a time to learn whether listings show state.
+const listingTests = 3
 
-// request asks for the thaw of each queued object that is frozen, and joins those that are not.
-func (p *pass) request(ctx context.Context) error {
-	for page, err := range p.pages(ctx, ledger.InPhase(p.part.Part, lifecycle.Queued)) {
-		if err == nil {
-			err = p.requestPage(ctx, page)
-		}
-		if errors.Is(err, provider.NoCapacity) && p.part.NoCapacitySince.IsZero() {
-			p.part.NoCapacitySince = p.now()
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+// requestStep requests the thaw of each queued object that is frozen, and joins those that are not.
+type requestStep struct {
+	checker
+	// statted holds the HEADs of the current page.
+	statted observations
 }
 
-func (p *pass) requestPage(ctx context.Context, page []*lifecycle.Object) error {
-	page, err := p.unleased(ctx, page)
+func (s *requestStep) execute(ctx context.Context) error {
+	queued := ledger.InPhase(s.part.Part, lifecycle.Queued)
+	return s.eachPage(ctx, queued, s.resumePoint(), func(page objects) error { return s.requestPage(ctx, page) })
+}
+
+func (s *requestStep) requestPage(ctx context.Context, page objects) error {
+	s.statted = observations{}
+	page, err := s.withoutLeased(ctx, page)
+	if err == nil && s.part.Listing == "" && len(s.listable(page)) > 0 {
+		page, err = s.startWithSample(ctx, page)
+	}
 	if err != nil {
 		return err
 	}
-	if page, err = p.testListing(ctx, page); err != nil {
-		return err
-	}
-	// One listing serves the whole page. Single looks wait for their group, so that they stay fresh.
-	listed, err := p.list(ctx, where(page, p.unsure))
+	// One listing serves the whole page. HEADs wait for their group, so that they stay fresh.
+	listed, err := s.list(ctx, page.where(s.needsCheck), math.MaxInt)
 	if err != nil {
 		return err
 	}
-	if page, err = p.applyObservations(ctx, page, listed, nil); err != nil {
+	if page, err = s.applyObservations(ctx, page, listed); err != nil {
 		return err
 	}
-	for len(page) > 0 {
-		size := min(len(page), p.groupSize(page[0].Class))
-		if _, err := p.requestGroup(ctx, page[:size]); err != nil {
-			return err
-		}
-		page = page[size:]
+	return sender(s.checker).eachGroup(page, func(group objects) error {
+		_, err := s.requestGroup(ctx, group)
+		return err
+	})
+}
+
+// startWithSample prepares a part whose requests could be based on listings, and returns the objects
+// that are left. It sends HEADs for a few objects, which shows those that can't be read before any is
+// paid for. It then requests single objects until one shows whether listings carry restore state.
+func (s *requestStep) startWithSample(ctx context.Context, page objects) (objects, error) {
+	if s.policy.Class(page[0].Class).Name == "" {
+		return page, nil
 	}
-	return nil
-}
-
-// testListing requests objects one at a time until one can show whether listings carry restore
-// state. If they do, a listing that showed none has said that an object is frozen. It returns the rest.
-func (p *pass) testListing(ctx context.Context, page []*lifecycle.Object) ([]*lifecycle.Object, error) {
-	const tries = 3
-	for try := 0; try < tries && p.part.Listing == "" && len(p.listable(page)) > 0 && p.policy.Class(page[0].Class).Name != ""; try++ {
-		tested, err := p.requestGroup(ctx, page[:1])
-		if err != nil {
-			return nil, err
-		}
-		if o := tested[0]; o.Version == "" && (o.State == provider.Thawing || !o.Expires.IsZero()) {
-			if err := p.learnListing(ctx, o); err != nil {
-				return nil, err
-			}
-		}
-		page = page[1:]
+	var sample objects
+	for i := range lifecycle.SampleSize {
+		sample = append(sample, page[i*(len(page)-1)/(lifecycle.SampleSize-1)])
 	}
-	return page, nil
+	page, err := s.statAndApply(ctx, page, sample)
+	for try := 0; err == nil && try < listingTests && s.part.Listing == "" && len(s.listable(page)) > 0; try++ {
+		var tested objects
+		tested, err = s.requestGroup(ctx, page[:1])
+		if page = page[1:]; err == nil && tested[0].Version == "" && showsRestore(tested[0].Object) {
+			err = s.testListing(ctx, tested[0])
+		}
+	}
+	return page, err
 }
 
-// unsure reports whether a queued object must be looked at before it is requested.
-func (p *pass) unsure(o *lifecycle.Object) bool {
-	return o.Phase == lifecycle.Queued && (p.stale(o) || !p.frozen(o))
+func (s *requestStep) statAndApply(ctx context.Context, list, picked objects) (objects, error) {
+	seen := s.stat(ctx, picked)
+	maps.Copy(s.statted, seen)
+	return s.applyObservations(ctx, list, seen)
 }
 
-func (p *pass) frozen(o *lifecycle.Object) bool {
-	return o.State == provider.Frozen || o.State == provider.Unknown && p.trustsAbsence(o.Class)
+// needsCheck reports whether a queued object's state must be read before it is requested.
+func (s *requestStep) needsCheck(o *lifecycle.Object) bool {
+	headFailed := o.Failing() && o.Retries.Failures.Operation == lifecycle.Stat
+	needsHead := s.part.CheckEach && (s.statted.lacks(o) || s.statted[o.N].err != nil)
+	return o.Phase == lifecycle.Queued && (s.stale(o) || !s.policy.KnownFrozen(o, &s.part) || headFailed || needsHead)
 }
 
 // requestGroup returns the group as it now is.
-func (p *pass) requestGroup(ctx context.Context, group []*lifecycle.Object) ([]*lifecycle.Object, error) {
-	group, err := p.refresh(ctx, group, p.unsure)
+func (s *requestStep) requestGroup(ctx context.Context, group objects) (objects, error) {
+	group, err := s.statAndApply(ctx, group, group.where(func(o *lifecycle.Object) bool {
+		return s.needsCheck(o) && s.statted[o.N].err == nil
+	}))
 	if err != nil {
 		return nil, err
 	}
-	frozen := where(group, func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Queued && !p.unsure(o) })
-	if len(frozen) < len(where(group, func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Queued })) {
-		p.waitFor(time.Time{})
-	}
-	sent, err := p.send(ctx, frozen, p.intendThaw)
-	return merged(group, sent), err
-}
-
-func (p *pass) intendThaw(tx *ledger.Tx, o *lifecycle.Object, now time.Time) (lifecycle.Intent, bool) {
-	if o.Phase != lifecycle.Queued || !p.frozen(o) || p.policy.DropIfReleased(o, &tx.Progress) {
-		return lifecycle.Intent{}, false
-	}
-	tier, class := o.Tier, p.policy.Class(o.Class)
-	if crowded := p.part.NoCapacitySince; !crowded.IsZero() && now.Sub(crowded) > p.policy.Scaled(capacityPatience, 2*time.Second) && tier == p.policy.TierOf(class) {
-		if slower, ok := lifecycle.Slower(class, tier); ok {
-			tx.Note(fmt.Sprintf("The %s tier had no capacity for 15 minutes, so the rest of %s gets %s.", tier, class.Name, slower))
-			tier = slower
-		}
-	}
-	return p.policy.Thaw(o, tier, now), true
+	queued := group.inPhase(lifecycle.Queued)
+	frozen := queued.where(func(o *lifecycle.Object) bool { return !s.needsCheck(o) })
+	s.addWait(lifecycle.Wait{Blocked: len(frozen) < len(queued)})
+	sent, err := sender(s.checker).send(ctx, frozen, func(by lifecycle.Claimant) lifecycle.Event {
+		return lifecycle.ThawDue{Claimant: by, Part: &s.part}
+	})
+	return group.updated(sent), err
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
+	"github.com/thaw-restore/thaw/internal/progress"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/remote"
 	"github.com/thaw-restore/thaw/internal/transfer"
@@ -24,7 +25,7 @@ type Runner struct {
 	Access remote.Access
 	// Queue is the worker's task queue.
 	Queue string
-	// Only, if set, is the id of the one restore that this worker may carry out.
+	// Only, if set, is the id of the one restore that this worker may run.
 	Only    string
 	TempDir string
 	// TimeScale applies to requests that have none of their own.
@@ -41,8 +42,8 @@ type Runner struct {
 	mu     sync.Mutex
 	shared map[int64]*limits
 	pacers map[pacerKey]*remote.Pacer
-	// tidied is when old claims were last forgotten.
-	tidied time.Time
+	// claimsDeleted is when old claims were last deleted.
+	claimsDeleted time.Time
 }
 
 // limits are shared by all steps that a restore runs on this worker at one time.
@@ -54,6 +55,8 @@ type limits struct {
 	turn    remote.Slots
 	pool    pool
 	fetcher *transfer.Fetcher
+	// delivering is the progress of all parts' deliveries, since each may wait for the others' slots.
+	delivering progress.Tracker
 }
 
 // pacerKey lets restores share a quota, which is the account's and not theirs.
@@ -74,11 +77,13 @@ func (r *Runner) now() time.Time {
 // admit refuses work that is not this worker's.
 func (r *Runner) admit(run contract.Run) error {
 	if r.Only != "" && run.Workflow != r.Only {
-		return restore.ErrNotAllowed.Errorf("", "this task queue belongs to the command that runs %s; use the queue %q", r.Only, restore.TaskQueue)
+		return restore.ErrNotAllowed.Errorf("",
+			"this task queue belongs to the command that runs %s; use the queue %q", r.Only, restore.TaskQueue)
 	}
 	if run.Ledger != "" && run.Ledger != r.Ledger.Identity() {
 		// Not a *restore.Error, so that the step is retried: a worker with the right ledger may take it.
-		return fmt.Errorf("%w: %s was planned in the ledger %s, and this worker has %s; give all workers of a queue the same --ledger",
+		return fmt.Errorf("%w: %s was planned in the ledger %s, and this worker has %s; "+
+			"give all workers of a queue the same --ledger",
 			restore.ErrWrongWorker, run.Workflow, run.Ledger, r.Ledger.Identity())
 	}
 	return nil
@@ -88,7 +93,11 @@ func (r *Runner) find(ctx context.Context, run contract.Run) (*ledger.Restore, e
 	if err := r.admit(run); err != nil {
 		return nil, err
 	}
-	return r.Ledger.OfRun(ctx, run)
+	entry, err := r.Ledger.OfRun(ctx, run)
+	if err != nil {
+		return nil, fmt.Errorf("find %s in the ledger: %w", run.Workflow, err)
+	}
+	return entry, nil
 }
 
 func (r *Runner) policyOf(entry *ledger.Restore) (*lifecycle.Policy, error) {
@@ -100,6 +109,12 @@ func (r *Runner) policyOf(entry *ledger.Restore) (*lifecycle.Policy, error) {
 	return &lifecycle.Policy{Request: entry.Request, Plan: entry.Plan, Catalog: catalog, Prices: prices}, nil
 }
 
+// machineOf serves the rules that need neither the catalog nor the prices, such as approval.
+func (r *Runner) machineOf(tx *ledger.Tx) lifecycle.Machine {
+	policy := &lifecycle.Policy{Request: tx.Request, Plan: tx.Plan}
+	return lifecycle.Machine{Policy: policy, Progress: &tx.Progress, Now: r.now()}
+}
+
 // connect returns the store that a restore was planned on.
 func (r *Runner) connect(ctx context.Context, entry *ledger.Restore) (provider.Store, error) {
 	store, err := r.Access.Connect(ctx, entry.Plan.Remote, entry.Request)
@@ -107,7 +122,8 @@ func (r *Runner) connect(ctx context.Context, entry *ledger.Restore) (provider.S
 		return nil, err
 	}
 	if store.Identity() != entry.Plan.Service {
-		return nil, restore.ErrWrongWorker.Errorf("", "it was planned on %s, and the remote %q now leads to %s; set the endpoint back",
+		return nil, restore.ErrWrongWorker.Errorf("",
+			"it was planned on %s, and the remote %q now leads to %s; set the endpoint back",
 			entry.Plan.Service, entry.Plan.Remote, store.Identity())
 	}
 	return store, nil
@@ -119,8 +135,10 @@ func (r *Runner) share(entry *ledger.Restore) (shared *limits, release func()) {
 	if shared = r.shared[entry.Number]; shared == nil {
 		jobs := entry.Request.Jobs
 		shared = &limits{
-			calls: remote.NewSlots(jobs), deliveries: remote.NewSlots(jobs), turn: remote.NewSlots(1), pool: make(pool),
-			fetcher: transfer.NewFetcher(transfer.Limits{Connections: jobs, BytesPerSecond: int64(entry.Request.BandwidthLimit)}),
+			calls: remote.NewSlots(jobs), deliveries: remote.NewSlots(jobs), turn: remote.NewSlots(1),
+			pool: make(pool), fetcher: transfer.NewFetcher(transfer.Limits{
+				Connections: jobs, BytesPerSecond: int64(entry.Request.BandwidthLimit),
+			}),
 		}
 		if r.shared == nil {
 			r.shared = map[int64]*limits{}
@@ -151,18 +169,18 @@ func (r *Runner) pacer(service string, ceiling float64) *remote.Pacer {
 	return r.pacers[key]
 }
 
-// tidy forgets the claims that are older than any observation that may still be paid on.
-func (r *Runner) tidy(ctx context.Context) error {
-	const keepClaims, tidyEvery = 3 * time.Minute, 15 * time.Second
+// deleteOldClaims deletes the claims that are older than any observation that a request may be based on.
+func (r *Runner) deleteOldClaims(ctx context.Context) error {
+	const keepClaims, interval = 3 * time.Minute, 15 * time.Second
 	now := r.now()
 	r.mu.Lock()
-	due := !r.tidied.IsZero() && now.Sub(r.tidied) > tidyEvery
-	if due || r.tidied.IsZero() {
-		r.tidied = now
+	due := !r.claimsDeleted.IsZero() && now.Sub(r.claimsDeleted) > interval
+	if due || r.claimsDeleted.IsZero() {
+		r.claimsDeleted = now
 	}
 	r.mu.Unlock()
 	if !due {
 		return nil
 	}
-	return r.Ledger.ForgetClaims(ctx, now.Add(-keepClaims))
+	return r.Ledger.DeleteClaims(ctx, now.Add(-keepClaims))
 }

@@ -1,178 +1,155 @@
 package steps
 
 import (
+	"cmp"
 	"context"
-	"fmt"
+	"errors"
 	"maps"
-	"math"
+	"slices"
 	"time"
 
-	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
-	"github.com/thaw-restore/thaw/restore"
 )
 
-// check is one round of asking which objects are ready. Where listings don't tell, it samples:
-// every object found ready buys a third of a look at another, so a part costs few looks while it
-// thaws, and little more than one for each object in all.
-type check struct {
-	*pass
+// errSeenEnough ends a check once the rest of the part can be assumed to be thawing.
+var errSeenEnough = errors.New("the sample is large enough")
+
+// verifyStep finds the objects that have thawed, and confirms that they can be read. Where listings
+// don't tell, it samples: every three objects found ready allow one more HEAD that finds nothing. So
+// a part takes few HEADs while it thaws, and little more than one for each object in all.
+type verifyStep struct {
+	checker
 	began        time.Time
 	hits, misses int
-	// sweeping means that every object is looked at, whatever the sample says.
+	// sweeping means that every object is checked, whatever the sample says.
 	sweeping bool
 }
 
-// verify finds the objects that have thawed, and proves that they can be read.
-func (p *pass) verify(ctx context.Context) error {
-	c := &check{pass: p, began: p.now()}
-	if err := c.checkAll(ctx); err != nil {
+func (s *verifyStep) execute(ctx context.Context) error {
+	s.began = s.now()
+	_, retrying := s.part.Backoffs[contract.Verify]
+	mayStopEarly := s.began.Before(s.part.NextFullCheck) && !retrying
+	waiting := ledger.InPhase(s.part.Part, lifecycle.Thawing, lifecycle.Verifying)
+	// It starts where the last sample stopped, so that a few slow objects can't hide the others.
+	err := s.eachPage(ctx, waiting, cmp.Or(s.resumePoint(), s.part.Checks.Cursor), func(page objects) error {
+		if err := s.checkPage(ctx, page); err != nil || !mayStopEarly || !s.seenEnough() {
+			return err
+		}
+		return errSeenEnough
+	})
+	if err != nil && !errors.Is(err, errSeenEnough) {
 		return err
 	}
-	if p.left.fault == nil && !p.left.unfinished {
-		p.part.Checks.Last = c.began
-		if c.sweeping {
-			p.part.Checks.LastSweep = c.began
+	if s.wait.Failure == nil && !s.unfinished {
+		s.part.Checks.Last = s.began
+		if s.sweeping {
+			s.part.Checks.LastSweep = s.began
 		}
 	}
 	return nil
 }
 
-func (c *check) checkAll(ctx context.Context) error {
-	thawing, cursor := ledger.InPhase(c.part.Part, lifecycle.Thawing), c.part.Checks.Cursor
-	calm := c.began.Before(c.part.NextFullCheck)
-	// From where the last sample stopped, so that a few slow objects can't hide the others.
-	for _, filter := range []ledger.Filter{thawing.Between(cursor, math.MaxInt64), thawing.Between(0, cursor)} {
-		for page, err := range c.pages(ctx, filter) {
-			if err == nil {
-				err = c.checkPage(ctx, page)
-			}
-			if err != nil || calm && c.seenEnough() {
-				return err
-			}
-		}
-	}
-	return nil
+func (s *verifyStep) seenEnough() bool {
+	probedInVain := s.began.Before(s.part.EarliestReady) && !s.part.Checks.Early && s.hits == 0
+	usesListings := s.part.Listing == lifecycle.ListingShowsState && !s.part.Checks.Sparse
+	return probedInVain || s.budget() <= 0 && !usesListings
 }
 
-// seenEnough reports whether the rest of the part can be taken for still thawing.
-func (c *check) seenEnough() bool {
-	probedInVain := c.began.Before(c.part.EarliestReady) && !c.part.Checks.Early && c.hits == 0
-	return probedInVain || c.budget() <= 0 && c.part.Listing != lifecycle.ListingShowsState
-}
-
-func (c *check) checkPage(ctx context.Context, page []*lifecycle.Object) error {
-	waiting := where(page, func(o *lifecycle.Object) bool { return o.State != provider.Readable || c.stale(o) })
-	seen, err := c.sight(ctx, waiting)
+func (s *verifyStep) checkPage(ctx context.Context, page objects) error {
+	waiting := page.where(func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Thawing || s.stale(o) })
+	seen, err := s.observe(ctx, waiting)
 	if err != nil {
 		return err
 	}
 	// Most checks find nothing new, and write nothing. A keep needs to know when a thaw was last seen.
 	for _, o := range waiting {
-		if s, ok := seen[o.N]; ok && s.err == nil && s.State == provider.Thawing && o.State == provider.Thawing && !c.late(o) && c.policy.Request.Keep == 0 {
+		unchanged := seen[o.N].State == provider.Thawing && o.State == provider.Thawing && !o.Failing()
+		if unchanged && !s.policy.TimedOut(o, s.now()) && s.policy.Request.Keep == 0 {
 			delete(seen, o.N)
 		}
 	}
-	if page, err = c.applyObservations(ctx, page, seen, c.timeOut); err != nil {
+	if page, err = s.applyObservations(ctx, page, seen); err != nil {
 		return err
 	}
-	return c.prove(ctx, where(page, func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Thawing && o.State == provider.Readable }))
+	return s.confirmReadable(ctx, page.where(func(o *lifecycle.Object) bool {
+		return o.Phase == lifecycle.Verifying && seen[o.N].err == nil
+	}))
 }
 
-func (c *check) sight(ctx context.Context, waiting []*lifecycle.Object) (observations, error) {
+func (s *verifyStep) observe(ctx context.Context, waiting objects) (observations, error) {
 	seen := observations{}
-	if len(waiting) == 0 {
+	if !s.worthChecking(ctx, waiting, seen) {
 		return seen, nil
 	}
-	if !c.part.Checks.Early && len(where(waiting, c.tooEarly)) == len(waiting) {
-		if c.hits+c.misses > 0 {
-			return seen, nil
-		}
-		if err := c.probe(ctx, waiting[0], seen); err != nil || c.hits == 0 {
-			return seen, err
-		}
-	}
-	listed, err := c.list(ctx, seen.missing(waiting))
-	if err != nil {
-		return nil, err
-	}
-	maps.Copy(seen, listed)
-	if err := c.sample(ctx, where(seen.missing(waiting), c.urgent), seen); err != nil {
-		return nil, err
-	}
-	for rest := seen.missing(waiting); len(rest) > 0 && c.budget() > 0; {
-		wave := rest[:min(len(rest), c.budget())]
-		if err := c.sample(ctx, wave, seen); err != nil {
+	var listed observations
+	if !s.part.Checks.Sparse {
+		var err error
+		if listed, err = s.list(ctx, waiting.where(seen.lacks), s.policy.PagesPerCheck(s.part.Part)); err != nil {
 			return nil, err
 		}
-		rest, c.part.Checks.Cursor = rest[len(wave):], wave[len(wave)-1].N
 	}
-	return seen, c.doubtListing(ctx, waiting, listed, seen)
+	maps.Copy(seen, listed)
+	s.sample(ctx, waiting.where(seen.lacks).where(s.urgent), seen)
+	for rest := waiting.where(seen.lacks); len(rest) > 0 && s.budget() > 0; {
+		wave := rest[:min(len(rest), s.budget())]
+		s.sample(ctx, wave, seen)
+		rest, s.part.Checks.Cursor = rest[len(wave):], wave[len(wave)-1].N
+	}
+	if s.part.Listing != "" || len(listed) > 0 {
+		return seen, nil
+	}
+	// A listing has shown nothing, so find out whether it omits a state that a HEAD shows.
+	for _, o := range s.listable(waiting) {
+		if showsRestore(seen[o.N].Object) {
+			return seen, s.testListing(ctx, o)
+		}
+	}
+	return seen, nil
 }
 
-// probe looks at one object before its tier's time.
-func (c *check) probe(ctx context.Context, o *lifecycle.Object, seen observations) error {
-	err := c.sample(ctx, []*lifecycle.Object{o}, seen)
-	switch kind := c.thawKind(o.Class, o.Tier); seen[o.N].State {
+// worthChecking probes one object if it is too early for all of them, since some stores are faster
+// than their documents say.
+func (s *verifyStep) worthChecking(ctx context.Context, waiting objects, seen observations) bool {
+	mayBeReady := func(o *lifecycle.Object) bool { return !s.policy.TooEarly(o, s.began) || s.urgent(o) }
+	if s.part.Checks.Early || slices.ContainsFunc(waiting, mayBeReady) {
+		return true
+	}
+	if len(waiting) == 0 || s.hits+s.misses > 0 {
+		return false
+	}
+	o := waiting[0]
+	s.sample(ctx, waiting[:1], seen)
+	switch kind := s.thawKind(o.Class, o.Tier); seen[o.N].State {
 	case provider.Readable:
-		c.part.Checks.Early = true
-		c.runner.probes.foundReady(kind)
+		s.part.Checks.Early = true
+		s.runner.probes.foundReady(kind)
 	case provider.Thawing:
-		c.runner.probes.foundThawing(kind, c.began.Sub(o.Requested), c.began)
+		s.runner.probes.foundThawing(kind, s.began.Sub(o.Requested), s.began)
 	}
-	return err
+	return s.hits > 0
 }
 
-// doubtListing stops the use of listings once one has kept quiet about a thaw that a look has shown.
-func (c *check) doubtListing(ctx context.Context, waiting []*lifecycle.Object, listed, seen observations) error {
-	if c.part.Listing != "" || len(listed) > 0 {
-		return nil
-	}
-	for _, o := range c.listable(waiting) {
-		if s := seen[o.N]; s.State == provider.Thawing || !s.Expires.IsZero() {
-			return c.learnListing(ctx, o)
-		}
-	}
-	return nil
-}
+func (s *verifyStep) budget() int { return lifecycle.SampleSize + s.hits/3 - s.misses }
 
-func (c *check) budget() int { return lifecycle.SampleSize + c.hits/3 - c.misses }
-
-func (c *check) sample(ctx context.Context, objects []*lifecycle.Object, seen observations) error {
-	found, err := c.stat(ctx, objects)
-	for n, s := range found {
-		seen[n] = s
-		if s.State == provider.Readable || provider.KindOf(s.err).ObjectLevel() {
-			c.hits++
+func (s *verifyStep) sample(ctx context.Context, list objects, seen observations) {
+	for n, found := range s.stat(ctx, list) {
+		seen[n] = found
+		if found.State == provider.Readable || errors.Is(found.err, provider.NotFound) {
+			s.hits++
 		} else {
-			c.misses++
+			s.misses++
 		}
 	}
-	return err
 }
 
-func (c *check) tooEarly(o *lifecycle.Object) bool {
-	return c.policy.TooEarly(o, c.began) && !c.urgent(o)
-}
-
-// urgent objects are looked at whatever the sample says.
-func (c *check) urgent(o *lifecycle.Object) bool {
-	if o.State == provider.Thawing && c.policy.SweepDue(o, c.part.Checks, c.began) {
-		c.sweeping = true
+// urgent objects are checked whatever the sample says.
+func (s *verifyStep) urgent(o *lifecycle.Object) bool {
+	if o.State == provider.Readable || o.Failing() {
+		return true
 	}
-	return c.sweeping || o.State == provider.Readable || c.late(o)
-}
-
-func (c *check) late(o *lifecycle.Object) bool {
-	return !c.began.Before(c.policy.Deadline(c.policy.Timing(o.Class, o.Tier), o.Requested))
-}
-
-// timeOut fails an object that a fresh look has found still thawing past its deadline.
-func (c *check) timeOut(o *lifecycle.Object) {
-	if o.Phase == lifecycle.Thawing && o.State == provider.Thawing && c.late(o) {
-		waited := time.Duration(float64(c.began.Sub(o.Requested)) * c.policy.Plan.Scale)
-		o.Finish(restore.OutcomeFailed, fmt.Sprintf("timed out: still thawing %s after its request; retry to wait longer, at no new fee", human.Span(waited)))
-	}
+	s.sweeping = s.sweeping || s.policy.SweepDue(o, s.part.Checks, s.began)
+	return s.sweeping || s.policy.TimedOut(o, s.began)
 }

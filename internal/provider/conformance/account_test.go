@@ -38,7 +38,7 @@ func TestAccountErrorsDoNotFailTheObject(t *testing.T) {
 				delete(outcomes, "open") // A download's error has no code; the next test covers it.
 			}
 			for call, err := range outcomes {
-				require.ErrorIs(t, err, provider.BadCredentials, "%s: %s", code, call)
+				require.ErrorIs(t, err, provider.Suspended, "%s: %s", code, call)
 				assert.ErrorContains(t, err, code)
 				assert.ErrorContains(t, err, fix)
 				assert.NotRegexp(t, "ACCESS_KEY_ID|file:PATH", err.Error(), "new credentials are not the fix")
@@ -53,9 +53,9 @@ func TestGoogleBillingErrorInPlainText(t *testing.T) {
 	r := google.start(t)
 	object := r.put(t, sim.Object{Key: "key", Size: 10})
 	for message, want := range map[string]provider.Kind{
-		"The billing account for the owning project is disabled in state closed": provider.BadCredentials,
-		"The project to be billed is associated with an absent billing account.": provider.BadCredentials,
-		"The account for the specified project has been disabled.":               provider.BadCredentials,
+		"The billing account for the owning project is disabled in state closed": provider.Suspended,
+		"The project to be billed is associated with an absent billing account.": provider.Suspended,
+		"The account for the specified project has been disabled.":               provider.Suspended,
 		"Permission denied on the object 'the billing account for 2024.pdf'":     provider.Denied,
 	} {
 		r.intercept(t, func(w http.ResponseWriter, _ *http.Request) { http.Error(w, message, http.StatusForbidden) })

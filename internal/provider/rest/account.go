@@ -40,12 +40,12 @@ var accountHints = map[string]string{
 }
 
 // AccountError returns the error for a code that concerns the whole account or
-// bucket, or nil for any other code. Its kind is BadCredentials, so that a
+// bucket, or nil for any other code. Its kind is Suspended, so that a
 // restore pauses until the cause is fixed.
 func AccountError(code, message string) *provider.Error {
 	hint, ok := accountHints[code]
 	if !ok {
 		return nil
 	}
-	return &provider.Error{Kind: provider.BadCredentials, Code: code, Message: WithHint(message, hint)}
+	return &provider.Error{Kind: provider.Suspended, Code: code, Message: WithHint(message, hint)}
 }

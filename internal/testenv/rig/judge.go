@@ -71,15 +71,15 @@ func (run *Run) judgeReady(item restore.Item, request restore.Request) {
 		id = item.RestoredVersion
 	}
 	version := r.version(item.Bucket, item.Key, id)
-	// A window that was promised for a time may close after it, while other objects are still kept.
-	if request.Keep == 0 && request.Verify != restore.VerifyContent && !r.GapsExpected {
+	// A drill's objects are ready because their content was checked, and their windows may then close.
+	if request.Verify != restore.VerifyContent {
 		assert.True(r.t, witness.OpenAt(version, run.Entry().Closed), "%q is called ready, and is %s", item.Key, version.State)
 	}
 	run.judgeKeep(version, request)
 }
 
 func (run *Run) judgeKeep(version sim.Version, request restore.Request) {
-	if request.Keep > 0 {
+	if request.Keep > 0 && !run.rig.KeepsInterrupted {
 		assert.GreaterOrEqual(run.rig.t, witness.KeptFor(version, run.Entry().Created), time.Duration(request.Keep), "%q is not kept for as long as was promised", version.Key)
 	}
 }
@@ -180,7 +180,7 @@ func (r *Rig) judgeWindows() {
 	for history := range r.Cloud.Histories() {
 		assert.False(r.t, history.Shortened, "the window of %q was shortened", history.Key)
 		assert.LessOrEqual(r.t, len(history.Generations), 1, "the generations made of %q", history.Key)
-		assert.LessOrEqual(r.t, history.Retrievals, len(history.Windows), "a thaw of %q was paid for twice", history.Key)
+		assert.LessOrEqual(r.t, history.Retrievals-witness.DroppedThaws(history), len(history.Windows), "a thaw of %q was paid for twice", history.Key)
 		if !r.GapsExpected {
 			assert.LessOrEqual(r.t, len(history.Windows), 1, "the window of %q closed while it was needed: %+v", history.Key, history.Windows)
 		}

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -22,6 +23,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/sim/simtest"
 	"github.com/thaw-restore/thaw/internal/steps"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 	"github.com/thaw-restore/thaw/internal/testenv/witness"
 	"github.com/thaw-restore/thaw/restore"
 	"github.com/thaw-restore/thaw/worker"
@@ -52,6 +54,8 @@ type Rig struct {
 	Steps  *steps.Runner
 	// GapsExpected tells the judge that windows may close and be thawed again.
 	GapsExpected bool
+	// KeepsInterrupted tells the judge that no worker ran for part of a keep, which may so fall short.
+	KeepsInterrupted bool
 
 	t       testing.TB
 	dir     string
@@ -65,7 +69,10 @@ type Rig struct {
 // isolate keeps the SDKs from the user's files and from the metadata address, without t.Setenv,
 // which parallel tests can't use.
 var isolate = sync.OnceFunc(func() {
-	_ = os.Setenv("AWS_EC2_METADATA_DISABLED", "true")
+	for _, variable := range offline.Env() {
+		name, value, _ := strings.Cut(variable, "=")
+		_ = os.Setenv(name, value)
+	}
 	_ = os.Setenv("AWS_CONFIG_FILE", os.DevNull)
 	_ = os.Setenv("AWS_SHARED_CREDENTIALS_FILE", os.DevNull)
 	_ = os.Unsetenv("AWS_PROFILE")

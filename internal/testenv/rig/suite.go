@@ -172,5 +172,11 @@ func (r *Rig) Stall(step contract.Step, until time.Duration) {
 	r.do(func(workflow.Context) { r.suite.stalls[step] = Epoch.Add(until) })
 }
 
+// StallFirst is Stall for every run of an activity, its first included.
+func (r *Rig) StallFirst(activity string, until time.Duration) {
+	r.do(func(workflow.Context) { r.suite.ran[activity] = true })
+	r.Stall(contract.Step(activity), until)
+}
+
 // PartRuns counts the runs of Thaw workflows so far.
 func (r *Rig) PartRuns() int { return int(r.suite.partRuns.Load()) }

@@ -3,13 +3,11 @@ package ledger
 import (
 	"context"
 	"database/sql"
-	"encoding/json"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/thaw-restore/thaw/internal/contract"
-	"github.com/thaw-restore/thaw/internal/lifecycle"
 )
 
 // Revisions returns, by number, the revision of each of a queue's restores that is open or has
@@ -21,11 +19,12 @@ func (l *Ledger) Revisions(ctx context.Context, queue string, endedSince time.Ti
 		err := rows.Scan(&number, &revision)
 		revisions[number] = revision
 		return err
-	}, "SELECT number, revision FROM restores WHERE (closed_at = 0 OR closed_at >= ?) AND queue = ?", micros(endedSince), queue)
+	}, "SELECT number, revision FROM restores WHERE (closed_at = 0 OR closed_at >= ?) AND queue = ?",
+		micros(endedSince), queue)
 	return revisions, err
 }
 
-// Snapshots says how the restores with these numbers stand, in a few queries however many they are.
+// Snapshots returns the status of the restores with these numbers, in a few queries for any number of them.
 func (l *Ledger) Snapshots(ctx context.Context, numbers []int64) (map[int64]contract.Snapshot, error) {
 	snapshots := map[int64]contract.Snapshot{}
 	for batch := range slices.Chunk(numbers, 200) {
@@ -44,24 +43,8 @@ func (l *Ledger) Snapshots(ctx context.Context, numbers []int64) (map[int64]cont
 			return nil, err
 		}
 		for _, entry := range entries {
-			snapshots[entry.Number] = contract.Snapshot{Revision: entry.Revision, Status: entry.status(partStates[entry.Number])}
+			snapshots[entry.Number] = entry.snapshot(partStates[entry.Number])
 		}
 	}
 	return snapshots, nil
-}
-
-func (s session) partStatesByRestore(ctx context.Context, condition string, args ...any) (map[int64][]lifecycle.PartState, error) {
-	partStates := map[int64][]lifecycle.PartState{}
-	err := s.each(ctx, func(rows *sql.Rows) error {
-		var number int64
-		var data []byte
-		if err := rows.Scan(&number, &data); err != nil {
-			return err
-		}
-		var part lifecycle.PartState
-		err := json.Unmarshal(data, &part)
-		partStates[number] = append(partStates[number], part)
-		return err
-	}, "SELECT restore, pace FROM parts WHERE "+condition+" ORDER BY restore, part", args...)
-	return partStates, err
 }

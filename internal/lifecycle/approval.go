@@ -1,0 +1,65 @@
+package lifecycle
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/restore"
+)
+
+var (
+	// approvalThreshold is the quote above which a restore without a cap needs approval.
+	approvalThreshold = decimal.NewFromInt(10)
+	// approvalSlack is how far a plan that is made again may exceed the quote that was approved.
+	approvalSlack = decimal.New(105, -2)
+)
+
+// CheckApproval lets a planned restore start, or says what approval it needs.
+func (m Machine) CheckApproval() {
+	p, quoted := m.Progress, m.Plan.Quote.Chosen.Cost
+	money := func(amount *decimal.Decimal) string { return human.Money(amount, m.Plan.Quote.Currency) }
+	withinApproval := p.ApprovedCost == nil ||
+		quoted != nil && quoted.LessThanOrEqual(p.ApprovedCost.Mul(approvalSlack))
+	approved := m.Request.Yes || !p.Approved.IsZero() && withinApproval
+	p.Stage, p.Message = restore.NeedsApproval, ""
+	switch {
+	case !p.Account.Fits(decimal.Zero):
+		p.Message = fmt.Sprintf("the quote of %s is above the cap of %s",
+			money(new(p.Account.Committed())), money(p.Account.Cap))
+	case p.Account.Cap != nil || approved || m.Plan.Parts == nil:
+		p.Stage = restore.Restoring
+	case quoted == nil:
+		p.Message = "the cost is unknown, so it needs a yes"
+	case quoted.GreaterThan(approvalThreshold):
+		p.Message = fmt.Sprintf("the quote of %s is above %s, so it needs a yes or a cap",
+			money(quoted), money(&approvalThreshold))
+	default:
+		p.Stage = restore.Restoring
+	}
+}
+
+// Approve records a person's approval, and the new cap if it has one.
+func (m Machine) Approve(approval restore.Approval) error {
+	p := m.Progress
+	if approval.MaxCost != nil {
+		if len(m.Plan.Unpriced) > 0 {
+			return UncheckableCap(m.Plan.Unpriced)
+		}
+		p.Account.Cap = approval.MaxCost
+	}
+	p.Approved, p.ApprovedCost = m.Now, m.Plan.Quote.Chosen.Cost
+	if p.Stage == restore.NeedsApproval {
+		p.Waited = m.Now
+		m.CheckApproval()
+	}
+	return nil
+}
+
+// UncheckableCap is the error for a cap that depends on unknown prices.
+func UncheckableCap(settings []string) error {
+	return restore.ErrInvalidRequest.Errorf("max_cost",
+		"can't be checked, because prices are unknown; in thaw.toml, set %s", strings.Join(settings, ", "))
+}

@@ -1,0 +1,146 @@
+package lifecycle
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/thaw-restore/thaw/internal/human"
+	"github.com/thaw-restore/thaw/internal/provider"
+)
+
+// Failed is an attempt on an object that did not succeed. The table in retry.go decides what follows.
+type Failed struct {
+	Failure
+	// Claim is that of the request that failed or, after a failed HEAD, of the request in doubt.
+	Claim *Claim
+	// Bytes counts what a failed download read.
+	Bytes int64
+}
+
+func (Failed) name() string { return "Failed" }
+
+func (e Failed) apply(t *transition) {
+	o := t.o
+	o.Fetched += e.Bytes
+	t.bill(t.ReadFees(o.Class, e.Bytes), t.Now, false)
+	if e.Operation == Restore {
+		t.requestFailed(e)
+	}
+	// The object may have moved on since a read began, as when its window closed.
+	outdated := o.Phase == Done || e.Operation >= Read && o.Phase != Verifying && o.Phase != Delivering
+	if !outdated && e.Kind != Interrupted {
+		t.applyRetryRule(e)
+	}
+	deleted := e.Operation == Stat && e.Kind == provider.NotFound && o.Phase == Done
+	if deleted && e.Claim != nil && !e.Claim.Leased(t.Now) {
+		if e.Claim.State == InDoubt {
+			t.Progress.Note(unknownFeesNote)
+		}
+		t.resolve(e.Claim, e.Claim.Until)
+	}
+}
+
+// requestFailed ends the claim of a refused request. One that may have taken effect stays in doubt.
+func (t *transition) requestFailed(e Failed) {
+	switch {
+	case e.Kind != provider.Transient:
+		t.resolve(e.Claim, t.Now)
+		t.o.Observed = e.Claim.Observed
+	case !e.TimedOut:
+		t.setLease(e.Claim, Earlier(e.Claim.Until, t.Now.Add(effectDelay)))
+	}
+}
+
+func (t *transition) applyRetryRule(e Failed) {
+	o := t.o
+	if e.Kind == provider.NotReadable {
+		// Its window may have closed.
+		o.Observed = time.Time{}
+	}
+	if e.Bytes >= resumedBytes {
+		// A download that is getting on is bounded by its bytes, and not by its attempts.
+		t.succeeded(Read)
+	}
+	renewal := e.Operation == Restore && e.Claim != nil && e.Claim.IsRenewal()
+	switch {
+	case e.Bytes > 0 && e.Kind == provider.Transient && o.Fetched > downloadLimit*o.Size:
+		t.fail(fmt.Sprintf("its download kept breaking, and was given up after reading %s in all: %s",
+			human.Bytes(o.Fetched), e.Message))
+	case renewal && o.RenewalRefused && e.Refused() && e.Health != StoreDown:
+		t.renewalRefused(e.Failure)
+	case !t.countFailure(e.Failure):
+		t.Failure = &e.Failure
+		if o.Retries.Failures.Isolated && e.Health == OperationDown {
+			t.Failure.Health = StoreAnswers
+		}
+	case renewal && t.outlivesRefusal(e.Failure):
+		t.renewalRefused(e.Failure)
+	default:
+		t.strategy(o).giveUp(t, e.Failure)
+	}
+}
+
+// countFailure adds a failure to the object's, and reports whether they have reached their limit.
+func (t *transition) countFailure(f Failure) bool {
+	o, rule := t.o, retryRules[f.Kind]
+	if f.Pauses() && (rule.action == pause || f.Health == StoreDown) {
+		return false
+	}
+	failures := &o.Retries.Failures
+	if failures.Kind != f.Kind {
+		*failures = Failures{Kind: f.Kind, Since: t.Now, Operation: failures.Operation, Isolated: failures.Isolated}
+	}
+	failures.Count++
+	failures.Operation = max(failures.Operation, f.Operation)
+	failures.Isolated = failures.Isolated || f.Health == StoreAnswers || f.Health == OperationWorks
+	if rule.action != slowDown {
+		o.ConsecutiveFailures++
+	}
+	patience := t.patience(o, f.Kind)
+	if patience > 0 && !failures.Isolated {
+		patience = max(patience, t.scaled(operationOutagePatience))
+	}
+	reached := failures.Count >= rule.attempts && t.Now.Sub(failures.Since) >= patience
+	return (reached || o.ConsecutiveFailures >= mixedFailureLimit) && f.Health != Unchecked || rule.action == failAtOnce
+}
+
+// succeeded forgets the object's failures, unless they were of an operation that comes later. So a
+// HEAD that works between two failed requests does not keep the object from its limit.
+func (t *transition) succeeded(operation Operation) {
+	if o := t.o; operation >= o.Retries.Failures.Operation {
+		o.Retries.Failures, o.ConsecutiveFailures = Failures{}, 0
+	}
+}
+
+// outlivesRefusal reports whether an object stays ready although its renewal keeps failing. A missing
+// permission fails it instead, if the restore would otherwise succeed without the days that it asked for.
+func (t *transition) outlivesRefusal(f Failure) bool {
+	onlyWantsDays := t.o.Phase == Kept && t.Request.Keep == 0 && !t.held() && !t.closing(t.o, t.Now)
+	return f.Kind != provider.NotFound && (f.Kind != provider.Denied || !onlyWantsDays)
+}
+
+func (t *transition) renewalRefused(f Failure) {
+	t.o.RenewalRefused, t.o.Retries.RefusedAt = true, t.Now
+	t.Progress.Note(fmt.Sprintf(
+		"The store would not extend some windows (%s). They stay open until they expire.", f.Kind))
+	t.succeeded(Restore)
+	t.keepWindow(t.Now)
+	t.Progressed = true
+}
+
+// reasonFor explains why an object has failed for good.
+func (t *transition) reasonFor(f Failure) string {
+	switch {
+	case f.Kind == provider.Changed && f.Operation != Restore:
+		return "it was replaced after the plan was made (" + f.Message + ")"
+	case f.Kind == provider.NotReadable:
+		return "the store shows it as readable, but refuses to read it; " +
+			"if its class is an archive, describe it in thaw.toml: " + f.Message
+	case !f.Kind.ObjectLevel() && f.Kind != BadFile:
+		attempts := max(t.o.ConsecutiveFailures, t.o.Retries.Failures.Count)
+		return fmt.Sprintf("failed %d times in a row: %s", attempts, f.Message)
+	case f.Operation == Read && t.o.Phase == Verifying:
+		return "it can't be read: " + f.Message
+	}
+	return f.Message
+}
