@@ -30,7 +30,7 @@ func (w *Worker) checkStorage(ctx context.Context) error {
 		if err != nil {
 			return fmt.Errorf("allow.directories: %w; the directory must exist, and be writable", err)
 		}
-		agreed, err := w.options.Steps.Ledger.Storage(ctx, w.options.Steps.Queue, directory, identity)
+		agreed, err := w.options.Steps.Ledger.RegisterDirectory(ctx, w.options.Steps.Queue, directory, identity)
 		if err != nil {
 			return err
 		}

@@ -121,7 +121,7 @@ func (w *Worker) Stop() {
 	w.temporal.Stop()
 	w.stop()
 	w.background.Wait()
-	if err := w.options.Steps.Ledger.Leave(context.Background(), w.id); err != nil {
+	if err := w.options.Steps.Ledger.RemoveWorker(context.Background(), w.id); err != nil {
 		w.options.Logger.Warn("could not record that the worker has left", "error", err)
 	}
 }

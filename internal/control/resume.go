@@ -32,7 +32,7 @@ func (s *Session) resume(ctx context.Context, c changes) error {
 			return err
 		}
 		// A registration that can't be removed expires.
-		defer func() { _ = s.restores.Ledger.Leave(context.WithoutCancel(ctx), starting) }()
+		defer func() { _ = s.restores.Ledger.RemoveWorker(context.WithoutCancel(ctx), starting) }()
 	}
 	var approve bool
 	err := s.restores.Ledger.Update(ctx, s.entry.Number, func(tx *ledger.Tx) error {

@@ -200,7 +200,7 @@ func (s *survey) stat(ctx context.Context, ref provider.Ref) (provider.Object, e
 
 // bill records the survey's API calls as fees of a restore. The context may be cancelled.
 func (s *survey) bill(ctx context.Context, entry *ledger.Restore) error {
-	return s.store.Meter.Report(func(stats pricing.Charges) error {
+	return s.store.Meter.Flush(func(stats pricing.Charges) error {
 		return s.ledger.Update(context.WithoutCancel(ctx), entry.Number, func(tx *ledger.Tx) error {
 			return tx.BillCalls(0, s.calls.Merge(stats), time.Now())
 		})

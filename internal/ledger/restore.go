@@ -100,12 +100,12 @@ func (l *Ledger) Get(ctx context.Context, id string) (*Restore, error) {
 	return l.read().restore(ctx, "id = ?", id)
 }
 
-// OfRun finds the restore that a workflow execution runs, or that was created for it.
-func (l *Ledger) OfRun(ctx context.Context, run contract.Run) (*Restore, error) {
-	return l.read().ofRun(ctx, run)
+// GetByRun finds the restore that a workflow execution runs, or that was created for it.
+func (l *Ledger) GetByRun(ctx context.Context, run contract.Run) (*Restore, error) {
+	return l.read().restoreByRun(ctx, run)
 }
 
-func (s session) ofRun(ctx context.Context, run contract.Run) (*Restore, error) {
+func (s session) restoreByRun(ctx context.Context, run contract.Run) (*Restore, error) {
 	return s.restore(ctx, "workflow = ? AND (run = ? OR run = '')", run.Workflow, run.ID)
 }
 
@@ -142,7 +142,7 @@ func (l *Ledger) Join(ctx context.Context, draft Restore) (*Restore, error) {
 // Begin returns the restore of the draft's workflow execution, and inserts it if it is new.
 func (l *Ledger) Begin(ctx context.Context, draft Restore) (*Restore, error) {
 	return l.findOrInsert(ctx, draft, func(ctx context.Context, s session) (*Restore, error) {
-		r, err := s.ofRun(ctx, contract.Run{Workflow: draft.Workflow, ID: draft.Run})
+		r, err := s.restoreByRun(ctx, contract.Run{Workflow: draft.Workflow, ID: draft.Run})
 		if err != nil || r.Run != "" {
 			return r, err
 		}

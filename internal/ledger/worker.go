@@ -23,8 +23,8 @@ func (l *Ledger) Heartbeat(ctx context.Context, worker, queue string) error {
 	})
 }
 
-// Leave records that a worker has stopped.
-func (l *Ledger) Leave(ctx context.Context, worker string) error {
+// RemoveWorker records that a worker has stopped.
+func (l *Ledger) RemoveWorker(ctx context.Context, worker string) error {
 	return l.transact(ctx, func(ctx context.Context, s session) error {
 		return s.exec(ctx, "DELETE FROM workers WHERE id = ?", worker)
 	})
@@ -56,8 +56,8 @@ func running(pid int) bool {
 	return !errors.Is(process.Signal(syscall.Signal(0)), os.ErrProcessDone)
 }
 
-// Storage returns the identity that a queue's workers agree on for a directory. The first to ask sets it.
-func (l *Ledger) Storage(ctx context.Context, queue, path, identity string) (agreed string, err error) {
+// RegisterDirectory returns the identity that a queue's workers agree on for a directory. The first to ask sets it.
+func (l *Ledger) RegisterDirectory(ctx context.Context, queue, path, identity string) (agreed string, err error) {
 	err = l.transact(ctx, func(ctx context.Context, s session) error {
 		found, err := collect(ctx, s, scanValue[string],
 			`INSERT INTO storages VALUES (?, ?, ?)

@@ -25,8 +25,8 @@ const (
 	// Parts hold leastPartSize objects until there would be over mostFullParts, and then grow.
 	leastPartSize = 1000
 	mostFullParts = 64
-	// ShownFailures is how many failed objects a plan or a result names.
-	ShownFailures = 20
+	// MaxListedFailures is how many failed objects a plan or a result names.
+	MaxListedFailures = 20
 )
 
 // planBuilder numbers the objects, deals them into parts, and sums them up for the quote.
@@ -103,7 +103,7 @@ func (b *planBuilder) enterBatch(ctx context.Context, batch []*lifecycle.Object,
 		b.enter(o, now)
 		b.tally.Add(o)
 		o.N = b.tally.Objects.Total
-		if o.Outcome == restore.OutcomeFailed && len(b.failures) < ShownFailures {
+		if o.Outcome == restore.OutcomeFailed && len(b.failures) < MaxListedFailures {
 			b.failures = append(b.failures, o.Item(b.Request, b.policy.Plan.Remote))
 		}
 	}

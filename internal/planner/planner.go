@@ -44,8 +44,8 @@ type Job struct {
 	Store func([]*lifecycle.Object) error
 }
 
-// Outcome is a finished plan.
-type Outcome struct {
+// Result is a finished plan.
+type Result struct {
 	Plan lifecycle.Plan
 	// Allowance is the quote's sum for the API calls that are still to come.
 	Allowance decimal.Decimal
@@ -64,7 +64,7 @@ type planning struct {
 }
 
 // Run plans a job. A failure whose cause is known is a *restore.Error.
-func Run(ctx context.Context, job Job) (outcome Outcome, err error) {
+func Run(ctx context.Context, job Job) (outcome Result, err error) {
 	defer func() {
 		// Temporal would retry a panic for ever, and each attempt lists the bucket.
 		if cause := recover(); cause != nil {
@@ -89,35 +89,35 @@ func Run(ctx context.Context, job Job) (outcome Outcome, err error) {
 	return outcome, err
 }
 
-func (p *planning) run(ctx context.Context) (_ Outcome, err error) {
+func (p *planning) run(ctx context.Context) (_ Result, err error) {
 	if err := p.checkRequest(); err != nil {
-		return Outcome{}, err
+		return Result{}, err
 	}
 	destination, err := p.openDestination()
 	if err != nil {
-		return Outcome{}, err
+		return Result{}, err
 	}
 	defer func() { destination.close(err != nil) }()
 
 	items, err := p.selectItems(ctx)
 	if err != nil {
-		return Outcome{}, err
+		return Result{}, err
 	}
 	defer func() { err = errors.Join(err, items.Close()) }()
 
 	census, err := p.takeCensus(items.All())
 	if err != nil {
-		return Outcome{}, err
+		return Result{}, err
 	}
 	if err := errors.Join(p.chooseTiers(census), destination.prepare(ctx)); err != nil {
-		return Outcome{}, err
+		return Result{}, err
 	}
 	planBuilder := newPlanBuilder(p, census.objects)
 	if err := planBuilder.enterAll(ctx, items.All(), destination); err != nil {
-		return Outcome{}, err
+		return Result{}, err
 	}
 	if err := cmp.Or(p.checkClasses(planBuilder), destination.checkSpace(planBuilder.toDeliver)); err != nil {
-		return Outcome{}, err
+		return Result{}, err
 	}
 	return p.quote(planBuilder)
 }
@@ -193,7 +193,7 @@ func (p *planning) connect(ctx context.Context, scheme string) error {
 // callsMade empties the meter.
 func (p *planning) callsMade() (calls pricing.Charges) {
 	if p.store.Meter != nil {
-		_ = p.store.Meter.Report(func(made pricing.Charges) error { calls = made; return nil })
+		_ = p.store.Meter.Flush(func(made pricing.Charges) error { calls = made; return nil })
 	}
 	return calls
 }

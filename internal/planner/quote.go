@@ -22,7 +22,7 @@ type estimate struct {
 	within         restore.Duration
 }
 
-func (p *planning) quote(b *planBuilder) (Outcome, error) {
+func (p *planning) quote(b *planBuilder) (Result, error) {
 	made := p.callsMade()
 	plan := &p.policy.Plan
 	plan.Quote = restore.Plan{
@@ -47,7 +47,7 @@ func (p *planning) quote(b *planBuilder) (Outcome, error) {
 	plan.Quote.Notes = p.notes
 	plan.At = p.Now()
 
-	outcome := Outcome{Plan: *plan, Allowance: chosen.calls.Known(), Calls: made}
+	outcome := Result{Plan: *plan, Allowance: chosen.calls.Known(), Calls: made}
 	if p.ID != "" && p.Request.MaxCost != nil && len(plan.Unpriced) > 0 {
 		return outcome, lifecycle.UncheckableCap(plan.Unpriced)
 	}

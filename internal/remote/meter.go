@@ -32,8 +32,8 @@ func NewMeter(prices pricing.List, reserve ReserveFunc) *Meter {
 	return &Meter{prices: prices, reserve: reserve, made: map[pricing.Call]int64{}}
 }
 
-// Fund must precede calls, and be followed by Count or Refund.
-func (m *Meter) Fund(ctx context.Context, kind pricing.Call, count int64) error {
+// Reserve must precede calls, and be followed by Count or Refund.
+func (m *Meter) Reserve(ctx context.Context, kind pricing.Call, count int64) error {
 	if m.reserve == nil {
 		return nil
 	}
@@ -74,9 +74,9 @@ func (m *Meter) Refund(kind pricing.Call, count int64) {
 	m.used = m.used.Sub(price)
 }
 
-// Report hands the calls that are not yet recorded to record, and forgets them if it succeeds.
+// Flush hands the calls that are not yet recorded to record, and forgets them if it succeeds.
 // Its credit is void afterwards.
-func (m *Meter) Report(record func(made pricing.Charges) error) error {
+func (m *Meter) Flush(record func(made pricing.Charges) error) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	made := m.charges()

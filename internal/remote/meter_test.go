@@ -22,7 +22,7 @@ var errBroke = errors.New("no more credit")
 
 func unreported(t *testing.T, meter *remote.Meter) (calls int64) {
 	t.Helper()
-	require.NoError(t, meter.Report(func(made pricing.Charges) error { calls = made.Known().IntPart(); return nil }))
+	require.NoError(t, meter.Flush(func(made pricing.Charges) error { calls = made.Known().IntPart(); return nil }))
 	return calls
 }
 
@@ -38,7 +38,7 @@ func TestNoCallIsSentWithoutCredit(t *testing.T) {
 	})
 
 	sent := 0
-	for ; meter.Fund(t.Context(), pricing.ReadCall, 1) == nil; sent++ {
+	for ; meter.Reserve(t.Context(), pricing.ReadCall, 1) == nil; sent++ {
 		if sent < 3 {
 			meter.Refund(pricing.ReadCall, 1)
 		} else {
@@ -54,7 +54,7 @@ func TestCallsAreKeptUntilTheyAreRecorded(t *testing.T) {
 	meter := remote.NewMeter(aCoinACall, nil)
 	meter.Count(pricing.ReadCall, 3)
 
-	require.ErrorIs(t, meter.Report(func(pricing.Charges) error { return errBroke }), errBroke)
+	require.ErrorIs(t, meter.Flush(func(pricing.Charges) error { return errBroke }), errBroke)
 
 	assert.EqualValues(t, 3, unreported(t, meter))
 	assert.Zero(t, unreported(t, meter))

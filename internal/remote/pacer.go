@@ -46,8 +46,8 @@ func (p *Pacer) Rate() float64 { return float64(p.limiter.Limit()) }
 // Wait blocks until a request may be sent. It fails at once if that is after the context's deadline.
 func (p *Pacer) Wait(ctx context.Context) error { return p.limiter.Wait(ctx) }
 
-// Answered tells the pacer of a reply.
-func (p *Pacer) Answered(throttled bool, now time.Time) {
+// Record tells the pacer of a reply.
+func (p *Pacer) Record(throttled bool, now time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if now.Sub(p.since) > forgetAfter {

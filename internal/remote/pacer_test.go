@@ -18,7 +18,7 @@ func send(t *testing.T, pacer *remote.Pacer, span time.Duration, accepts func() 
 	for end := time.Now().Add(span); time.Now().Before(end); {
 		require.NoError(t, pacer.Wait(t.Context()))
 		ok := accepts()
-		pacer.Answered(!ok, time.Now())
+		pacer.Record(!ok, time.Now())
 		if ok {
 			accepted++
 		} else {

@@ -108,10 +108,10 @@ func bounded[T any](
 	call func(context.Context) (T, error),
 ) (T, error) {
 	result, err := retried(ctx, c, kind, func(attempt int) (result T, err error) {
-		if err := c.Slots.Take(ctx); err != nil {
+		if err := c.Slots.Acquire(ctx); err != nil {
 			return result, err
 		}
-		defer c.Slots.Free()
+		defer c.Slots.Release()
 		callCtx, cancel := context.WithTimeout(ctx, time.Duration(min(attempt, 3))*timeout)
 		defer cancel()
 		if result, err = call(callCtx); err != nil && callCtx.Err() != nil {
@@ -134,7 +134,7 @@ func retried[T any](
 ) (result T, err error) {
 	failures := callCheck{detector: c.Outages, kind: kind}
 	for attempt := 1; ; attempt++ {
-		if err := c.Meter.Fund(ctx, kind, 1); err != nil {
+		if err := c.Meter.Reserve(ctx, kind, 1); err != nil {
 			return result, err
 		}
 		result, err = call(attempt)

@@ -16,8 +16,8 @@ func NewSlots(jobs int) Slots {
 	return make(Slots, jobs)
 }
 
-// Take waits for a slot.
-func (s Slots) Take(ctx context.Context) error {
+// Acquire waits for a slot.
+func (s Slots) Acquire(ctx context.Context) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
@@ -29,5 +29,5 @@ func (s Slots) Take(ctx context.Context) error {
 	}
 }
 
-// Free gives a slot back.
-func (s Slots) Free() { <-s }
+// Release gives a slot back.
+func (s Slots) Release() { <-s }

@@ -106,11 +106,11 @@ func (c copier) copy(ctx context.Context, o *lifecycle.Object, job provider.Copy
 	}
 	reads, writes := lifecycle.CopyCalls(o.Size)
 	meter := c.store.Meter
-	if err := meter.Fund(ctx, pricing.ReadCall, reads); err != nil {
+	if err := meter.Reserve(ctx, pricing.ReadCall, reads); err != nil {
 		return copied, err
 	}
 	defer func() { countCalls(meter, pricing.ReadCall, reads, copied.Reads) }()
-	if err := meter.Fund(ctx, pricing.WriteCall, writes); err != nil {
+	if err := meter.Reserve(ctx, pricing.WriteCall, writes); err != nil {
 		return copied, err
 	}
 	defer func() { countCalls(meter, pricing.WriteCall, writes, copied.Writes) }()

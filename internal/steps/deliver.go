@@ -109,19 +109,19 @@ func (d *dispatcher) dispatch(ctx, starting context.Context, page objects) error
 	if err := d.to.prepare(starting, page); err != nil {
 		return err
 	}
-	if err := d.limits.turn.Take(starting); err != nil {
+	if err := d.limits.turn.Acquire(starting); err != nil {
 		return err
 	}
-	defer d.limits.turn.Free()
+	defer d.limits.turn.Release()
 	for _, o := range page {
-		if err := d.limits.deliveries.Take(starting); err != nil {
+		if err := d.limits.deliveries.Acquire(starting); err != nil {
 			return err
 		}
 		progress.From(ctx).ExpectSilence(time.Duration(o.Size/slowestDelivery) * time.Second)
 		d.inFlight.Add(1)
 		d.limits.pool.run(func() {
 			defer d.inFlight.Done()
-			defer d.limits.deliveries.Free()
+			defer d.limits.deliveries.Release()
 			d.finished <- d.to.deliver(ctx, o)
 		})
 	}

@@ -140,7 +140,7 @@ func (s *planStep) execute(ctx context.Context) (failure, err error) {
 	})
 }
 
-func (s *planStep) storePlan(tx *ledger.Tx, outcome planner.Outcome) error {
+func (s *planStep) storePlan(tx *ledger.Tx, outcome planner.Result) error {
 	tx.Plan, tx.Notes = outcome.Plan, outcome.Plan.Quote.Notes
 	tx.Plan.Round = s.round
 	if err := errors.Join(tx.SaveSetup(), tx.BillCalls(0, outcome.Calls, s.now()), tx.Add(s.held)); err != nil {

@@ -26,7 +26,7 @@ func Result(ctx context.Context, l *ledger.Ledger, entry *ledger.Restore) (resul
 		result.Report = entry.Request.Report
 	}
 	if entry.Totals.Objects.Failed > 0 {
-		if result.Failures, err = take(l.Items(ctx, entry, ledger.Failed()), planner.ShownFailures); err != nil {
+		if result.Failures, err = take(l.Items(ctx, entry, ledger.Failed()), planner.MaxListedFailures); err != nil {
 			return result, err
 		}
 	}

@@ -304,7 +304,7 @@ func (r *run) reserveCalls(
 
 // recordCalls bills the API calls made so far, and makes a change, if any, in the same transaction.
 func (r *run) recordCalls(ctx context.Context, change func(*ledger.Tx) error) error {
-	return r.store.Meter.Report(func(made pricing.Charges) error {
+	return r.store.Meter.Flush(func(made pricing.Charges) error {
 		return r.update(ctx, func(tx *ledger.Tx) error {
 			delete(tx.Account.Credits, r.creditName())
 			if err := tx.BillCalls(r.part.Part, made, r.now()); err != nil || change == nil {

@@ -93,7 +93,7 @@ func (r *Runner) find(ctx context.Context, run contract.Run) (*ledger.Restore, e
 	if err := r.admit(run); err != nil {
 		return nil, err
 	}
-	entry, err := r.Ledger.OfRun(ctx, run)
+	entry, err := r.Ledger.GetByRun(ctx, run)
 	if err != nil {
 		return nil, fmt.Errorf("find %s in the ledger: %w", run.Workflow, err)
 	}

@@ -61,10 +61,10 @@ func (r *run) readBytes(ctx context.Context, list objects) *batch {
 }
 
 func (r *run) readByte(ctx context.Context, o *lifecycle.Object) error {
-	if err := r.store.Slots.Take(ctx); err != nil {
+	if err := r.store.Slots.Acquire(ctx); err != nil {
 		return err
 	}
-	defer r.store.Slots.Free()
+	defer r.store.Slots.Release()
 	object := o.Current()
 	// It is the name that must be readable, whatever content it has now.
 	object.ETag = ""

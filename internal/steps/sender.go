@@ -123,7 +123,7 @@ func (s sender) call(ctx context.Context, claimed []*claimedRequest) {
 	var calls sync.WaitGroup
 	for _, request := range claimed {
 		pacer := s.pacerFor(request.object.Class)
-		if pacer.Wait(sending) != nil || s.limits.calls.Take(sending) != nil {
+		if pacer.Wait(sending) != nil || s.limits.calls.Acquire(sending) != nil {
 			break
 		}
 		calls.Add(1)
@@ -146,10 +146,10 @@ func (s sender) callOne(ctx context.Context, request *claimedRequest, pacer *rem
 		claim.Days = 1
 		reply, err = s.store.Restore(ctx, s.policy.Call(o, claim))
 	}
-	s.limits.calls.Free()
+	s.limits.calls.Release()
 	progress.Report(ctx)
 	throttled := errors.Is(err, provider.Throttled)
-	pacer.Answered(throttled, time.Now())
+	pacer.Record(throttled, time.Now())
 	if s.runner.Answered != nil {
 		s.runner.Answered(s.entry.Plan.Remote, throttled)
 	}

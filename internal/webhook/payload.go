@@ -17,7 +17,7 @@ import (
 
 // Ledger is the part of the ledger that supplies an event's labels and fees.
 type Ledger interface {
-	OfRun(context.Context, contract.Run) (*ledger.Restore, error)
+	GetByRun(context.Context, contract.Run) (*ledger.Restore, error)
 	FeeTotals(context.Context, *ledger.Restore) ([]restore.QuoteLine, error)
 }
 
@@ -49,7 +49,7 @@ func encode(ctx context.Context, restores Ledger, event contract.Event) ([]byte,
 		Timestamp: event.Time.UTC(),
 		Data:      data{Status: event.Status, Sequence: event.Sequence},
 	}
-	entry, err := restores.OfRun(ctx, event.Run)
+	entry, err := restores.GetByRun(ctx, event.Run)
 	if errors.Is(err, ledger.ErrNotFound) {
 		// The restore has been pruned. The event is still sent, without labels or fees.
 		return json.Marshal(body)

@@ -28,7 +28,7 @@ var secret = "whsec_" + base64.StdEncoding.EncodeToString([]byte("a key that is 
 
 type fakeLedger struct{}
 
-func (fakeLedger) OfRun(context.Context, contract.Run) (*ledger.Restore, error) {
+func (fakeLedger) GetByRun(context.Context, contract.Run) (*ledger.Restore, error) {
 	return &ledger.Restore{Request: restore.Request{Labels: []string{"team=video"}}}, nil
 }
 
