@@ -58,7 +58,8 @@ func limitStalls[In, Out any](plan func(context.Context, In) (Out, error)) func(
 	return func(ctx context.Context, input In) (output Out, err error) {
 		if stalls := lastHeartbeat(ctx).Stalls; stalls >= lifecycle.PlanAttempts {
 			return output, restore.ErrUnavailable.Errorf("", "planning stopped making progress %d times; "+
-				"nothing was requested, so check that the list and the destination can be read, and run it again", stalls)
+				"nothing was requested, so check that the list and the destination can be read, and run it again",
+				stalls)
 		}
 		return plan(ctx, input)
 	}

@@ -11,7 +11,7 @@ import (
 
 func (r *restoreState) needsApproval() bool { return r.status().State == restore.NeedsApproval }
 
-// awaitApproval waits, if the quote needs it, and makes the plan again if that took long.
+// awaitApproval waits for an approval if the quote needs one, and plans again if the plan is stale by then.
 func (r *restoreState) awaitApproval(ctx workflow.Context) error {
 	for r.needsApproval() {
 		if err := workflow.Await(ctx, func() bool { return !r.needsApproval() }); err != nil {
@@ -26,15 +26,18 @@ func (r *restoreState) awaitApproval(ctx workflow.Context) error {
 	return nil
 }
 
-// limitApprovalWaits ends a restore that nobody approves, at its start or at its cap.
-func (r *restoreState) limitApprovalWaits(ctx workflow.Context) {
+// enforceApprovalTimeout fails a restore that nobody approves in time, at its start or at its cap.
+func (r *restoreState) enforceApprovalTimeout(ctx workflow.Context) {
+	isApproved := func() bool { return !r.needsApproval() }
 	for workflow.Await(ctx, r.needsApproval) == nil {
-		approved, err := awaitFor(ctx, contract.ApprovalLimit, "wait for approval, 7 days at most", func() bool { return !r.needsApproval() })
+		approved, err := awaitFor(ctx, contract.ApprovalLimit, "wait for approval, 7 days at most", isApproved)
 		if err != nil {
 			return
 		}
 		if !approved {
-			r.failure = &restore.Error{Kind: restore.ErrNotApproved, Message: "nobody approved it within 7 days: " + r.status().Message}
+			r.failure = &restore.Error{
+				Kind: restore.ErrNotApproved, Message: "nobody approved it within 7 days: " + r.status().Message,
+			}
 			r.stop()
 			return
 		}
@@ -49,15 +52,16 @@ func (r *restoreState) awaitRelease(ctx workflow.Context) error {
 	return workflow.Await(ctx, func() bool { return r.released })
 }
 
-// limitHold releases a hold that nobody else does.
-func (r *restoreState) limitHold(ctx workflow.Context) {
-	released, err := awaitFor(ctx, time.Duration(r.planned.HoldFor), "hold until released, 90 days at most", func() bool { return r.released })
+// enforceHoldLimit releases a hold that reaches its time limit.
+func (r *restoreState) enforceHoldLimit(ctx workflow.Context) {
+	released, err := awaitFor(ctx, time.Duration(r.planned.HoldFor), "hold until released, 90 days at most",
+		func() bool { return r.released })
 	if !released && err == nil {
 		_ = r.recordDecision(ctx, contract.Decision{Release: true}) // It fails only when the restore is ending.
 	}
 }
 
-// recordDecision records a decision in the ledger, and tells the parts.
+// recordDecision records a decision in the ledger, and wakes the parts that it may unblock.
 func (r *restoreState) recordDecision(ctx workflow.Context, decision contract.Decision) error {
 	decision.Run = r.run
 	summary := "read the status"

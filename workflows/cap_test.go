@@ -14,12 +14,12 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-func TestADearQuoteWaitsForAYes(t *testing.T) {
-	r := onS3(t)
+func TestAnExpensiveQuoteWaitsForApproval(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(large("a", sim.Glacier, 1000))
 	run := r.Start(restore.Request{})
 
-	assert.Contains(t, run.Until(restore.NeedsApproval).Message, "needs a yes or a cap")
+	assert.Contains(t, run.WaitForState(restore.NeedsApproval).Message, "needs a yes or a cap")
 	run.Signal(restore.UpdateApprove, "not an approval")
 	r.Sleep(time.Minute)
 	assert.Zero(t, r.Billable())
@@ -29,27 +29,27 @@ func TestADearQuoteWaitsForAYes(t *testing.T) {
 }
 
 func TestAQuoteAboveTheCapWaitsForAHigherOne(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(large("a", sim.Glacier, 100))
 	run := r.Start(restore.Request{MaxCost: money("1"), Yes: true})
 
-	status := run.Until(restore.NeedsApproval)
+	status := run.WaitForState(restore.NeedsApproval)
 	assert.Equal(t, "the quote of 1.23 USD is above the cap of 1.00 USD", status.Message)
 	require.NoError(t, run.Approve(restore.Approval{}))
 	require.NoError(t, run.Approve(restore.Approval{MaxCost: money("1.1")}))
 	require.ErrorContains(t, run.Approve(restore.Approval{MaxCost: money("-1")}), "max_cost")
-	assert.Equal(t, restore.NeedsApproval, run.Status().State, "a yes never lifts a cap")
+	assert.Equal(t, restore.NeedsApproval, run.Status().State, "an approval without an amount never raises a cap")
 	assert.Zero(t, r.Billable())
 	require.NoError(t, run.Approve(restore.Approval{MaxCost: status.Cost.Needed}))
 
 	assert.Equal(t, "1.25", run.Finish(restore.Succeeded).Cost.Cap.String())
 }
 
-func TestANoCostsNothing(t *testing.T) {
-	r := onS3(t)
+func TestCancellingBeforeApprovalCostsNothing(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(large("a", sim.Glacier, 1000))
 	run := r.Start(restore.Request{})
-	run.Until(restore.NeedsApproval)
+	run.WaitForState(restore.NeedsApproval)
 
 	run.Cancel()
 
@@ -58,16 +58,16 @@ func TestANoCostsNothing(t *testing.T) {
 }
 
 func TestAnApprovalThatNeverComesEndsTheRestore(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(large("a", sim.Glacier, 1000))
 
-	assertRefused(t, r, restore.Request{}, restore.ErrNotApproved, "within 7 days")
+	assertRejected(t, r, restore.Request{}, restore.ErrNotApproved, "within 7 days")
 
 	assert.Equal(t, contract.ApprovalLimit, r.Elapsed())
 }
 
-func TestAnOldPlanIsCheckedAgain(t *testing.T) {
-	r := onS3(t)
+func TestAStalePlanIsQuotedAgain(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(large("a", sim.Glacier, 1000), glacier("gone"))
 	run := r.Start(restore.Request{})
 	r.Sleep(2 * sim.Day)
@@ -76,15 +76,15 @@ func TestAnOldPlanIsCheckedAgain(t *testing.T) {
 
 	require.NoError(t, run.Approve(restore.Approval{}))
 	r.Sleep(time.Minute)
-	assert.Contains(t, run.Status().Message, "the quote of 24.60 USD", "the yes was to half of that")
+	assert.Contains(t, run.Status().Message, "the quote of 24.60 USD", "only half of that was approved")
 	assert.Zero(t, r.Billable())
 	require.NoError(t, run.Approve(restore.Approval{}))
 
 	assert.Equal(t, restore.Counts{Total: 2, Ready: 2}, run.Finish(restore.Succeeded).Objects)
 }
 
-func TestWhatWasThawedDuringAShortWaitIsJoined(t *testing.T) {
-	r := onS3(t)
+func TestAnObjectThawedWhileAwaitingApprovalIsNotRequested(t *testing.T) {
+	r := newS3Rig(t)
 	object := sim.Object{Key: "a", Class: sim.Glacier, Size: 1000 * gib, Seed: 1}
 	r.Put(object)
 	run := r.Start(restore.Request{})
@@ -98,11 +98,12 @@ func TestWhatWasThawedDuringAShortWaitIsJoined(t *testing.T) {
 	assert.Zero(t, r.Calls(sim.OpRestore))
 }
 
-// stopsAtItsCap waits until a restore asks for more, sees that it spends nothing meanwhile, and grants what it asks.
-func stopsAtItsCap(t *testing.T, r *rig.Rig, run *rig.Run, what string) {
+// approveAtCap waits until a restore needs a higher cap, checks that it spends nothing while it waits, and
+// approves the cap that it asks for.
+func approveAtCap(t *testing.T, r *rig.Rig, run *rig.Run, purpose string) {
 	t.Helper()
-	status := run.Until(restore.NeedsApproval)
-	assert.Contains(t, status.Message, "has no room for "+what)
+	status := run.WaitForState(restore.NeedsApproval)
+	assert.Contains(t, status.Message, "has no room for "+purpose)
 	before := r.Billable()
 	r.Sleep(time.Hour)
 	assert.Equal(t, before, r.Billable())
@@ -112,11 +113,11 @@ func stopsAtItsCap(t *testing.T, r *rig.Rig, run *rig.Run, what string) {
 }
 
 func TestARenewalAtTheCapWaitsForApproval(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(large("a", sim.Glacier, 100), large("b", sim.Glacier, 100))
-	run := r.Start(capped(t, r, restore.Request{Hold: true}))
+	run := r.Start(capAtQuote(t, r, restore.Request{Hold: true}))
 
-	stopsAtItsCap(t, r, run, "a renewal")
+	approveAtCap(t, r, run, "a renewal")
 
 	assert.Len(t, run.Fees(restore.FeeRenewal), 2)
 	require.NoError(t, run.Release())
@@ -124,14 +125,14 @@ func TestARenewalAtTheCapWaitsForApproval(t *testing.T) {
 }
 
 func TestASecondThawAtTheCapWaitsForApproval(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.GapsExpected = true
 	r.Put(large("a", sim.Glacier, 100))
-	run := r.Start(capped(t, r, restore.Request{Hold: true}))
-	run.Until(restore.Holding)
+	run := r.Start(capAtQuote(t, r, restore.Request{Hold: true}))
+	run.WaitForState(restore.Holding)
 	r.Cloud.CloseWindows()
 
-	stopsAtItsCap(t, r, run, "a second thaw")
+	approveAtCap(t, r, run, "a second thaw")
 
 	assert.Len(t, run.Fees(restore.FeeRetrieval), 2)
 	require.NoError(t, run.Release())
@@ -139,8 +140,8 @@ func TestASecondThawAtTheCapWaitsForApproval(t *testing.T) {
 	assert.Equal(t, sim.Restored, r.Object("a").State)
 }
 
-func TestADearerFallBackAtTheCapWaitsForApproval(t *testing.T) {
-	r := with(t, rig.Options{
+func TestAMoreExpensiveFallbackAtTheCapWaitsForApproval(t *testing.T) {
+	r := newRig(t, rig.Options{
 		Remote: "[remotes.s3.prices.classes.GLACIER]\ntiers.standard.per_gb = \"0.05\"",
 		Sim: sim.Options{
 			Quirks: sim.Quirks{NoExpeditedCapacity: true},
@@ -148,20 +149,20 @@ func TestADearerFallBackAtTheCapWaitsForApproval(t *testing.T) {
 		},
 	})
 	r.Put(large("a", sim.Glacier, 100))
-	run := r.Start(capped(t, r, restore.Request{Tier: restore.Expedited}))
+	run := r.Start(capAtQuote(t, r, restore.Request{Tier: restore.Expedited}))
 
-	stopsAtItsCap(t, r, run, "a thaw that costs more than was quoted")
+	approveAtCap(t, r, run, "a thaw that costs more than was quoted")
 
 	assert.Equal(t, restore.Standard, run.Finish(restore.Succeeded).Items[0].Tier)
 }
 
 func TestFetchingAgainAtTheCapWaitsForApproval(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(sim.Object{Key: "a", Size: 4 << 20})
 	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Effect: sim.CorruptByte, Count: 1})
-	run := r.Start(capped(t, r, restore.Request{Destination: r.Path("out")}))
+	run := r.Start(capAtQuote(t, r, restore.Request{Destination: r.Path("out")}))
 
-	stopsAtItsCap(t, r, run, "fetching an object again")
+	approveAtCap(t, r, run, "fetching an object again")
 
 	run.Finish(restore.Succeeded)
 	var egress decimal.Decimal
@@ -171,8 +172,8 @@ func TestFetchingAgainAtTheCapWaitsForApproval(t *testing.T) {
 	assert.Equal(t, r.Cloud.Bill().Totals[sim.Egress].Amount.String(), egress.String())
 }
 
-func TestAnObjectThatHasGrownSinceThePlanCannotPassTheCap(t *testing.T) {
-	r := onS3(t)
+func TestAnObjectThatHasGrownSinceThePlanCannotExceedTheCap(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(large("a", sim.Glacier, 1))
 	throttle := r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.Throttle})
 	run := r.Start(restore.Request{MaxCost: money("1")})
@@ -181,16 +182,16 @@ func TestAnObjectThatHasGrownSinceThePlanCannotPassTheCap(t *testing.T) {
 	r.Sleep(3 * time.Minute)
 	throttle.Remove()
 
-	stopsAtItsCap(t, r, run, "a thaw that costs more than was quoted")
+	approveAtCap(t, r, run, "a thaw that costs more than was quoted")
 
 	run.Finish(restore.Succeeded)
 }
 
 func TestARestoreLeftAtItsCapEnds(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(large("a", sim.Glacier, 100))
-	run := r.Start(capped(t, r, restore.Request{Hold: true}))
-	run.Until(restore.NeedsApproval)
+	run := r.Start(capAtQuote(t, r, restore.Request{Hold: true}))
+	run.WaitForState(restore.NeedsApproval)
 	stopped := r.Now()
 
 	_, err := run.Wait()
@@ -200,8 +201,8 @@ func TestARestoreLeftAtItsCapEnds(t *testing.T) {
 	assert.Equal(t, 1, r.Calls(sim.OpRestore))
 }
 
-func TestCancelStopsSpendingAndSaysWhatCannotBeTakenBack(t *testing.T) {
-	r := onS3(t)
+func TestCancelStopsSpendingAndReportsRunningThaws(t *testing.T) {
+	r := newS3Rig(t)
 	r.PutMany(5, large("a", sim.Glacier, 10))
 	throttle := r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.Throttle, Skip: 2})
 	run := r.Start(restore.Request{Hold: true, Report: r.Path("report.csv")})
@@ -215,12 +216,13 @@ func TestCancelStopsSpendingAndSaysWhatCannotBeTakenBack(t *testing.T) {
 	assert.Equal(t, calls, r.Calls())
 	status := run.Status()
 	assert.Equal(t, restore.Cancelled, status.State)
-	assert.Equal(t, "nothing more will be spent. 3 objects not requested; 2 thawing, which can't be taken back. The cost so far is 0.25 USD", status.Message)
+	assert.Equal(t, "nothing more will be spent. 3 objects not requested; 2 thawing, which can't be taken back. "+
+		"The cost so far is 0.25 USD", status.Message)
 	assert.FileExists(t, r.Path("report.csv"))
 }
 
-func TestCancelSettlesTheCallThatACrashLeftInDoubt(t *testing.T) {
-	r := onS3(t)
+func TestCancelResolvesARequestThatACrashLeftUnrecorded(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(glacier("a"))
 	r.Crash(rig.Crash{Op: sim.OpRestore, After: true})
 	run := r.Start(restore.Request{})

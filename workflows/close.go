@@ -11,8 +11,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// ending is the outcome of the activity that closes a restore.
-type ending struct {
+// closeOutcome is the outcome of the activity that closes a restore.
+type closeOutcome struct {
 	contract.CloseResult
 	// cause is why the restore could not run, and err why it could not be closed.
 	cause *restore.Error
@@ -20,7 +20,7 @@ type ending struct {
 }
 
 // close stops the work, and closes the restore in the ledger. cause is why the work ended early, if it did.
-func (r *restoreState) close(ctx workflow.Context, cause error) ending {
+func (r *restoreState) close(ctx workflow.Context, cause error) closeOutcome {
 	r.stop()
 	input := r.closeInputFor(cause)
 	if len(r.running) > 0 {
@@ -28,7 +28,7 @@ func (r *restoreState) close(ctx workflow.Context, cause error) ending {
 		_ = r.recordDecision(ctx, contract.Decision{Halt: true})
 		_ = workflow.Await(ctx, func() bool { return len(r.running) == 0 })
 	}
-	end := ending{cause: input.Failure}
+	end := closeOutcome{cause: input.Failure}
 	ctx = workflow.WithActivityOptions(ctx, activityOptions("close the restore", 0))
 	end.err = workflow.ExecuteActivity(ctx, contract.CloseActivity, input).Get(ctx, &end.CloseResult)
 	return end
@@ -49,8 +49,8 @@ func (r *restoreState) closeInputFor(cause error) contract.CloseInput {
 	return input
 }
 
-// finish answers the updates that are waiting, and turns the ending into the workflow's outcome.
-func (r *restoreState) finish(ctx workflow.Context, end ending) (restore.Result, error) {
+// finish answers the updates that are waiting, and turns the outcome into the workflow's result.
+func (r *restoreState) finish(ctx workflow.Context, end closeOutcome) (restore.Result, error) {
 	if end.err == nil {
 		r.planned.Webhooks = end.Webhooks
 		r.updateStatus(ctx, contract.Snapshot{Revision: r.latest.Revision + 1, Status: end.Result.Status})

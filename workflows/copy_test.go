@@ -14,28 +14,30 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-func TestACopyToABucketKeepsWhatTheObjectHas(t *testing.T) {
-	r := onS3(t)
+func TestACopyToABucketPreservesMetadata(t *testing.T) {
+	r := newS3Rig(t)
 	r.Cloud.CreateBucket(sim.Bucket{Name: "copies"})
-	model := sim.Object{
-		Class: sim.Glacier, Encryption: sim.SSES3, Headers: sim.Headers{ContentType: "video/mp4", ContentDisposition: "attachment"},
+	template := sim.Object{
+		Class: sim.Glacier, Encryption: sim.SSES3,
+		Headers:  sim.Headers{ContentType: "video/mp4", ContentDisposition: "attachment"},
 		Metadata: map[string]string{"camera": "b"}, Tags: map[string]string{"team": "video"},
 	}
 	sizes := map[string]int64{"a b+c%20": 10, "huge": 5_700_000_000}
 	for key, size := range sizes {
-		model.Key, model.Size = key, size
-		r.Put(model)
+		template.Key, template.Size = key, size
+		r.Put(template)
 	}
 	request := restore.Request{Destination: "s3://copies/back", StorageClass: "standard_ia"}
 
-	run := r.Start(capped(t, r, request))
+	run := r.Start(capAtQuote(t, r, request))
 	run.Finish(restore.Succeeded)
 
 	for key := range sizes {
 		copied, _ := r.Cloud.Stat("copies", "back/"+key)
-		assert.Equal(t, "s3://copies/back/"+key, rows(run)[key].Path)
+		assert.Equal(t, "s3://copies/back/"+key, itemsByKey(run)[key].Path)
 		assert.Equal(t, "STANDARD_IA", copied.Class)
-		assert.Equal(t, []any{model.Headers, model.Metadata, model.Tags, model.Encryption}, []any{copied.Headers, copied.Metadata, copied.Tags, copied.Encryption})
+		assert.Equal(t, []any{template.Headers, template.Metadata, template.Tags, template.Encryption},
+			[]any{copied.Headers, copied.Metadata, copied.Tags, copied.Encryption})
 		assert.Equal(t, key == "huge", copied.Parts > 1)
 	}
 	assert.Zero(t, r.Cloud.UnfinishedUploads())
@@ -43,20 +45,23 @@ func TestACopyToABucketKeepsWhatTheObjectHas(t *testing.T) {
 
 	r.Cloud.CloseWindows()
 	before := r.Billable()
-	assert.Equal(t, restore.OutcomeSkipped, r.Restore(restore.Request{Sources: []string{r.URL("a b+c%20")}, Destination: request.Destination}).Items[0].Outcome)
+	repeated := r.Restore(restore.Request{Sources: []string{r.URL("a b+c%20")}, Destination: request.Destination})
+	assert.Equal(t, restore.OutcomeSkipped, repeated.Items[0].Outcome)
 	assert.Equal(t, before, r.Billable())
 }
 
 func TestEveryProviderCopies(t *testing.T) {
 	t.Parallel()
 	for provider, object := range map[sim.Provider]sim.Object{
-		sim.OSS: archive("from/a"), sim.OBS: glacier("from/a"), sim.GCS: {Key: "from/a", Modified: rig.Epoch.Add(-sim.Day), Deleted: rig.Epoch.Add(-time.Hour)},
+		sim.OSS: archive("from/a"), sim.OBS: glacier("from/a"),
+		sim.GCS: {Key: "from/a", Modified: rig.Epoch.Add(-sim.Day), Deleted: rig.Epoch.Add(-time.Hour)},
 	} {
 		t.Run(string(provider), func(t *testing.T) {
-			r := on(t, provider, sim.Quirks{})
+			r := newProviderRig(t, provider, sim.Quirks{})
 			r.Put(object)
+			request := restore.Request{Sources: []string{r.URL("from/")}, Destination: r.URL("to/"), Yes: true}
 
-			item := r.Restore(restore.Request{Sources: []string{r.URL("from/")}, Destination: r.URL("to/"), Yes: true}).Items[0]
+			item := r.Restore(request).Items[0]
 
 			assert.Equal(t, r.Object("from/a").Bytes(), r.Object("to/a").Bytes())
 			if provider == sim.GCS {
@@ -66,9 +71,10 @@ func TestEveryProviderCopies(t *testing.T) {
 	}
 }
 
-func TestACopyReplacesNothingUnlessTold(t *testing.T) {
-	r := onS3(t)
-	r.Put(frozenText("from/early", "ours"), frozenText("from/late", "ours"), sim.Object{Key: "to/early", Data: []byte("them")})
+func TestACopyReplacesNothingWithoutOverwrite(t *testing.T) {
+	r := newS3Rig(t)
+	r.Put(glacierText("from/early", "ours"), glacierText("from/late", "ours"),
+		sim.Object{Key: "to/early", Data: []byte("them")})
 	request := restore.Request{Sources: []string{r.URL("from/")}, Destination: r.URL("to/")}
 	run := r.Start(request)
 	r.Sleep(time.Hour)
@@ -83,24 +89,26 @@ func TestACopyReplacesNothingUnlessTold(t *testing.T) {
 	assert.Equal(t, "ours", string(r.Object("to/late").Bytes()))
 }
 
-func TestACopyToAnotherRemoteIsRefusedWithTheWayRound(t *testing.T) {
-	r := onS3(t)
+func TestUnsupportedCopiesAreRejectedWithAdvice(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(glacier("a"))
 
-	assertRefused(t, r, restore.Request{Destination: "gs://elsewhere/"}, restore.ErrInvalidRequest, "get to a directory")
-	assertRefused(t, r, restore.Request{Destination: "s3://missing/"}, restore.ErrNoMatch, "missing")
-	assertRefused(t, r, restore.Request{Permanent: true, StorageClass: "GLACIER"}, restore.ErrInvalidRequest, "needs a readable one")
+	assertRejected(t, r, restore.Request{Destination: "gs://elsewhere/"},
+		restore.ErrInvalidRequest, "get to a directory")
+	assertRejected(t, r, restore.Request{Destination: "s3://missing/"}, restore.ErrNoMatch, "missing")
+	assertRejected(t, r, restore.Request{Permanent: true, StorageClass: "GLACIER"},
+		restore.ErrInvalidRequest, "needs a readable one")
 }
 
-func TestAPermanentRestoreBillsTheRestOfTheMinimumStay(t *testing.T) {
-	r := onS3(t)
+func TestAPermanentRestoreBillsEarlyDeletion(t *testing.T) {
+	r := newS3Rig(t)
 	young, old := large("young", sim.Glacier, 10), large("old", sim.Glacier, 10)
 	young.Modified, old.Modified = rig.Epoch.Add(-30*sim.Day), rig.Epoch.Add(-100*sim.Day)
 	r.Put(young, old, sim.Object{Key: "standard"})
 	request := restore.Request{Permanent: true}
 
-	assert.Equal(t, "0.072", line(quote(t, r, request).Chosen, restore.FeeEarlyDeletion))
-	run := r.Start(capped(t, r, request))
+	assert.Equal(t, "0.072", lineAmount(quote(t, r, request).Chosen, restore.FeeEarlyDeletion))
+	run := r.Start(capAtQuote(t, r, request))
 
 	assert.Equal(t, restore.Counts{Total: 3, Ready: 1, Delivered: 2}, run.Finish(restore.Succeeded).Objects)
 	assert.Equal(t, "STANDARD", r.Object("young").Class)
@@ -109,8 +117,8 @@ func TestAPermanentRestoreBillsTheRestOfTheMinimumStay(t *testing.T) {
 	assert.Equal(t, "young 0.072", fees[0].Key+" "+fees[0].Amount.String())
 }
 
-func TestAPermanentRestoreInAVersionedBucketSaysWhatStays(t *testing.T) {
-	r := onS3(t)
+func TestAPermanentRestoreInAVersionedBucketWarnsOfTheOldVersion(t *testing.T) {
+	r := newS3Rig(t)
 	r.Cloud.CreateBucket(sim.Bucket{Name: rig.Bucket, Versioned: true})
 	r.Put(glacier("a"))
 
@@ -123,8 +131,8 @@ func TestAPermanentRestoreInAVersionedBucketSaysWhatStays(t *testing.T) {
 }
 
 func TestAPermanentRestoreNeverReplacesWhatChangedMeanwhile(t *testing.T) {
-	r := onS3(t)
-	r.Put(frozenText("while thawing", "old"), frozenText("at the copy", "old"))
+	r := newS3Rig(t)
+	r.Put(glacierText("while thawing", "old"), glacierText("at the copy", "old"))
 	r.Cloud.SetHook(func(call sim.Call) {
 		if call.Op == sim.OpCopy && !call.Done {
 			r.Put(sim.Object{Key: call.Key, Data: []byte("new")})
@@ -140,35 +148,39 @@ func TestAPermanentRestoreNeverReplacesWhatChangedMeanwhile(t *testing.T) {
 	}
 }
 
-func TestACopyWithoutARecordIsNotMadeAgain(t *testing.T) {
+func TestAnUnrecordedCopyIsNotRepeated(t *testing.T) {
 	t.Parallel()
 	for _, permanent := range []bool{false, true} {
 		for _, size := range []int64{10, 2 * gib} {
 			for _, crash := range []bool{false, true} {
 				t.Run(fmt.Sprintf("permanent %t, size %d, crash %t", permanent, size, crash), func(t *testing.T) {
-					r := onS3(t)
-					r.Put(sim.Object{Key: "from/a", Class: sim.Glacier, Size: size})
-					request, target := restore.Request{Sources: []string{r.URL("from/")}, Destination: r.URL("to/")}, "to/a"
-					if permanent {
-						request.Destination, request.Permanent, target = "", true, "from/a"
-					}
-					if crash {
-						r.Crash(rig.Crash{Op: sim.OpCopy, After: true})
-					} else {
-						r.Cloud.Inject(sim.Fault{Op: sim.OpCopy, Effect: sim.LoseReply})
-						r.Cloud.Inject(sim.Fault{Op: sim.OpCompleteUpload, Effect: sim.LoseReply, Count: 1})
-					}
-
-					run := r.Start(request)
-					run.Finish(restore.Succeeded)
-					r.Revive()
-
-					assert.Equal(t, sim.Readable, r.Object(target).State)
-					calls := r.Cloud.Record().Calls
-					assert.Equal(t, 1, calls[sim.OpCopy][200]+calls[sim.OpCompleteUpload][200])
-					assert.Equal(t, permanent, len(run.Fees(restore.FeeEarlyDeletion)) == 1)
+					testUnrecordedCopy(t, permanent, size, crash)
 				})
 			}
 		}
 	}
+}
+
+func testUnrecordedCopy(t *testing.T, permanent bool, size int64, crash bool) {
+	r := newS3Rig(t)
+	r.Put(sim.Object{Key: "from/a", Class: sim.Glacier, Size: size})
+	request, target := restore.Request{Sources: []string{r.URL("from/")}, Destination: r.URL("to/")}, "to/a"
+	if permanent {
+		request.Destination, request.Permanent, target = "", true, "from/a"
+	}
+	if crash {
+		r.Crash(rig.Crash{Op: sim.OpCopy, After: true})
+	} else {
+		r.Cloud.Inject(sim.Fault{Op: sim.OpCopy, Effect: sim.LoseReply})
+		r.Cloud.Inject(sim.Fault{Op: sim.OpCompleteUpload, Effect: sim.LoseReply, Count: 1})
+	}
+
+	run := r.Start(request)
+	run.Finish(restore.Succeeded)
+	r.ResumeCrashed()
+
+	assert.Equal(t, sim.Readable, r.Object(target).State)
+	calls := r.Cloud.Record().Calls
+	assert.Equal(t, 1, calls[sim.OpCopy][200]+calls[sim.OpCompleteUpload][200])
+	assert.Equal(t, permanent, len(run.Fees(restore.FeeEarlyDeletion)) == 1)
 }

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"go.temporal.io/sdk/temporal"
 	"go.temporal.io/sdk/workflow"
 
 	"github.com/thaw-restore/thaw/internal/contract"
@@ -17,8 +16,8 @@ import (
 
 // The web UI puts the details into a URL, so they must stay short whatever a request holds.
 const (
-	mostNotes    = 6
-	longestQuote = 300
+	maxNotes      = 6
+	maxTextLength = 300
 )
 
 // details is Markdown for Temporal's web UI: a list of named facts.
@@ -30,10 +29,10 @@ func (d *details) add(name, markdown string) {
 	}
 }
 
-// quote adds text that may hold a user's or a provider's words.
-func (d *details) quote(name, text string) {
-	if runes := []rune(text); len(runes) > longestQuote {
-		text = string(runes[:longestQuote]) + "…"
+// addText escapes and truncates text that may come from a user or a provider.
+func (d *details) addText(name, text string) {
+	if runes := []rune(text); len(runes) > maxTextLength {
+		text = string(runes[:maxTextLength]) + "…"
 	}
 	d.add(name, human.Markdown(text))
 }
@@ -44,23 +43,24 @@ func (d *details) addTime(name string, t time.Time) {
 	}
 }
 
-// describe writes the details that Temporal's web UI shows.
-func (r *restoreState) describe(ctx workflow.Context) {
+// updateDetails writes the details that Temporal's web UI shows.
+func (r *restoreState) updateDetails(ctx workflow.Context) {
 	status := r.status()
 	if r.latest.Revision == 0 {
 		workflow.GetLogger(ctx).Info("restore started", "subject", describe.Subject(r.request))
 	}
 	var d details
-	d.quote("Why", status.Message)
-	d.add("What to do", r.advice())
-	d.quote("Source", describe.Subject(r.request))
-	d.quote("Destination", r.request.Destination)
+	d.addText("Why", status.Message)
+	d.add("What to do", r.nextAction())
+	d.addText("Source", describe.Subject(r.request))
+	d.addText("Destination", r.request.Destination)
 	if counts := status.Objects; counts.Total > 0 {
-		d.add("Objects", fmt.Sprintf("%s (%s in all, %s)", describe.Counts(status), human.Count(counts.Total), human.Bytes(status.Bytes)))
-		d.quote("Tiers", describeTiers(r.planned.Parts))
-		d.quote("Cost", describe.Spending(status.Cost))
+		d.add("Objects", fmt.Sprintf("%s (%s in all, %s)",
+			describe.Counts(status), human.Count(counts.Total), human.Bytes(status.Bytes)))
+		d.addText("Tiers", describeTiers(r.planned.Parts))
+		d.addText("Cost", describe.Spending(status.Cost))
 	}
-	d.add("Kept readable", r.guarantee())
+	d.add("Kept readable", r.describeRetention())
 	d.addTime("Next check", status.NextCheck)
 	if status.Overdue && status.ReadyBy.Before(workflow.Now(ctx)) {
 		d.addTime("Overdue since", status.ReadyBy)
@@ -68,8 +68,8 @@ func (r *restoreState) describe(ctx workflow.Context) {
 		d.addTime("Should be ready by", status.ReadyBy)
 	}
 	d.addTime("First window closes", status.ExpiresAt)
-	for _, note := range status.Notes[:min(len(status.Notes), mostNotes)] {
-		d.quote("Note", note)
+	for _, note := range status.Notes[:min(len(status.Notes), maxNotes)] {
+		d.addText("Note", note)
 	}
 	workflow.SetCurrentDetails(ctx, "## "+headingOf(status)+"\n"+strings.Join(d, "\n"))
 }
@@ -85,25 +85,27 @@ func headingOf(status restore.Status) string {
 	return heading
 }
 
-// advice names the UI's own controls.
-func (r *restoreState) advice() string {
+// nextAction tells the user what to do, in phrases of the web UI's controls.
+func (r *restoreState) nextAction() string {
 	const signal = "*More Actions* › *Send a Signal* › "
 	switch status := r.status(); {
 	case status.State == restore.NeedsApproval && status.Cost.Needed != nil:
-		return fmt.Sprintf("to raise the cap, %s`approve`, with the data `{\"max_cost\": \"%s\"}`", signal, status.Cost.Needed)
+		return fmt.Sprintf("to raise the cap, %s`approve`, with the data `{\"max_cost\": \"%s\"}`",
+			signal, status.Cost.Needed)
 	case status.State == restore.NeedsApproval:
-		return "to go on, " + signal + "`approve`"
+		return "to continue, " + signal + "`approve`"
 	case status.State == restore.Holding && r.request.Hold && !r.released:
 		return "when the objects are no longer needed, " + signal + "`release`"
 	case status.State.Final() && status.Objects.Failed > 0:
-		return "the result, under *Timeline*, names the first failures; to try them again, run thaw retry " + human.Markdown(status.ID)
+		return "the result, under *Timeline*, names the first failures; " +
+			"to retry them, run thaw retry " + human.Markdown(status.ID)
 	case status.Objects.Failed > 0:
 		return "to see why objects have failed, run thaw report " + human.Markdown(status.ID)
 	}
 	return ""
 }
 
-func (r *restoreState) guarantee() string {
+func (r *restoreState) describeRetention() string {
 	switch {
 	case r.status().State.Final():
 	case r.request.Hold && !r.released:
@@ -118,74 +120,18 @@ func (r *restoreState) guarantee() string {
 func describeTiers(parts []contract.Part) string {
 	var sums []contract.Part
 	for _, part := range parts {
-		if i := slices.IndexFunc(sums, func(sum contract.Part) bool { return sum.Class == part.Class && sum.Tier == part.Tier }); i >= 0 {
+		sameGroup := func(sum contract.Part) bool { return sum.Class == part.Class && sum.Tier == part.Tier }
+		if i := slices.IndexFunc(sums, sameGroup); i >= 0 {
 			sums[i].Objects += part.Objects
 		} else {
 			sums = append(sums, part)
 		}
 	}
-	var terms []string
+	var phrases []string
 	for _, sum := range sums {
 		if sum.Class != "" && sum.Tier != "" {
-			terms = append(terms, fmt.Sprintf("%s for %s in %s", sum.Tier, human.Count(sum.Objects), sum.Class))
+			phrases = append(phrases, fmt.Sprintf("%s for %s in %s", sum.Tier, human.Count(sum.Objects), sum.Class))
 		}
 	}
-	return strings.Join(terms, "; ")
-}
-
-// index tells of a new state in the worker's log, and in the search attributes of a cluster that has them.
-func (r *restoreState) index(ctx workflow.Context) {
-	state, first := r.status().State, r.indexedAs == ""
-	if state == r.indexedAs {
-		return
-	}
-	r.indexedAs = state
-	logState(ctx, r.status())
-	if !r.planned.Searchable {
-		return
-	}
-	updates := []temporal.SearchAttributeUpdate{temporal.NewSearchAttributeKeyKeyword(contract.AttributePhase).ValueSet(string(state))}
-	if first {
-		updates = append(updates, r.fixedAttributes()...)
-	}
-	if err := workflow.UpsertTypedSearchAttributes(ctx, updates...); err != nil {
-		workflow.GetLogger(ctx).Warn("the search attributes were not set", "error", err)
-	}
-}
-
-// fixedAttributes are those that the plan settles.
-func (r *restoreState) fixedAttributes() []temporal.SearchAttributeUpdate {
-	const mostBuckets = 20
-	updates := []temporal.SearchAttributeUpdate{
-		temporal.NewSearchAttributeKeyKeyword(contract.AttributeRemote).ValueSet(r.planned.Remote),
-		temporal.NewSearchAttributeKeyKeywordList(contract.AttributeBucket).ValueSet(r.planned.Buckets[:min(len(r.planned.Buckets), mostBuckets)]),
-	}
-	var tiers []string
-	for _, part := range r.planned.Parts {
-		if part.Tier != "" && !slices.Contains(tiers, string(part.Tier)) {
-			tiers = append(tiers, string(part.Tier))
-		}
-	}
-	if r.request.Tier != "" {
-		tiers = []string{strings.ToLower(string(r.request.Tier))}
-	}
-	if len(tiers) > 0 {
-		updates = append(updates, temporal.NewSearchAttributeKeyKeyword(contract.AttributeTier).ValueSet(strings.Join(tiers, "+")))
-	}
-	if len(r.request.Labels) > 0 {
-		updates = append(updates, temporal.NewSearchAttributeKeyKeywordList(contract.AttributeLabels).ValueSet(r.request.Labels))
-	}
-	return updates
-}
-
-func logState(ctx workflow.Context, status restore.Status) {
-	event := "restore changed state"
-	if status.State.Final() {
-		event = "restore ended"
-	}
-	fields := []any{"state", string(status.State), "objects", status.Objects.Total, "failed", status.Objects.Failed, "cost", describe.Spending(status.Cost)}
-	if status.Message != "" {
-		fields = append(fields, "why", status.Message)
-	}
-	workflow.GetLogger(ctx).Info(event, fields...)
+	return strings.Join(phrases, "; ")
 }

@@ -17,7 +17,7 @@ func TestNoRestoreSucceedsWithAnObjectThatHasExpired(t *testing.T) {
 	t.Parallel()
 	for _, class := range []string{sim.Glacier, sim.DeepArchive} {
 		t.Run("the late object is in "+class, func(t *testing.T) {
-			r := onS3(t)
+			r := newS3Rig(t)
 			r.GapsExpected = true
 			r.Put(sim.Object{Key: "early", Class: sim.Glacier, RestoredFor: 2 * time.Hour})
 			r.Put(sim.Object{Key: "late", Class: class, ThawTime: 4 * time.Hour})
@@ -37,10 +37,10 @@ func TestNoRestoreSucceedsWithAnObjectThatHasExpired(t *testing.T) {
 }
 
 func TestAWindowThatClosesAfterItsPartEndedIsThawedAgain(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.GapsExpected = true
 	r.Put(glacier("a"), sim.Object{Key: "b", Class: sim.DeepArchive})
-	r.StallFirst(contract.CloseActivity, 10*sim.Day)
+	r.StallAll(contract.CloseActivity, 10*sim.Day)
 
 	result := r.Restore(restore.Request{Report: r.Path("report.csv")})
 
@@ -48,12 +48,12 @@ func TestAWindowThatClosesAfterItsPartEndedIsThawedAgain(t *testing.T) {
 	for _, key := range []string{"a", "b"} {
 		assert.Equal(t, sim.Restored, r.Object(key).State)
 		assert.Equal(t, 2, r.Object(key).Retrievals)
-		assert.Contains(t, content(t, result.Report), r.Object(key).Expires.Format(time.RFC3339))
+		assert.Contains(t, readFile(t, result.Report), r.Object(key).Expires.Format(time.RFC3339))
 	}
 }
 
 func TestAnObjectThatKeepsFreezingIsThawedThreeTimes(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.GapsExpected = true
 	r.Put(glacier("a"))
 	r.Cloud.SetHook(func(call sim.Call) {
@@ -74,10 +74,10 @@ func TestNothingIsThawedAgainAfterItsKeepIsOver(t *testing.T) {
 	} {
 		t.Run(string(outcome), func(t *testing.T) {
 			// An Archive window lasts seven days at most, so the eighth day needs a second thaw.
-			r := on(t, sim.OSS, sim.Quirks{})
+			r := newProviderRig(t, sim.OSS, sim.Quirks{})
 			r.KeepsInterrupted = true
 			r.Put(archive("a"))
-			r.StallFirst(string(contract.Renew), 9*sim.Day)
+			r.StallAll(string(contract.Renew), 9*sim.Day)
 			request := restore.Request{Keep: 8 * restore.Day}
 			if destination != "" {
 				request.Destination = r.Path(destination)
@@ -90,10 +90,10 @@ func TestNothingIsThawedAgainAfterItsKeepIsOver(t *testing.T) {
 	}
 }
 
-func TestAHoldThatIsReleasedAfterItsWindowClosedCallsNothingReady(t *testing.T) {
-	r := onS3(t)
+func TestAHoldReleasedAfterItsWindowClosedReportsNothingAsReady(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(glacier("a"))
-	r.StallFirst(string(contract.Renew), 9*sim.Day)
+	r.StallAll(string(contract.Renew), 9*sim.Day)
 	run := r.Start(restore.Request{Hold: true})
 	r.Sleep(8 * sim.Day)
 
@@ -103,12 +103,12 @@ func TestAHoldThatIsReleasedAfterItsWindowClosedCallsNothingReady(t *testing.T) 
 	assert.Equal(t, 1, r.Object("a").Retrievals)
 }
 
-func TestOneOddAnswerNeverEndsRenewals(t *testing.T) {
+func TestTemporaryFaultsNeverStopRenewals(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
 		fault sim.Fault
-		// paid is how many more renewals are billed than are needed.
-		paid int
+		// extra is how many more renewals are billed than are needed.
+		extra int
 	}{
 		"a stale HEAD":          {sim.Fault{Op: sim.OpHead, Effect: sim.StaleRead, Count: 1}, 0},
 		"three stale HEADs":     {sim.Fault{Op: sim.OpHead, Effect: sim.StaleRead, Count: 3}, 0},
@@ -118,11 +118,14 @@ func TestOneOddAnswerNeverEndsRenewals(t *testing.T) {
 		"many failing renewals": {sim.Fault{Op: sim.OpRestore, Count: 15}, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
-			onEachArchive(t, func(t *testing.T, r *rig.Rig, class string) {
+			forEachArchiveProvider(t, func(t *testing.T, r *rig.Rig, class string) {
 				r.Put(sim.Object{Key: "a", Class: class, RestoredFor: sim.Day})
 				renewing, fault := false, c.fault
 				fault.Match = func(sim.Call) bool { return renewing }
-				r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Match: func(sim.Call) bool { renewing = true; return false }})
+				r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Match: func(sim.Call) bool {
+					renewing = true
+					return false
+				}})
 				rule := r.Cloud.Inject(fault)
 				run := r.Start(restore.Request{Hold: true, Days: 10, Yes: true})
 				r.Sleep(14 * sim.Day)
@@ -132,14 +135,14 @@ func TestOneOddAnswerNeverEndsRenewals(t *testing.T) {
 
 				assert.Positive(t, rule.Hits())
 				assert.Zero(t, r.Object("a").Retrievals)
-				assert.Len(t, r.Object("a").RenewalRequests, 2+c.paid)
+				assert.Len(t, r.Object("a").RenewalRequests, 2+c.extra)
 			})
 		})
 	}
 }
 
-func TestAStaleAnswerAfterALostReplyIsNotPaidFor(t *testing.T) {
-	r := onS3(t)
+func TestAStaleReadAfterALostReplyCausesNoSecondRequest(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(sim.Object{Key: "a", Class: sim.Glacier, ThawTime: time.Millisecond})
 	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.LoseReply, Count: 1})
 	r.Cloud.Inject(sim.Fault{Op: sim.OpHead, Effect: sim.StaleRead, Skip: 1, Count: 1})

@@ -15,11 +15,11 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-func TestThreeOfSixteenFailAloneAndAreNamed(t *testing.T) {
+func TestFailedObjectsAreNamedAndDoNotStopOthers(t *testing.T) {
 	t.Parallel()
-	for provider, class := range map[sim.Provider]string{sim.S3: sim.Glacier, sim.OBS: sim.Glacier, sim.OSS: sim.ColdArchive} {
+	for provider, class := range archiveClasses {
 		t.Run(string(provider), func(t *testing.T) {
-			r := on(t, provider, sim.Quirks{})
+			r := newProviderRig(t, provider, sim.Quirks{})
 			r.PutMany(16, sim.Object{Key: "a", Class: class})
 			r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "a0000", Effect: sim.Deny})
 			run := r.Start(restore.Request{Destination: r.Path("out"), Yes: true})
@@ -39,8 +39,8 @@ func TestThreeOfSixteenFailAloneAndAreNamed(t *testing.T) {
 	}
 }
 
-func TestAMinuteOfSlowDownLosesNoKey(t *testing.T) {
-	r := onS3(t)
+func TestAMinuteOfThrottlingFailsNoObject(t *testing.T) {
+	r := newS3Rig(t)
 	r.PutMany(10, glacier("a"))
 	throttle := r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.Throttle, Skip: 4})
 	run := r.Start(restore.Request{})
@@ -52,8 +52,8 @@ func TestAMinuteOfSlowDownLosesNoKey(t *testing.T) {
 	assert.Less(t, throttle.Hits(), 100)
 }
 
-func TestRequestsThatHangAreTimedOutAndLookedInto(t *testing.T) {
-	r := onS3(t)
+func TestRequestsThatHangTimeOutAndAreResolved(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(glacier("before"), glacier("after"), glacier("fine"))
 	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "before", Effect: sim.HangBefore, Count: 1})
 	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "after", Effect: sim.HangAfter, Count: 1})
@@ -66,8 +66,8 @@ func TestRequestsThatHangAreTimedOutAndLookedInto(t *testing.T) {
 	}
 }
 
-func TestAnObjectThatAlwaysErrsFailsAlone(t *testing.T) {
-	r := onS3(t)
+func TestPersistentServerErrorsFailOnlyTheirObject(t *testing.T) {
+	r := newS3Rig(t)
 	r.PutMany(3, glacier("a"))
 	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "a0001"})
 
@@ -81,18 +81,18 @@ func TestExpiredCredentialsPauseUntilTheFileHasNewOnes(t *testing.T) {
 	t.Parallel()
 	for provider, class := range map[sim.Provider]string{sim.S3: sim.Glacier, sim.OSS: sim.ColdArchive} {
 		t.Run(string(provider), func(t *testing.T) {
-			r := with(t, rig.Options{Sim: sim.Options{Provider: provider, SessionToken: "first-token"}})
+			r := newRig(t, rig.Options{Sim: sim.Options{Provider: provider, SessionToken: "first-token"}})
 			r.PutMany(3, sim.Object{Key: "a", Class: class})
 			run := r.Start(restore.Request{Destination: r.Path("out")})
 			r.Sleep(time.Second)
 			r.Cloud.ExpireKey(sim.DefaultAccessKey)
 
-			message := run.Until(restore.Paused).Message
+			message := run.WaitForState(restore.Paused).Message
 			assert.Contains(t, message, "Renew the credentials of "+string(provider)+"://")
 			assert.NotContains(t, message, "first-token")
 			renewed := sim.Key{ID: "RENEWEDKEY", Secret: "renewed-secret", Token: "second-token"}
 			r.Cloud.AddKey(renewed)
-			r.SaveKey(renewed)
+			r.SaveCredentials(renewed)
 			time.Sleep(1100 * time.Millisecond) // The file is read again at most once in a real second.
 
 			assert.EqualValues(t, 3, run.Finish(restore.Succeeded).Objects.Delivered)
@@ -103,14 +103,14 @@ func TestExpiredCredentialsPauseUntilTheFileHasNewOnes(t *testing.T) {
 func TestACrashAroundARequestPaysOnce(t *testing.T) {
 	t.Parallel()
 	for _, after := range []bool{false, true} {
-		for _, revival := range []time.Duration{time.Second, time.Minute, 4 * time.Hour} {
-			t.Run(fmt.Sprintf("after the call %t, zombie at %s", after, revival), func(t *testing.T) {
-				r := onS3(t)
+		for _, resumeAfter := range []time.Duration{time.Second, time.Minute, 4 * time.Hour} {
+			t.Run(fmt.Sprintf("after the call %t, resumed after %s", after, resumeAfter), func(t *testing.T) {
+				r := newS3Rig(t)
 				r.Put(glacier("a"))
 				r.Crash(rig.Crash{Op: sim.OpRestore, After: after})
-				run := r.Start(capped(t, r, restore.Request{}))
-				r.Sleep(revival)
-				r.Revive()
+				run := r.Start(capAtQuote(t, r, restore.Request{}))
+				r.Sleep(resumeAfter)
+				r.ResumeCrashed()
 
 				run.Finish(restore.Succeeded)
 
@@ -118,7 +118,8 @@ func TestACrashAroundARequestPaysOnce(t *testing.T) {
 				assert.Equal(t, 1, r.Calls(sim.OpRestore))
 				fees := run.Fees(restore.FeeRetrieval)
 				require.Len(t, fees, 1)
-				assert.Equal(t, after && revival > time.Second, fees[0].Inferred, "an attempt may record its answer only while it has its claim")
+				assert.Equal(t, after && resumeAfter > time.Second, fees[0].Inferred,
+					"an attempt may record its reply only while it holds its claim")
 			})
 		}
 	}
@@ -126,10 +127,10 @@ func TestACrashAroundARequestPaysOnce(t *testing.T) {
 
 func TestARenewalWithoutAReplyIsSentOnce(t *testing.T) {
 	t.Parallel()
-	for provider, class := range map[sim.Provider]string{sim.S3: sim.Glacier, sim.OBS: sim.Glacier, sim.OSS: sim.ColdArchive} {
+	for provider, class := range archiveClasses {
 		for _, crash := range []bool{false, true} {
 			t.Run(fmt.Sprintf("%s, crash %t", provider, crash), func(t *testing.T) {
-				r := on(t, provider, sim.Quirks{})
+				r := newProviderRig(t, provider, sim.Quirks{})
 				r.Put(sim.Object{Key: "a", Class: class, RestoredFor: sim.Day})
 				if crash {
 					r.Crash(rig.Crash{Op: sim.OpRestore, After: true})
@@ -146,13 +147,19 @@ func TestARenewalWithoutAReplyIsSentOnce(t *testing.T) {
 	}
 }
 
-func TestARenewalInDoubtIsSettledWhileItsWindowIsOpen(t *testing.T) {
-	r := onS3(t)
-	r.Put(sim.Object{Key: "a", Class: sim.Glacier, RestoredFor: time.Hour}, sim.Object{Key: "slow", Class: sim.DeepArchive, ThawTime: 50 * time.Hour})
-	// The delivery waits for the renewal to be sent, and then ends before anyone looks into it.
+func TestAnUnansweredRenewalIsResolvedWhileItsWindowIsOpen(t *testing.T) {
+	r := newS3Rig(t)
+	r.Put(sim.Object{Key: "a", Class: sim.Glacier, RestoredFor: time.Hour},
+		sim.Object{Key: "slow", Class: sim.DeepArchive, ThawTime: 50 * time.Hour})
+	// The delivery waits for the renewal to be sent, and then ends before the renewal is resolved.
 	renewed := false
-	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Key: "a", Effect: sim.Throttle, Match: func(sim.Call) bool { return !renewed }})
-	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "a", Effect: sim.LoseReply, Match: func(sim.Call) bool { renewed = true; return true }})
+	r.Cloud.Inject(sim.Fault{
+		Op: sim.OpGet, Key: "a", Effect: sim.Throttle, Match: func(sim.Call) bool { return !renewed },
+	})
+	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "a", Effect: sim.LoseReply, Match: func(sim.Call) bool {
+		renewed = true
+		return true
+	}})
 
 	run := r.Start(restore.Request{Destination: r.Path("out"), Tier: restore.Bulk, Days: 1})
 	run.Finish(restore.Succeeded)
@@ -162,9 +169,11 @@ func TestARenewalInDoubtIsSettledWhileItsWindowIsOpen(t *testing.T) {
 
 func TestTwoRestoresThatShareObjectsPayForEachOnce(t *testing.T) {
 	t.Parallel()
-	for name, database := range map[string]func(testing.TB) string{"SQLite": func(testing.TB) string { return "" }, "PostgreSQL": postgres.Database} {
+	for name, database := range map[string]func(testing.TB) string{
+		"SQLite": func(testing.TB) string { return "" }, "PostgreSQL": postgres.Database,
+	} {
 		t.Run(name, func(t *testing.T) {
-			r := with(t, rig.Options{Ledger: database(t)})
+			r := newRig(t, rig.Options{Ledger: database(t)})
 			r.PutMany(20, glacier("shared/"))
 			r.PutMany(5, glacier("own/"))
 			first := r.Start(restore.Request{Sources: []string{r.URL("shared/")}, Tier: restore.Bulk})
@@ -179,8 +188,8 @@ func TestTwoRestoresThatShareObjectsPayForEachOnce(t *testing.T) {
 	}
 }
 
-func TestACrashedRestoreDoesNotTakeItsRivalsThawForItsOwn(t *testing.T) {
-	r := onS3(t)
+func TestACrashedRestoreDoesNotRecordAnotherRestoresFee(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(glacier("a"))
 	r.Crash(rig.Crash{Op: sim.OpRestore})
 	first := r.Start(restore.Request{})
@@ -195,8 +204,8 @@ func TestACrashedRestoreDoesNotTakeItsRivalsThawForItsOwn(t *testing.T) {
 	assert.False(t, fees[0].Inferred)
 }
 
-func TestARequestThatLeftNoTraceIsOwnedUpTo(t *testing.T) {
-	r := onS3(t)
+func TestAnUnresolvableRequestIsNotedInTheResult(t *testing.T) {
+	r := newS3Rig(t)
 	r.Put(glacier("a"))
 	r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Count: 1})
 	r.Cloud.SetHook(func(call sim.Call) {
@@ -207,5 +216,6 @@ func TestARequestThatLeftNoTraceIsOwnedUpTo(t *testing.T) {
 
 	result := r.Start(restore.Request{}).Finish(restore.Partial)
 
-	assert.Contains(t, result.Notes, "The ledger may lack the fees of requests that got no reply, since their objects were deleted or had frozen again before they could be checked.")
+	assert.Contains(t, result.Notes, "The ledger may lack the fees of requests that got no reply, "+
+		"since their objects were deleted or had frozen again before they could be checked.")
 }

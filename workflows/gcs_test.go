@@ -14,41 +14,46 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-func onGCS(t *testing.T) *rig.Rig {
+func newGCSRig(t *testing.T) *rig.Rig {
 	t.Helper()
-	return on(t, sim.GCS, sim.Quirks{})
+	return newProviderRig(t, sim.GCS, sim.Quirks{})
 }
 
-// putDeleted stores a generation that was live for a minute, so long ago, and returns its number.
+// putDeleted stores a generation that was live for a minute and was deleted some time ago, and
+// returns its number.
 func putDeleted(r *rig.Rig, key, content string, ago time.Duration) string {
 	deleted := rig.Epoch.Add(-ago)
-	return r.Cloud.Put(rig.Bucket, sim.Object{Key: key, Data: []byte(content), Modified: deleted.Add(-time.Minute), Deleted: deleted})
+	return r.Cloud.Put(rig.Bucket, sim.Object{
+		Key: key, Data: []byte(content), Modified: deleted.Add(-time.Minute), Deleted: deleted,
+	})
 }
 
-func number(t *testing.T, generation string) int64 {
+func parseGeneration(t *testing.T, generation string) int64 {
 	t.Helper()
 	n, err := strconv.ParseInt(generation, 10, 64)
 	require.NoError(t, err)
 	return n
 }
 
-func TestGCSBringsBackTheLatestGenerationOnce(t *testing.T) {
+func TestGCSRestoresTheLatestGenerationOnce(t *testing.T) {
 	t.Parallel()
-	for name, mishap := range map[string]func(*rig.Rig){
-		"no mishap":             func(*rig.Rig) {},
-		"lost reply":            func(r *rig.Rig) { r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.LoseReply}) },
+	for name, inject := range map[string]func(*rig.Rig){
+		"no fault": func(*rig.Rig) {},
+		"lost reply": func(r *rig.Rig) {
+			r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.LoseReply})
+		},
 		"server error":          func(r *rig.Rig) { r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Count: 2}) },
 		"crash before the call": func(r *rig.Rig) { r.Crash(rig.Crash{Op: sim.OpRestore}) },
 		"crash after the call":  func(r *rig.Rig) { r.Crash(rig.Crash{Op: sim.OpRestore, After: true}) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := onGCS(t)
+			r := newGCSRig(t)
 			putDeleted(r, "a", "old", 3*time.Hour)
 			latest := putDeleted(r, "a", "new", time.Hour)
-			mishap(r)
+			inject(r)
 
 			result := r.Restore(restore.Request{Sources: []string{r.URL("a")}})
-			r.Revive()
+			r.ResumeCrashed()
 
 			live := r.Object("a")
 			assert.Equal(t, "new", string(live.Bytes()))
@@ -62,8 +67,8 @@ func TestGCSBringsBackTheLatestGenerationOnce(t *testing.T) {
 	}
 }
 
-func TestGCSLeavesALiveObjectUnlessTold(t *testing.T) {
-	r := onGCS(t)
+func TestGCSKeepsALiveObjectWithoutReplaceLive(t *testing.T) {
+	r := newGCSRig(t)
 	putDeleted(r, "a", "deleted", time.Hour)
 	r.Put(sim.Object{Key: "a", Data: []byte("live")})
 
@@ -77,8 +82,8 @@ func TestGCSLeavesALiveObjectUnlessTold(t *testing.T) {
 	assert.Equal(t, "deleted", string(r.Object("a").Bytes()))
 }
 
-func TestGCSLeavesAnObjectThatTookTheNameAfterThePlan(t *testing.T) {
-	r := onGCS(t)
+func TestGCSKeepsAnObjectCreatedAfterThePlan(t *testing.T) {
+	r := newGCSRig(t)
 	putDeleted(r, "a", "deleted", time.Hour)
 	r.Cloud.SetHook(func(call sim.Call) {
 		if call.Op == sim.OpRestore && !call.Done {
@@ -91,7 +96,8 @@ func TestGCSLeavesAnObjectThatTookTheNameAfterThePlan(t *testing.T) {
 }
 
 func TestGCSSendsEveryParameter(t *testing.T) {
-	readings{"noAcl by default": {}, "full by default": {GCSFullProjection: true}}.run(t, sim.GCS, func(t *testing.T, r *rig.Rig) {
+	variants := quirkSets{"noAcl by default": {}, "full by default": {GCSFullProjection: true}}
+	variants.run(t, sim.GCS, func(t *testing.T, r *rig.Rig) {
 		r.Cloud.CreateBucket(sim.Bucket{Name: rig.Bucket, Hierarchical: true})
 		older := putDeleted(r, "a", "older", 3*time.Hour)
 		putDeleted(r, "a", "newer", time.Hour)
@@ -99,11 +105,14 @@ func TestGCSSendsEveryParameter(t *testing.T) {
 		token, requests := r.Cloud.Versions(rig.Bucket, "a")[1].RestoreToken, r.Watch(sim.OpRestore)
 
 		full := r.Restore(restore.Request{
-			Sources: []string{r.URL("a")}, Generation: number(t, older), RestoreToken: token, CopySourceACL: true, Projection: "full", BillingProject: "payer",
+			Sources: []string{r.URL("a")}, Generation: parseGeneration(t, older), RestoreToken: token,
+			CopySourceACL: true, Projection: "full", BillingProject: "payer",
 		})
 		plain := r.Restore(restore.Request{Sources: []string{r.URL("b")}})
 
-		for name, want := range map[string]string{"generation": older, "restoreToken": token, "userProject": "payer", "ifGenerationMatch": "0"} {
+		for name, want := range map[string]string{
+			"generation": older, "restoreToken": token, "userProject": "payer", "ifGenerationMatch": "0",
+		} {
 			assert.Equal(t, want, requests()[0].Query.Get(name), name)
 		}
 		assert.Equal(t, "older", string(r.Object("a").Bytes()))
@@ -114,7 +123,7 @@ func TestGCSSendsEveryParameter(t *testing.T) {
 	})
 }
 
-func TestGCSPreconditionsDecide(t *testing.T) {
+func TestGCSAppliesPreconditions(t *testing.T) {
 	t.Parallel()
 	const live = 4242
 	for name, c := range map[string]struct {
@@ -131,7 +140,7 @@ func TestGCSPreconditionsDecide(t *testing.T) {
 		"metageneration does not differ": {restore.Request{IfMetagenerationNotMatch: new(int64(1))}, false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := onGCS(t)
+			r := newGCSRig(t)
 			putDeleted(r, "a", "deleted", time.Hour)
 			r.Put(sim.Object{Key: "a", Data: []byte("live"), Generation: live})
 			r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.LoseReply, Count: 1})
@@ -146,8 +155,8 @@ func TestGCSPreconditionsDecide(t *testing.T) {
 	}
 }
 
-func TestGCSRestoresFirstWhatGoesFirst(t *testing.T) {
-	r := onGCS(t)
+func TestGCSRestoresInOrderOfHardDeleteTime(t *testing.T) {
+	r := newGCSRig(t)
 	for key, days := range map[string]int{"a": 1, "b": 6, "c": 2, "d": 5} {
 		putDeleted(r, key, key, time.Duration(days)*sim.Day)
 	}
@@ -166,22 +175,24 @@ func TestGCSRestoresFirstWhatGoesFirst(t *testing.T) {
 	assert.Empty(t, result.Object, "only a single restore has one")
 }
 
-func TestGCSWithoutAPolicySaysSo(t *testing.T) {
-	readings{"as documented": {}, "400": {GCSNoPolicyInvalid: true}, "412": {GCSNoPolicy412: true}}.run(t, sim.GCS, func(t *testing.T, r *rig.Rig) {
+func TestGCSReportsAMissingSoftDeletePolicy(t *testing.T) {
+	variants := quirkSets{"as documented": {}, "400": {GCSNoPolicyInvalid: true}, "412": {GCSNoPolicy412: true}}
+	variants.run(t, sim.GCS, func(t *testing.T, r *rig.Rig) {
 		r.Cloud.CreateBucket(sim.Bucket{Name: rig.Bucket, NoSoftDelete: true})
 
-		assertRefused(t, r, restore.Request{}, restore.ErrInvalidRequest, "SoftDeletePolicyRequired")
+		assertRejected(t, r, restore.Request{}, restore.ErrInvalidRequest, "SoftDeletePolicyRequired")
 	})
 }
 
 func TestGCSRefusesAGenerationThatIsNotDeleted(t *testing.T) {
-	readings{"412": {}, "404": {GCSLiveNotFound: true}}.run(t, sim.GCS, func(t *testing.T, r *rig.Rig) {
+	quirkSets{"412": {}, "404": {GCSLiveNotFound: true}}.run(t, sim.GCS, func(t *testing.T, r *rig.Rig) {
 		r.Cloud.CreateBucket(sim.Bucket{Name: rig.Bucket, Versioned: true})
 		noncurrent := r.Cloud.Put(rig.Bucket, sim.Object{Key: "a", Data: []byte("old")})
 		live := r.Cloud.Put(rig.Bucket, sim.Object{Key: "a", Data: []byte("live")})
 
 		for _, generation := range []string{noncurrent, live} {
-			result, err := r.Start(restore.Request{Sources: []string{r.URL("a")}, Generation: number(t, generation)}).Wait()
+			request := restore.Request{Sources: []string{r.URL("a")}, Generation: parseGeneration(t, generation)}
+			result, err := r.Start(request).Wait()
 
 			require.NoError(t, err)
 			assertFailed(t, result.Items[0], "objectNotSoftDeleted")
@@ -191,7 +202,7 @@ func TestGCSRefusesAGenerationThatIsNotDeleted(t *testing.T) {
 }
 
 func TestGCSFailuresOfOneObject(t *testing.T) {
-	r := onGCS(t)
+	r := newGCSRig(t)
 	putDeleted(r, "fine", "1", time.Hour)
 	purged := putDeleted(r, "purged", "2", time.Hour)
 	putDeleted(r, "locked", "3", time.Hour)
@@ -205,6 +216,6 @@ func TestGCSFailuresOfOneObject(t *testing.T) {
 	run := r.Start(restore.Request{Jobs: 1})
 
 	assert.EqualValues(t, 1, run.Finish(restore.Partial).Objects.Ready)
-	assertFailed(t, rows(run)["purged"], "notFound")
-	assertFailed(t, rows(run)["locked"], "retentionPolicyNotMet")
+	assertFailed(t, itemsByKey(run)["purged"], "notFound")
+	assertFailed(t, itemsByKey(run)["locked"], "retentionPolicyNotMet")
 }

@@ -1,6 +1,7 @@
 package workflows_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/shopspring/decimal"
@@ -14,30 +15,33 @@ import (
 
 const gib = 1 << 30
 
-// on starts a rig for one provider, and lets the test run beside the others.
-func on(t *testing.T, provider sim.Provider, quirks sim.Quirks) *rig.Rig {
+// archiveClasses has a class that needs a thaw for each provider that has one.
+var archiveClasses = map[sim.Provider]string{sim.S3: sim.Glacier, sim.OBS: sim.Glacier, sim.OSS: sim.ColdArchive}
+
+// newProviderRig starts a rig for one provider, and marks the test as parallel.
+func newProviderRig(t *testing.T, provider sim.Provider, quirks sim.Quirks) *rig.Rig {
 	t.Helper()
-	return with(t, rig.Options{Sim: sim.Options{Provider: provider, Quirks: quirks}})
+	return newRig(t, rig.Options{Sim: sim.Options{Provider: provider, Quirks: quirks}})
 }
 
-func onS3(t *testing.T) *rig.Rig {
+func newS3Rig(t *testing.T) *rig.Rig {
 	t.Helper()
-	return on(t, sim.S3, sim.Quirks{})
+	return newProviderRig(t, sim.S3, sim.Quirks{})
 }
 
-func with(t *testing.T, options rig.Options) *rig.Rig {
+func newRig(t *testing.T, options rig.Options) *rig.Rig {
 	t.Helper()
 	t.Parallel()
 	return rig.New(t, options)
 }
 
-// readings are the ways in which a provider may behave where its documents leave doubt.
-type readings map[string]sim.Quirks
+// quirkSets names the ways in which a provider may behave where its documentation is ambiguous.
+type quirkSets map[string]sim.Quirks
 
-func (all readings) run(t *testing.T, provider sim.Provider, test func(*testing.T, *rig.Rig)) {
+func (all quirkSets) run(t *testing.T, provider sim.Provider, test func(*testing.T, *rig.Rig)) {
 	t.Parallel()
 	for name, quirks := range all {
-		t.Run(name, func(t *testing.T) { test(t, on(t, provider, quirks)) })
+		t.Run(name, func(t *testing.T) { test(t, newProviderRig(t, provider, quirks)) })
 	}
 }
 
@@ -50,7 +54,7 @@ func large(key, class string, gigabytes int64) sim.Object {
 
 func money(amount string) *decimal.Decimal { return new(decimal.RequireFromString(amount)) }
 
-func rows(run *rig.Run) map[string]restore.Item {
+func itemsByKey(run *rig.Run) map[string]restore.Item {
 	byKey := map[string]restore.Item{}
 	for _, item := range run.Items() {
 		byKey[item.Key] = item
@@ -64,8 +68,8 @@ func assertFailed(t *testing.T, item restore.Item, reason string) {
 	assert.Contains(t, item.Reason, reason, item.Key)
 }
 
-// assertRefused checks that a request fails in its plan, before any billable call.
-func assertRefused(t *testing.T, r *rig.Rig, request restore.Request, kind restore.ErrorKind, cause string) {
+// assertRejected checks that a request fails in its plan, before any billable call.
+func assertRejected(t *testing.T, r *rig.Rig, request restore.Request, kind restore.ErrorKind, cause string) {
 	t.Helper()
 	before := r.Billable()
 	_, err := r.Start(request).Wait()
@@ -81,15 +85,15 @@ func quote(t *testing.T, r *rig.Rig, request restore.Request) restore.Plan {
 	return plan
 }
 
-// capped gives a request its own quote for a cap.
-func capped(t *testing.T, r *rig.Rig, request restore.Request) restore.Request {
+// capAtQuote sets a request's cap to its quoted cost.
+func capAtQuote(t *testing.T, r *rig.Rig, request restore.Request) restore.Request {
 	t.Helper()
 	request.MaxCost = quote(t, r, request).Chosen.Cost
 	require.NotNil(t, request.MaxCost)
 	return request
 }
 
-func line(q restore.Quote, kind restore.FeeKind) string {
+func lineAmount(q restore.Quote, kind restore.FeeKind) string {
 	for _, line := range q.Lines {
 		if line.Kind == kind && line.Amount != nil {
 			return line.Amount.String()
@@ -98,9 +102,27 @@ func line(q restore.Quote, kind restore.FeeKind) string {
 	return "none"
 }
 
-func bodies(calls []sim.Call) (texts []string) {
+func requestBodies(calls []sim.Call) (texts []string) {
 	for _, call := range calls {
 		texts = append(texts, string(call.Body))
 	}
 	return texts
+}
+
+func forEachArchiveProvider(t *testing.T, test func(t *testing.T, r *rig.Rig, class string)) {
+	t.Parallel()
+	for provider, class := range archiveClasses {
+		t.Run(string(provider), func(t *testing.T) { test(t, newProviderRig(t, provider, sim.Quirks{}), class) })
+	}
+}
+
+func assertAllFailed(t *testing.T, run *rig.Run, prefix string, count int, reason string) {
+	t.Helper()
+	result := run.Finish(restore.Partial)
+	assert.EqualValues(t, count, result.Objects.Failed)
+	for _, item := range run.Items() {
+		if strings.HasPrefix(item.Key, prefix) {
+			assertFailed(t, item, reason)
+		}
+	}
 }

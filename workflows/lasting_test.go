@@ -2,7 +2,6 @@ package workflows_test
 
 import (
 	"fmt"
-	"strings"
 	"testing"
 	"time"
 
@@ -14,33 +13,12 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// archives has a class that needs a thaw for each provider that has one.
-var archives = map[sim.Provider]string{sim.S3: sim.Glacier, sim.OBS: sim.Glacier, sim.OSS: sim.ColdArchive}
-
-func onEachArchive(t *testing.T, test func(t *testing.T, r *rig.Rig, class string)) {
-	t.Parallel()
-	for provider, class := range archives {
-		t.Run(string(provider), func(t *testing.T) { test(t, on(t, provider, sim.Quirks{}), class) })
-	}
-}
-
-func assertAllFailed(t *testing.T, run *rig.Run, prefix string, count int, reason string) {
-	t.Helper()
-	result := run.Finish(restore.Partial)
-	assert.EqualValues(t, count, result.Objects.Failed)
-	for _, item := range run.Items() {
-		if strings.HasPrefix(item.Key, prefix) {
-			assertFailed(t, item, reason)
-		}
-	}
-}
-
 func TestObjectsThatAlwaysFailAreFailedByName(t *testing.T) {
 	t.Parallel()
 	for _, op := range []sim.Op{sim.OpRestore, sim.OpHead, sim.OpGet, sim.OpCopy} {
 		for _, prefix := range []string{"a-bad", "z-bad"} {
 			t.Run(string(op)+" "+prefix, func(t *testing.T) {
-				r := on(t, sim.S3, sim.Quirks{ListingHidesRestore: true})
+				r := newProviderRig(t, sim.S3, sim.Quirks{ListingHidesRestore: true})
 				r.Cloud.CreateBucket(sim.Bucket{Name: "copies"})
 				r.PutMany(8, glacier(prefix))
 				r.PutMany(6, glacier("good"))
@@ -60,8 +38,8 @@ func TestObjectsThatAlwaysFailAreFailedByName(t *testing.T) {
 	}
 }
 
-func TestRequestsThatAlwaysFailOnAStoreThatAnswersAreFailedByName(t *testing.T) {
-	onEachArchive(t, func(t *testing.T, r *rig.Rig, class string) {
+func TestRequestsThatAlwaysFailOnAHealthyStoreAreFailedByName(t *testing.T) {
+	forEachArchiveProvider(t, func(t *testing.T, r *rig.Rig, class string) {
 		r.PutMany(10, sim.Object{Key: "a", Class: class})
 		r.Cloud.Inject(sim.Fault{Op: sim.OpRestore})
 
@@ -71,7 +49,7 @@ func TestRequestsThatAlwaysFailOnAStoreThatAnswersAreFailedByName(t *testing.T) 
 	})
 }
 
-func TestAnyFaultOfOneObjectEndsWithItsFailure(t *testing.T) {
+func TestAnyPersistentFaultOfOneObjectFailsThatObject(t *testing.T) {
 	t.Parallel()
 	for name, fault := range map[string]sim.Fault{
 		"throttled":       {Op: sim.OpRestore, Effect: sim.Throttle},
@@ -79,7 +57,7 @@ func TestAnyFaultOfOneObjectEndsWithItsFailure(t *testing.T) {
 		"bad gateway":     {Op: sim.OpGet, Status: 502, Code: "BadGateway"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := onS3(t)
+			r := newS3Rig(t)
 			r.Put(glacier("a-bad"), glacier("b"), glacier("c"))
 			fault.Key = "a-bad"
 			r.Cloud.Inject(fault)
@@ -90,7 +68,7 @@ func TestAnyFaultOfOneObjectEndsWithItsFailure(t *testing.T) {
 }
 
 func TestBodiesThatAlwaysBreakCostBoundedEgress(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	const size = 4096
 	r.PutMany(12, sim.Object{Key: "a", Size: size})
 	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Effect: sim.CutBody})
@@ -103,7 +81,7 @@ func TestBodiesThatAlwaysBreakCostBoundedEgress(t *testing.T) {
 }
 
 func TestADroppedRequestIsSentOnceMore(t *testing.T) {
-	onEachArchive(t, func(t *testing.T, r *rig.Rig, class string) {
+	forEachArchiveProvider(t, func(t *testing.T, r *rig.Rig, class string) {
 		r.GapsExpected = true
 		r.Put(sim.Object{Key: "always", Class: class}, sim.Object{Key: "once", Class: class})
 		r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "always", Effect: sim.DropRequest})
@@ -121,7 +99,7 @@ func TestTheTimeoutCountsFromTheFirstRequest(t *testing.T) {
 	t.Parallel()
 	for timeout, requests := range map[time.Duration]int{2 * time.Hour: 1, 7 * time.Hour: 2} {
 		t.Run(timeout.String(), func(t *testing.T) {
-			r := onS3(t)
+			r := newS3Rig(t)
 			r.Put(glacier("a"))
 			r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.DropRequest})
 
@@ -138,13 +116,15 @@ func TestTheTimeoutCountsFromTheFirstRequest(t *testing.T) {
 func TestReadsThatAreRefusedAfterAThawAreRetriedForMinutes(t *testing.T) {
 	t.Parallel()
 	for _, destination := range []string{"", "out"} {
-		for lasts, state := range map[time.Duration]restore.State{5 * time.Minute: restore.Succeeded, sim.Day: restore.Partial} {
-			t.Run(fmt.Sprintf("to %q for %s", destination, lasts), func(t *testing.T) {
-				r := onS3(t)
+		for duration, state := range map[time.Duration]restore.State{
+			5 * time.Minute: restore.Succeeded, sim.Day: restore.Partial,
+		} {
+			t.Run(fmt.Sprintf("to %q for %s", destination, duration), func(t *testing.T) {
+				r := newS3Rig(t)
 				r.PutMany(3, sim.Object{Key: "a", Class: sim.Glacier, ThawTime: time.Second})
 				r.Cloud.Inject(sim.Fault{
 					Op: sim.OpGet, Status: 403, Code: "InvalidObjectState",
-					Match: func(sim.Call) bool { return r.Elapsed() < lasts },
+					Match: func(sim.Call) bool { return r.Elapsed() < duration },
 				})
 				request := restore.Request{}
 				if destination != "" {
@@ -164,7 +144,7 @@ func TestThrottlingIsNamedInTheStatus(t *testing.T) {
 	t.Parallel()
 	for _, op := range []sim.Op{sim.OpRestore, sim.OpGet} {
 		t.Run(string(op), func(t *testing.T) {
-			r := onS3(t)
+			r := newS3Rig(t)
 			r.PutMany(3, sim.Object{Key: "a", Class: sim.Glacier, ThawTime: time.Second})
 			throttle := r.Cloud.Inject(sim.Fault{Op: op, Effect: sim.Throttle})
 			run := r.Start(restore.Request{Destination: r.Path("out")})
@@ -183,7 +163,7 @@ func TestAScatteredSelectionStaysWithinItsQuote(t *testing.T) {
 	t.Parallel()
 	for name, include := range map[string]string{"the others left out": "*.cold", "the others selected too": "*"} {
 		t.Run(name, func(t *testing.T) {
-			r := onS3(t)
+			r := newS3Rig(t)
 			for i := range 100 * 70 {
 				object := sim.Object{Key: fmt.Sprintf("%05d.warm", i), Size: 1, Seed: 1}
 				if i%70 == 0 {
@@ -201,19 +181,19 @@ func TestAScatteredSelectionStaysWithinItsQuote(t *testing.T) {
 }
 
 func TestAReadableObjectIsNeverCountedAsThawing(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(large("a", sim.Glacier, 1000), sim.Object{Key: "standard"})
 	r.Put(sim.Object{Key: "open", Class: sim.Glacier, RestoredFor: sim.Day})
 	run := r.Start(restore.Request{})
 
-	assert.Zero(t, run.Until(restore.NeedsApproval).Thawing)
+	assert.Zero(t, run.WaitForState(restore.NeedsApproval).Thawing)
 	run.Cancel()
 
 	assert.Contains(t, run.Status().Message, "1 object not requested; 0 thawing")
 }
 
 func TestOneUnreadableSampleHasEveryObjectCheckedBeforePayment(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	for i := range 40 {
 		object := glacier(fmt.Sprintf("a%02d", i))
 		if i%5 == 0 {
@@ -229,7 +209,7 @@ func TestOneUnreadableSampleHasEveryObjectCheckedBeforePayment(t *testing.T) {
 }
 
 func TestALateUnreadableSampleHasEarlierObjectsReadToo(t *testing.T) {
-	r := on(t, sim.S3, sim.Quirks{ListingHidesRestore: true})
+	r := newProviderRig(t, sim.S3, sim.Quirks{ListingHidesRestore: true})
 	r.Put(sim.Object{Key: "early-sample", Class: sim.Glacier, Size: 9000, ThawTime: 3 * time.Hour},
 		sim.Object{Key: "early-denied", Class: sim.Glacier, ThawTime: 3 * time.Hour},
 		sim.Object{Key: "late", Class: sim.Glacier, ThawTime: 5 * time.Hour})

@@ -11,21 +11,27 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// listen answers the query and the updates. Approve and release are signals too, which the web UI
-// and the simplest clients can send.
-func (r *restoreState) listen(ctx workflow.Context) error {
+const (
+	approveDescription = `Approve the quote, or set a new cap: {"max_cost": "25"}.`
+	releaseDescription = "End the hold."
+)
+
+// registerHandlers handles the query and the updates. Approve and release are signals too, which the
+// web UI and the simplest clients can send.
+func (r *restoreState) registerHandlers(ctx workflow.Context) error {
 	workflow.Go(ctx, r.receiveSignals)
 	return errors.Join(
-		workflow.SetQueryHandlerWithOptions(ctx, restore.QueryStatus, func() (restore.Status, error) { return r.status(), nil },
+		workflow.SetQueryHandlerWithOptions(ctx, restore.QueryStatus,
+			func() (restore.Status, error) { return r.status(), nil },
 			workflow.QueryHandlerOptions{Description: "State, counts and cost."}),
 		workflow.SetUpdateHandlerWithOptions(ctx, restore.UpdateApprove, r.approve, workflow.UpdateHandlerOptions{
-			Description: `Approve the quote, or set a new cap: {"max_cost": "25"}.`,
+			Description: approveDescription,
 			Validator: func(approval restore.Approval) error {
 				return temporalerr.Encode(requests.ValidateCap(approval.MaxCost))
 			},
 		}),
 		workflow.SetUpdateHandlerWithOptions(ctx, restore.UpdateRelease, r.release, workflow.UpdateHandlerOptions{
-			Description: "End the hold.",
+			Description: releaseDescription,
 			Validator:   r.checkHeld,
 		}),
 		workflow.SetUpdateHandlerWithOptions(ctx, restore.UpdateReady, r.awaitReady, workflow.UpdateHandlerOptions{
@@ -36,14 +42,16 @@ func (r *restoreState) listen(ctx workflow.Context) error {
 
 func (r *restoreState) receiveSignals(ctx workflow.Context) {
 	selector := workflow.NewSelector(ctx)
-	selector.AddReceive(workflow.GetSignalChannel(ctx, progressSignal), func(signals workflow.ReceiveChannel, _ bool) {
-		var report progress
+	reports := workflow.GetSignalChannel(ctx, progressSignal)
+	selector.AddReceive(reports, func(signals workflow.ReceiveChannel, _ bool) {
+		var report progressReport
 		if signals.ReceiveAsync(&report) {
 			r.handleProgress(ctx, report)
 		}
 	})
 	onSignal := func(name, description string, handle func(workflow.Context, restore.Approval) error) {
-		signals := workflow.GetSignalChannelWithOptions(ctx, name, workflow.SignalChannelOptions{Description: description})
+		options := workflow.SignalChannelOptions{Description: description}
+		signals := workflow.GetSignalChannelWithOptions(ctx, name, options)
 		selector.AddReceive(signals, func(workflow.ReceiveChannel, bool) {
 			// An input that can't be read is dropped, and must not count as an approval.
 			var approval restore.Approval
@@ -52,16 +60,16 @@ func (r *restoreState) receiveSignals(ctx workflow.Context) {
 			}
 			workflow.Go(ctx, func(ctx workflow.Context) {
 				if err := handle(ctx, approval); err != nil {
-					workflow.GetLogger(ctx).Warn("A signal was refused", "signal", name, "error", err)
+					workflow.GetLogger(ctx).Warn("a signal was refused", "signal", name, "error", err)
 				}
 			})
 		})
 	}
-	onSignal(restore.UpdateApprove, `Approve the quote, or set a new cap: {"max_cost": "25"}.`, func(ctx workflow.Context, approval restore.Approval) error {
+	onSignal(restore.UpdateApprove, approveDescription, func(ctx workflow.Context, approval restore.Approval) error {
 		_, err := r.approve(ctx, approval)
 		return err
 	})
-	onSignal(restore.UpdateRelease, "End the hold.", func(ctx workflow.Context, _ restore.Approval) error {
+	onSignal(restore.UpdateRelease, releaseDescription, func(ctx workflow.Context, _ restore.Approval) error {
 		_, err := r.release(ctx)
 		return err
 	})
@@ -79,7 +87,8 @@ func (r *restoreState) approve(ctx workflow.Context, approval restore.Approval) 
 
 func (r *restoreState) checkHeld() error {
 	if !r.request.Hold {
-		return temporalerr.Encode(restore.ErrInvalidRequest.Errorf("", "%s is not on hold; cancel it to stop it early", r.run.Workflow))
+		return temporalerr.Encode(restore.ErrInvalidRequest.Errorf("",
+			"%s is not on hold; cancel it to stop it early", r.run.Workflow))
 	}
 	return nil
 }
@@ -91,7 +100,7 @@ func (r *restoreState) release(ctx workflow.Context) (restore.Status, error) {
 	return r.decide(ctx, contract.Decision{Release: true})
 }
 
-// decide applies an amendment once there is a plan to apply it to.
+// decide records a decision once there is a plan to apply it to.
 func (r *restoreState) decide(ctx workflow.Context, decision contract.Decision) (restore.Status, error) {
 	err := workflow.Await(ctx, func() bool { return r.status().State != restore.Planning || r.ended })
 	if err == nil && !r.ended {

@@ -13,34 +13,35 @@ import (
 )
 
 const (
-	// webhookLife is how long an endpoint is retried.
-	webhookLife = 24 * time.Hour
+	// webhookRetryPeriod is how long an endpoint is retried.
+	webhookRetryPeriod = 24 * time.Hour
 	// webhookGrace is how long an ending restore waits for its webhooks, since a foreground
-	// command's worker leaves with it.
+	// command's worker exits when the restore ends.
 	webhookGrace = 3 * time.Second
-	// mostEvents bounds the history of a restore that keeps changing its mind.
-	mostEvents = 50
+	// maxEvents bounds the history of a restore that needs approval again and again.
+	maxEvents = 50
 )
 
-// notices is what a restore remembers of its webhooks.
-type notices struct {
-	sent             int
-	ready, overdue   bool
-	unstarted, under int
+// webhookState tracks a restore's events, and the workflows that send them.
+type webhookState struct {
+	sent                   int
+	readySent, overdueSent bool
+	unstarted, unfinished  int
 }
 
 func (r *restoreState) notifyChange(ctx workflow.Context, before restore.Status) {
 	status := r.status()
-	if r.needsApproval() && before.State != restore.NeedsApproval && r.notices.sent < mostEvents {
+	if r.needsApproval() && before.State != restore.NeedsApproval && r.webhooks.sent < maxEvents {
 		r.notify(ctx, contract.EventApprovalNeeded)
 	}
-	if status.Overdue && !r.notices.overdue {
-		r.notices.overdue = true
+	if status.Overdue && !r.webhooks.overdueSent {
+		r.webhooks.overdueSent = true
 		r.notify(ctx, contract.EventOverdue)
 	}
-	readable := status.Objects.Failed < status.Objects.Total && status.State != restore.Cancelled && status.State != restore.Failed
-	if allReady(r.latest) && readable && !r.needsApproval() && !r.notices.ready {
-		r.notices.ready = true
+	aborted := status.State == restore.Cancelled || status.State == restore.Failed
+	readable := status.Objects.Failed < status.Objects.Total && !aborted
+	if allReady(r.latest) && readable && !r.needsApproval() && !r.webhooks.readySent {
+		r.webhooks.readySent = true
 		r.notify(ctx, contract.EventReady)
 	}
 }
@@ -48,29 +49,32 @@ func (r *restoreState) notifyChange(ctx workflow.Context, before restore.Status)
 func (r *restoreState) notifyEnd(ctx workflow.Context) {
 	r.notify(ctx, contract.EventFinished)
 	r.notify(ctx, contract.EventFees)
-	_ = workflow.Await(ctx, func() bool { return r.notices.unstarted == 0 })
-	_, _ = awaitFor(ctx, webhookGrace, "let the webhooks go out", func() bool { return r.notices.under == 0 })
+	_ = workflow.Await(ctx, func() bool { return r.webhooks.unstarted == 0 })
+	_, _ = awaitFor(ctx, webhookGrace, "wait for the webhooks", func() bool { return r.webhooks.unfinished == 0 })
 }
 
 // notify sends an event to each endpoint from a workflow of its own, which may outlive the restore.
 func (r *restoreState) notify(ctx workflow.Context, kind contract.EventType) {
-	r.notices.sent++
+	r.webhooks.sent++
 	for _, endpoint := range r.planned.Webhooks {
-		event := contract.Event{Run: r.run, Endpoint: endpoint, Type: kind, Sequence: r.notices.sent, Time: workflow.Now(ctx), Status: r.status()}
+		event := contract.Event{
+			Run: r.run, Endpoint: endpoint, Type: kind, Sequence: r.webhooks.sent,
+			Time: workflow.Now(ctx), Status: r.status(),
+		}
 		child := workflow.ExecuteChildWorkflow(workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{
 			WorkflowID:               fmt.Sprintf("%s/webhook-%d-%s", r.status().ID, event.Sequence, endpoint),
 			StaticSummary:            string(kind),
 			ParentClosePolicy:        enums.PARENT_CLOSE_POLICY_ABANDON,
-			WorkflowExecutionTimeout: webhookLife + time.Hour,
+			WorkflowExecutionTimeout: webhookRetryPeriod + time.Hour,
 		}), webhookWorkflow, event)
-		r.notices.unstarted++
-		r.notices.under++
+		r.webhooks.unstarted++
+		r.webhooks.unfinished++
 		workflow.Go(ctx, func(ctx workflow.Context) {
 			// A dead endpoint never fails a restore.
 			_ = child.GetChildWorkflowExecution().Get(ctx, nil)
-			r.notices.unstarted--
+			r.webhooks.unstarted--
 			_ = child.Get(ctx, nil)
-			r.notices.under--
+			r.webhooks.unfinished--
 		})
 	}
 }
@@ -80,8 +84,10 @@ func sendWebhook(ctx workflow.Context, event contract.Event) error {
 	ctx = workflow.WithActivityOptions(ctx, workflow.ActivityOptions{
 		Summary:                "send " + string(event.Type),
 		StartToCloseTimeout:    30 * time.Second,
-		ScheduleToCloseTimeout: webhookLife,
-		RetryPolicy:            &temporal.RetryPolicy{InitialInterval: 500 * time.Millisecond, BackoffCoefficient: 3, MaximumInterval: time.Hour},
+		ScheduleToCloseTimeout: webhookRetryPeriod,
+		RetryPolicy: &temporal.RetryPolicy{
+			InitialInterval: 500 * time.Millisecond, BackoffCoefficient: 3, MaximumInterval: time.Hour,
+		},
 	})
 	return workflow.ExecuteActivity(ctx, contract.NotifyActivity, event).Get(ctx, nil)
 }

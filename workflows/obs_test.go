@@ -11,18 +11,20 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-var obsServices = readings{
+var obsVariants = quirkSets{
 	"as documented": {},
-	"the other way": {OBSAcceptsEqualExpiry: true, OBSColdName: true, ExactExpiry: true, NoListV2: true},
+	"every quirk":   {OBSAcceptsEqualExpiry: true, OBSColdName: true, ExactExpiry: true, NoListV2: true},
 }
 
 func TestOBSTiersAndDays(t *testing.T) {
 	t.Parallel()
-	for tier, sent := range map[restore.Tier]sim.Tier{"": sim.Standard, restore.Expedited: sim.Expedited, restore.Bulk: sim.Bulk} {
+	for tier, sent := range map[restore.Tier]sim.Tier{
+		"": sim.Standard, restore.Expedited: sim.Expedited, restore.Bulk: sim.Bulk,
+	} {
 		t.Run(string(sent), func(t *testing.T) {
-			obsServices.run(t, sim.OBS, func(t *testing.T, r *rig.Rig) {
+			obsVariants.run(t, sim.OBS, func(t *testing.T, r *rig.Rig) {
 				r.Put(glacier("a"), sim.Object{Key: "standard"})
-				assertRefused(t, r, restore.Request{Days: 31}, restore.ErrInvalidRequest, "from 1 to 30 days")
+				assertRejected(t, r, restore.Request{Days: 31}, restore.ErrInvalidRequest, "from 1 to 30 days")
 
 				r.Restore(restore.Request{Tier: tier, Days: 30, Yes: true})
 
@@ -36,7 +38,7 @@ func TestOBSTiersAndDays(t *testing.T) {
 }
 
 func TestOBSGetsNoRenewalThatIsNotNeeded(t *testing.T) {
-	obsServices.run(t, sim.OBS, func(t *testing.T, r *rig.Rig) {
+	obsVariants.run(t, sim.OBS, func(t *testing.T, r *rig.Rig) {
 		r.Put(glacier("frozen"), sim.Object{Key: "open", Class: sim.Glacier, RestoredFor: 12 * sim.Day})
 
 		r.Restore(restore.Request{Keep: 10 * restore.Day, Yes: true})
@@ -48,7 +50,7 @@ func TestOBSGetsNoRenewalThatIsNotNeeded(t *testing.T) {
 }
 
 func TestOBSBillsARenewalAsARetrieval(t *testing.T) {
-	obsServices.run(t, sim.OBS, func(t *testing.T, r *rig.Rig) {
+	obsVariants.run(t, sim.OBS, func(t *testing.T, r *rig.Rig) {
 		r.Put(glacier("a"))
 
 		run := r.Start(restore.Request{Keep: 45 * restore.Day, Tier: restore.Expedited, Yes: true})
@@ -56,7 +58,7 @@ func TestOBSBillsARenewalAsARetrieval(t *testing.T) {
 
 		retrievals := run.Fees(restore.FeeRetrieval)
 		require.Len(t, retrievals, 2)
-		assert.Equal(t, restore.Standard, retrievals[1].Tier, "a renewal has nothing to hurry")
+		assert.Equal(t, restore.Standard, retrievals[1].Tier, "a renewal gains nothing from a faster tier")
 		assert.Empty(t, run.Fees(restore.FeeRenewal))
 		assert.Nil(t, retrievals[0].Amount)
 		assert.Nil(t, result.Cost.Spent)
@@ -64,7 +66,7 @@ func TestOBSBillsARenewalAsARetrieval(t *testing.T) {
 }
 
 func TestOBSRefusingToShortenMeansReadable(t *testing.T) {
-	r := on(t, sim.OBS, sim.Quirks{})
+	r := newProviderRig(t, sim.OBS, sim.Quirks{})
 	object := sim.Object{Key: "a", Class: sim.Glacier, Data: []byte("same")}
 	r.Put(object)
 	object.RestoredFor = 20 * sim.Day
@@ -79,9 +81,11 @@ func TestOBSRefusingToShortenMeansReadable(t *testing.T) {
 	assert.Equal(t, map[int]int{409: 1}, r.Cloud.Record().Calls[sim.OpRestore])
 }
 
-func TestOBSWithoutBulkFailsTheObjectWithItsWords(t *testing.T) {
-	r := on(t, sim.OBS, sim.Quirks{OBSRefusesBulk: true})
+func TestOBSWithoutBulkFailsTheObjectWithTheProvidersError(t *testing.T) {
+	r := newProviderRig(t, sim.OBS, sim.Quirks{OBSRefusesBulk: true})
 	r.Put(glacier("a"))
 
-	assertFailed(t, r.Start(restore.Request{Tier: restore.Bulk, Yes: true}).Finish(restore.Partial).Items[0], "MalformedXML")
+	result := r.Start(restore.Request{Tier: restore.Bulk, Yes: true}).Finish(restore.Partial)
+
+	assertFailed(t, result.Items[0], "MalformedXML")
 }

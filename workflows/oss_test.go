@@ -13,9 +13,9 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// ossServices are the service of today, the older ones, and the doubts about both.
-var ossServices = readings{
-	"today":                 {},
+// ossVariants covers the current service, older ones, and what their documentation leaves open.
+var ossVariants = quirkSets{
+	"current":               {},
 	"ignores days":          {OSSArchiveIgnoresDays: true},
 	"refuses days":          {OSSArchiveRefusesDays: true, OSSRefusesExcess: true},
 	"ends at midnight":      {OSSMidnightExpiry: true},
@@ -25,31 +25,32 @@ var ossServices = readings{
 func archive(key string) sim.Object { return sim.Object{Key: key, Class: sim.Archive} }
 
 func TestOSSArchiveTakesOneCallWithoutABody(t *testing.T) {
-	ossServices.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
+	ossVariants.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
 		r.Put(archive("a"), sim.Object{Key: "standard"}, sim.Object{Key: "infrequent", Class: "IA"})
 		requests := r.Watch(sim.OpRestore)
 
 		assert.EqualValues(t, 3, r.Restore(restore.Request{}).Objects.Ready)
 
-		assert.Equal(t, []string{""}, bodies(requests()))
+		assert.Equal(t, []string{""}, requestBodies(requests()))
 		assert.Equal(t, 1, r.Object("a").Windows[0].Days)
 		assert.Less(t, r.Elapsed(), 65*time.Second)
 	})
 }
 
-func TestOSSArchiveGetsItsDaysForOneRetrieval(t *testing.T) {
+func TestOSSArchiveReachesTheRequestedDaysWithOneRetrieval(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
 		request restore.Request
 		days    int
 	}{
-		"days 3": {restore.Request{Days: 3}, 3}, "days 7": {restore.Request{Days: 7}, 7}, "keep 7d": {restore.Request{Keep: 7 * restore.Day}, 7},
+		"days 3": {restore.Request{Days: 3}, 3}, "days 7": {restore.Request{Days: 7}, 7},
+		"keep 7d": {restore.Request{Keep: 7 * restore.Day}, 7},
 	} {
 		t.Run(name, func(t *testing.T) {
-			ossServices.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
+			ossVariants.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
 				r.Put(large("a", sim.Archive, 1))
 
-				r.Restore(capped(t, r, c.request))
+				r.Restore(capAtQuote(t, r, c.request))
 
 				object, quirks, renewals := r.Object("a"), r.Cloud.Options().Quirks, 0
 				if quirks.OSSArchiveIgnoresDays || quirks.OSSArchiveRefusesDays {
@@ -65,15 +66,16 @@ func TestOSSArchiveGetsItsDaysForOneRetrieval(t *testing.T) {
 }
 
 func TestOSSPastItsMaximumHasAGapThatThePlanShows(t *testing.T) {
-	ossServices.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
+	ossVariants.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
 		r.GapsExpected = true
 		r.Put(large("a", sim.Archive, 100))
 		request := restore.Request{Keep: 10 * restore.Day}
 
 		plan := quote(t, r, request)
-		assert.Contains(t, plan.Notes, "Archive stays readable for 7 days at most. Each time it then freezes there is a gap of up to 1 min, and a new retrieval fee.")
-		assert.Equal(t, "12", line(plan.Chosen, restore.FeeRetrieval))
-		r.Restore(capped(t, r, request))
+		assert.Contains(t, plan.Notes, "Archive stays readable for 7 days at most. "+
+			"Each time it then freezes there is a gap of up to 1 min, and a new retrieval fee.")
+		assert.Equal(t, "12", lineAmount(plan.Chosen, restore.FeeRetrieval))
+		r.Restore(capAtQuote(t, r, request))
 
 		windows := r.Object("a").Windows
 		require.Len(t, windows, 2)
@@ -83,7 +85,7 @@ func TestOSSPastItsMaximumHasAGapThatThePlanShows(t *testing.T) {
 }
 
 func TestOSSExtendsSomeoneElsesWindowWithoutARetrieval(t *testing.T) {
-	ossServices.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
+	ossVariants.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
 		r.Put(sim.Object{Key: "a", Class: sim.Archive, RestoredFor: 20 * time.Hour})
 
 		run := r.Start(restore.Request{Keep: 3 * restore.Day})
@@ -109,21 +111,22 @@ func TestOSSColdTiersAreReadyInTheirTimes(t *testing.T) {
 		{sim.DeepColdArchive, restore.Bulk, "Standard", 48 * time.Hour},
 	} {
 		t.Run(c.class+" "+string(c.tier), func(t *testing.T) {
-			r := on(t, sim.OSS, sim.Quirks{})
+			r := newProviderRig(t, sim.OSS, sim.Quirks{})
 			r.Put(sim.Object{Key: "a", Class: c.class})
 			requests := r.Watch(sim.OpRestore)
 
 			r.Restore(restore.Request{Tier: c.tier, Days: 2, Yes: true})
 
 			require.Len(t, requests(), 1)
-			assert.Contains(t, bodies(requests())[0], "<Days>2</Days><JobParameters><Tier>"+c.sent+"</Tier></JobParameters>")
+			assert.Contains(t, requestBodies(requests())[0],
+				"<Days>2</Days><JobParameters><Tier>"+c.sent+"</Tier></JobParameters>")
 			assert.LessOrEqual(t, r.Now().Sub(r.Object("a").Windows[0].Ready), c.latest/50)
 		})
 	}
 }
 
 func TestOSSJoinsARunningThawAndSendsNothing(t *testing.T) {
-	readings{"409": {}, "upgrades": {OSSUpgrades: true}}.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
+	quirkSets{"409": {}, "upgrades": {OSSUpgrades: true}}.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
 		r.Put(sim.Object{Key: "a", Class: sim.ColdArchive, Thawing: sim.Bulk})
 
 		r.Restore(restore.Request{Tier: restore.Standard})
@@ -133,9 +136,9 @@ func TestOSSJoinsARunningThawAndSendsNothing(t *testing.T) {
 }
 
 func TestAnOlderOSSServiceRefusesLongWindowsClearly(t *testing.T) {
-	r := on(t, sim.OSS, sim.Quirks{OSSColdSevenDays: true})
+	r := newProviderRig(t, sim.OSS, sim.Quirks{OSSColdSevenDays: true})
 	r.Put(sim.Object{Key: "cold", Class: sim.ColdArchive}, archive("warm/a"))
-	assertRefused(t, r, restore.Request{Days: 8}, restore.ErrInvalidRequest, "Archive takes from 1 to 7 days")
+	assertRejected(t, r, restore.Request{Days: 8}, restore.ErrInvalidRequest, "Archive takes from 1 to 7 days")
 
 	result := r.Start(restore.Request{Sources: []string{r.URL("cold")}, Days: 30}).Finish(restore.Partial)
 
@@ -144,7 +147,10 @@ func TestAnOlderOSSServiceRefusesLongWindowsClearly(t *testing.T) {
 }
 
 func TestAKeepOutlastsAnOlderOSSServicesLimit(t *testing.T) {
-	readings{"trims": {OSSColdSevenDays: true}, "refuses": {OSSColdSevenDays: true, OSSRefusesExcess: true}}.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
+	variants := quirkSets{
+		"trims": {OSSColdSevenDays: true}, "refuses": {OSSColdSevenDays: true, OSSRefusesExcess: true},
+	}
+	variants.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
 		r.GapsExpected = true
 		r.Put(sim.Object{Key: "a", Class: sim.ColdArchive})
 
@@ -155,7 +161,7 @@ func TestAKeepOutlastsAnOlderOSSServicesLimit(t *testing.T) {
 }
 
 func TestDaysThatAreNotGrantedAreNeitherWaitedForNorPaidAgain(t *testing.T) {
-	ossServices.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
+	ossVariants.run(t, sim.OSS, func(t *testing.T, r *rig.Rig) {
 		r.Put(sim.Object{Key: "a", Class: sim.Archive, RestoredFor: 5 * sim.Day})
 		r.Sleep(2 * sim.Day)
 

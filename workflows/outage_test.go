@@ -36,12 +36,14 @@ func TestAnOutagePausesAndFailsNoObject(t *testing.T) {
 	for name, fault := range outages {
 		for _, op := range []sim.Op{sim.OpRestore, sim.OpHead, sim.OpGet} {
 			t.Run(name+" from the first "+string(op), func(t *testing.T) {
-				r := onS3(t)
+				r := newS3Rig(t)
 				r.PutMany(3, glacier("a"))
-				outage := startOutageAt(r, fault, op, func() bool { return op != sim.OpHead || r.Elapsed() > time.Hour })
+				outage := startOutageAt(r, fault, op, func() bool {
+					return op != sim.OpHead || r.Elapsed() > time.Hour
+				})
 				run := r.Start(restore.Request{Destination: r.Path("out")})
 
-				assert.Contains(t, run.Until(restore.Paused).Message, "The restore continues")
+				assert.Contains(t, run.WaitForState(restore.Paused).Message, "The restore continues")
 				r.Sleep(2 * time.Minute)
 				assert.Equal(t, restore.Paused, run.Status().State)
 				outage.Remove()
@@ -53,12 +55,12 @@ func TestAnOutagePausesAndFailsNoObject(t *testing.T) {
 }
 
 func TestAnOutageDuringARenewalLosesNoWindow(t *testing.T) {
-	onEachArchive(t, func(t *testing.T, r *rig.Rig, class string) {
+	forEachArchiveProvider(t, func(t *testing.T, r *rig.Rig, class string) {
 		r.PutMany(3, sim.Object{Key: "a", Class: class, RestoredFor: sim.Day})
 		outage := startOutageAt(r, outages["403"], sim.OpRestore, func() bool { return true })
 		run := r.Start(restore.Request{Hold: true, Yes: true})
 
-		run.Until(restore.Paused)
+		run.WaitForState(restore.Paused)
 		outage.Remove()
 		r.Sleep(2 * sim.Day)
 
@@ -69,7 +71,7 @@ func TestAnOutageDuringARenewalLosesNoWindow(t *testing.T) {
 }
 
 func TestAnOperationThatWorkedAndNowFailsEverywhereIsAnOutage(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(sim.Object{Key: "early", Class: sim.Glacier, ThawTime: 3 * time.Hour})
 	r.PutMany(3, sim.Object{Key: "late", Class: sim.Glacier, ThawTime: 5 * time.Hour})
 	run := r.Start(restore.Request{Destination: r.Path("out")})
@@ -84,7 +86,7 @@ func TestAnOperationThatWorkedAndNowFailsEverywhereIsAnOutage(t *testing.T) {
 }
 
 func TestAnOutageDuringPlanningFailsNoRow(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.PutMany(5, glacier("a"))
 	list := r.WriteFile("list.txt", "a0000\na0001\na0002\na0003\na0004\n")
 	r.Cloud.Inject(sim.Fault{Effect: sim.Deny, Skip: 1, Count: 4})
@@ -95,7 +97,7 @@ func TestAnOutageDuringPlanningFailsNoRow(t *testing.T) {
 }
 
 func TestMissingObjectsFailWithoutPermissionToList(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	list := r.WriteFile("list.csv", "bucket,key,size,storage_class\narchive,a,5,GLACIER\narchive,b,5,GLACIER\n")
 	r.Cloud.Inject(sim.Fault{Effect: sim.Deny})
 

@@ -13,18 +13,18 @@ import (
 )
 
 const (
-	// mostRequesting parts send their first requests at one time: enough to fill any quota, and
-	// few enough that the first parts are the first to thaw.
-	mostRequesting = 4
-	// mostPolls bounds what keeping the status fresh adds to the history.
-	mostPolls = 200
-	firstPoll = 5 * time.Second
+	// maxRequestingParts is how many parts send their first requests at one time: enough to fill any
+	// quota, and few enough that the first parts are the first to thaw.
+	maxRequestingParts = 4
+	// maxPolls bounds what keeping the status fresh adds to the history.
+	maxPolls          = 200
+	firstPollInterval = 5 * time.Second
 )
 
 // thawParts runs a Thaw workflow for each part, and waits for them all.
 func (r *restoreState) thawParts(ctx workflow.Context) error {
 	if r.planned.HoldFor > 0 {
-		workflow.Go(ctx, r.limitHold)
+		workflow.Go(ctx, r.enforceHoldLimit)
 	}
 	workflow.Go(ctx, r.pollDelivery)
 	return r.runParts(ctx, r.planned.Parts)
@@ -34,7 +34,7 @@ func (r *restoreState) runParts(ctx workflow.Context, parts []contract.Part) err
 	var failure error
 	for _, part := range parts {
 		err := workflow.Await(ctx, func() bool {
-			return part.First != contract.Request || len(r.requesting) < mostRequesting || failure != nil
+			return part.First != contract.Request || len(r.requesting) < maxRequestingParts || failure != nil
 		})
 		if err != nil {
 			return err
@@ -54,40 +54,45 @@ func (r *restoreState) runParts(ctx workflow.Context, parts []contract.Part) err
 	return failure
 }
 
-func (r *restoreState) startPart(ctx workflow.Context, part contract.Part, ended func(error)) {
+func (r *restoreState) startPart(ctx workflow.Context, part contract.Part, onEnd func(error)) {
 	id := fmt.Sprintf("%s/part-%d", r.status().ID, part.Number)
 	summary := human.Plural(part.Objects, "object")
 	if part.Class != "" {
 		summary = fmt.Sprintf("%s in %s, %s", summary, human.Markdown(part.Class), human.Markdown(string(part.Tier)))
 	}
-	state := partState{Ref: contract.PartRef{Run: r.run, Part: part.Number}, Parts: len(r.planned.Parts), Review: part.First == contract.Review}
+	state := partState{
+		Ref: contract.PartRef{Run: r.run, Part: part.Number}, Parts: len(r.planned.Parts),
+		Review: part.First == contract.Review,
+	}
 	*state.NextSteps.For(part.First) = contract.Due{Objects: part.Objects}
-	state.LastReported = statusKeyOf(r.latest, part.First == contract.Request && state.Parts > mostRequesting)
+	state.LastReported = statusKeyOf(r.latest, part.First == contract.Request && state.Parts > maxRequestingParts)
 
-	ctx = workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{WorkflowID: id, StaticSummary: summary, WaitForCancellation: true})
+	ctx = workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{
+		WorkflowID: id, StaticSummary: summary, WaitForCancellation: true,
+	})
 	child := workflow.ExecuteChildWorkflow(ctx, thawWorkflow, state)
 	r.running = append(r.running, id)
 	if part.First == contract.Request {
 		r.requesting[part.Number] = true
 	}
-	waiting, _ := workflow.NewDisconnectedContext(ctx)
-	workflow.Go(waiting, func(ctx workflow.Context) {
+	disconnected, _ := workflow.NewDisconnectedContext(ctx)
+	workflow.Go(disconnected, func(ctx workflow.Context) {
 		var last contract.Snapshot
 		err := child.Get(ctx, &last)
 		r.running = slices.DeleteFunc(r.running, func(other string) bool { return other == id })
-		ended(err)
-		r.handleProgress(ctx, progress{Part: part.Number, Snapshot: last})
+		onEnd(err)
+		r.handleProgress(ctx, progressReport{Part: part.Number, Snapshot: last})
 	})
 }
 
-func (r *restoreState) handleProgress(ctx workflow.Context, report progress) {
+func (r *restoreState) handleProgress(ctx workflow.Context, report progressReport) {
 	if !report.Requesting {
 		delete(r.requesting, report.Part)
 	}
 	r.updateStatus(ctx, report.Snapshot)
 }
 
-// wakeParts makes each part look at the ledger again. One that has ended meanwhile needs no telling.
+// wakeParts makes each part reread the ledger. A signal fails only if its part has ended, which is harmless.
 func (r *restoreState) wakeParts(ctx workflow.Context) {
 	for _, id := range r.running {
 		workflow.SignalExternalWorkflow(ctx, id, "", wakeSignal, nil)
@@ -98,17 +103,18 @@ func (r *restoreState) wakeParts(ctx workflow.Context) {
 func (r *restoreState) pollDelivery(ctx workflow.Context) {
 	delivering := func() bool {
 		status := r.status()
-		return status.State == restore.Delivering || status.State == restore.Restoring && r.request.Destination != "" && status.Objects.Ready > 0
+		someDeliverable := r.request.Destination != "" && status.Objects.Ready > 0
+		return status.State == restore.Delivering || status.State == restore.Restoring && someDeliverable
 	}
-	pause := firstPoll
-	for range mostPolls {
+	interval := firstPollInterval
+	for range maxPolls {
 		if workflow.Await(ctx, delivering) != nil {
 			return
 		}
-		over, err := awaitFor(ctx, pause, "let the delivery go on", func() bool { return !delivering() })
-		if err != nil || !over && r.recordDecision(ctx, contract.Decision{}) != nil {
+		finished, err := awaitFor(ctx, interval, "wait to refresh the status", func() bool { return !delivering() })
+		if err != nil || !finished && r.recordDecision(ctx, contract.Decision{}) != nil {
 			return
 		}
-		pause += pause / 20
+		interval += interval / 20
 	}
 }

@@ -16,20 +16,20 @@ const (
 )
 
 const (
-	// mostExtras is how many reports without a new headline a restore's parts may send between them.
-	mostExtras = 600
-	// worthTelling is the shortest sleep before which such a report is sent.
-	worthTelling = time.Second
+	// maxExtraReports is how many reports with an unchanged statusKey all of a restore's parts may send in total.
+	maxExtraReports = 600
+	// minReportedSleep is the shortest sleep before which such a report is sent.
+	minReportedSleep = time.Second
 )
 
-// progress is a part's report to its restore.
-type progress struct {
+// progressReport is the signal that a part sends to its restore.
+type progressReport struct {
 	Part       int               `json:"part"`
 	Snapshot   contract.Snapshot `json:"snapshot"`
 	Requesting bool              `json:"requesting,omitempty"`
 }
 
-// statusKey is what a restore must always hear of, because it acts on it.
+// statusKey holds the fields that a restore acts on, so a part reports every change to them.
 type statusKey struct {
 	State      restore.State `json:"state"`
 	AllReady   bool          `json:"all_ready,omitempty"`
@@ -42,14 +42,16 @@ type statusKey struct {
 
 func statusKeyOf(snapshot contract.Snapshot, requesting bool) statusKey {
 	status := snapshot.Status
-	working := status.State == restore.Restoring || status.State == restore.Delivering || status.State == restore.Holding
+	working := status.State == restore.Restoring || status.State == restore.Delivering ||
+		status.State == restore.Holding
 	return statusKey{
-		State: status.State, AllReady: allReady(snapshot), SomeReady: status.Objects.Ready+status.Objects.Delivered > 0,
-		Overdue: status.Overdue, Requesting: requesting, Delayed: working && status.Message != "",
+		State: status.State, AllReady: allReady(snapshot),
+		SomeReady: status.Objects.Ready+status.Objects.Delivered > 0,
+		Overdue:   status.Overdue, Requesting: requesting, Delayed: working && status.Message != "",
 	}
 }
 
-// report tells the parent how things stand, unless the part's result is about to.
+// report sends the part's status to the parent, unless the part is about to return it as its result.
 func (t *thaw) report(ctx workflow.Context) {
 	parent := workflow.GetInfo(ctx).ParentWorkflowExecution
 	if parent == nil || t.NextSteps.Finished() {
@@ -57,19 +59,20 @@ func (t *thaw) report(ctx workflow.Context) {
 	}
 	now := workflow.Now(ctx)
 	requests := t.NextSteps.Request
-	news := statusKeyOf(t.NextSteps.Snapshot, t.LastReported.Requesting && requests.Objects > 0 && requests.At.Sub(now) < worthTelling)
-	if news == t.LastReported {
+	requesting := t.LastReported.Requesting && requests.Objects > 0 && requests.At.Sub(now) < minReportedSleep
+	key := statusKeyOf(t.NextSteps.Snapshot, requesting)
+	if key == t.LastReported {
 		next := t.nextDue(contract.ObjectSteps())
-		if next.At.Sub(now) < worthTelling || t.Extras >= mostExtras/t.Parts {
+		if next.At.Sub(now) < minReportedSleep || t.ExtraReports >= maxExtraReports/t.Parts {
 			return
 		}
-		t.Extras++
+		t.ExtraReports++
 	}
-	t.LastReported = news
-	report := progress{Part: t.Ref.Part, Snapshot: t.NextSteps.Snapshot, Requesting: news.Requesting}
+	t.LastReported = key
+	report := progressReport{Part: t.Ref.Part, Snapshot: t.NextSteps.Snapshot, Requesting: key.Requesting}
 	sent := workflow.SignalExternalWorkflow(ctx, parent.ID, "", progressSignal, report)
 	if historyTooLong(ctx) {
-		// The run may end with this task, and take an unsent signal with it.
+		// The run may end with this task, which would drop an unsent signal.
 		_ = sent.Get(ctx, nil)
 	}
 }

@@ -1,4 +1,4 @@
-// Package workflows tells the story of a restore: its order, timers, approval and cancellation.
+// Package workflows orchestrates a restore: the order of its steps, its timers, approval and cancellation.
 // It does no I/O, and holds counters and references, never lists of objects.
 package workflows
 

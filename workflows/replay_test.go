@@ -29,16 +29,19 @@ func readHistory(t *testing.T, path string) *history.History {
 	return saved
 }
 
-func startOf(saved *history.History) *history.WorkflowExecutionStartedEventAttributes {
+func startAttributes(saved *history.History) *history.WorkflowExecutionStartedEventAttributes {
 	return saved.GetEvents()[0].GetWorkflowExecutionStartedEventAttributes()
 }
 
 func replayHistory(t *testing.T, saved *history.History) error {
-	replayer, err := worker.NewWorkflowReplayerWithOptions(worker.WorkflowReplayerOptions{DisableDeadlockDetection: true})
+	replayer, err := worker.NewWorkflowReplayerWithOptions(worker.WorkflowReplayerOptions{
+		DisableDeadlockDetection: true,
+	})
 	require.NoError(t, err)
 	workflows.Register(replayer)
 	// Children are named after their parent.
-	execution := workflow.Execution{ID: startOf(saved).GetWorkflowId(), RunID: startOf(saved).GetOriginalExecutionRunId()}
+	started := startAttributes(saved)
+	execution := workflow.Execution{ID: started.GetWorkflowId(), RunID: started.GetOriginalExecutionRunId()}
 	return replayer.ReplayWorkflowHistoryWithOptions(log.NewStructuredLogger(slog.New(slog.DiscardHandler)), saved,
 		worker.ReplayWorkflowHistoryOptions{OriginalExecution: execution})
 }
@@ -57,13 +60,13 @@ func TestSavedHistoriesReplay(t *testing.T) {
 	workflows.Register(registered)
 	for _, path := range paths {
 		saved := readHistory(t, path)
-		replayed[startOf(saved).GetWorkflowType().GetName()] = true
+		replayed[startAttributes(saved).GetWorkflowType().GetName()] = true
 		assert.NoError(t, replayHistory(t, saved), path)
 	}
 	assert.Equal(t, registered, replayed, "every workflow needs a saved history")
 }
 
-func TestReplayNoticesAnotherStep(t *testing.T) {
+func TestReplayDetectsAChangedStep(t *testing.T) {
 	saved := readHistory(t, "testdata/v1/plain.part-1.json.gz")
 	for _, event := range saved.GetEvents() {
 		if step := event.GetActivityTaskScheduledEventAttributes().GetActivityType(); step.GetName() == "Verify" {

@@ -17,7 +17,7 @@ func restoreObjects(ctx workflow.Context, input json.RawMessage) (restore.Result
 	if err != nil {
 		return restore.Result{}, err
 	}
-	r, work, err := begin(ctx, request)
+	r, work, err := newRestoreState(ctx, request)
 	if err != nil {
 		return restore.Result{}, err
 	}
@@ -33,7 +33,7 @@ func restoreObjects(ctx workflow.Context, input json.RawMessage) (restore.Result
 		err = r.awaitRelease(work)
 	}
 
-	// The restore is closed however it went, even if it was cancelled.
+	// The restore is closed whatever the outcome, even if it was cancelled.
 	closing, _ := workflow.NewDisconnectedContext(ctx)
 	end := r.close(closing, err)
 	for len(end.Reopen) > 0 {
@@ -47,10 +47,10 @@ func restoreObjects(ctx workflow.Context, input json.RawMessage) (restore.Result
 
 // restoreState is the state of one Restore workflow.
 type restoreState struct {
-	request restore.Request
-	run     contract.Run
-	planned contract.PlanResult
-	round   int
+	request   restore.Request
+	run       contract.Run
+	planned   contract.PlanResult
+	planRound int
 	// latest is the newest status that any activity or part has reported.
 	latest contract.Snapshot
 
@@ -65,8 +65,8 @@ type restoreState struct {
 	stop    workflow.CancelFunc
 	failure *restore.Error
 
-	notices   notices
-	indexedAs restore.State
+	webhooks       webhookState
+	publishedState restore.State
 }
 
 func decode(input json.RawMessage) (restore.Request, error) {
@@ -75,8 +75,8 @@ func decode(input json.RawMessage) (restore.Request, error) {
 	return request, temporalerr.Encode(err)
 }
 
-// begin returns the workflow's state, and the context that its work is cancelled by.
-func begin(ctx workflow.Context, request restore.Request) (*restoreState, workflow.Context, error) {
+// newRestoreState returns the workflow's state, and the context that its work is cancelled by.
+func newRestoreState(ctx workflow.Context, request restore.Request) (*restoreState, workflow.Context, error) {
 	info := workflow.GetInfo(ctx)
 	r := &restoreState{
 		request:    request,
@@ -87,24 +87,24 @@ func begin(ctx workflow.Context, request restore.Request) (*restoreState, workfl
 		r.run.ID = info.WorkflowExecution.RunID
 	}
 	r.latest.Status = restore.Status{ID: r.run.Workflow, State: restore.Planning}
-	r.describe(ctx)
-	return r, r.startWork(ctx), r.listen(ctx)
+	r.updateDetails(ctx)
+	return r, r.startWork(ctx), r.registerHandlers(ctx)
 }
 
 // startWork returns a context that r.stop cancels.
 func (r *restoreState) startWork(ctx workflow.Context) workflow.Context {
 	ctx, r.stop = workflow.WithCancel(ctx)
-	workflow.Go(ctx, r.limitApprovalWaits)
+	workflow.Go(ctx, r.enforceApprovalTimeout)
 	return ctx
 }
 
 func (r *restoreState) status() restore.Status { return r.latest.Status }
 
 func (r *restoreState) plan(ctx workflow.Context) error {
-	r.round++
+	r.planRound++
 	ctx = workflow.WithActivityOptions(ctx, activityOptions("list, check and quote", 0))
 	var planned contract.PlanResult
-	input := contract.PlanInput{Run: r.run, Request: r.request, Round: r.round}
+	input := contract.PlanInput{Run: r.run, Request: r.request, Round: r.planRound}
 	if err := workflow.ExecuteActivity(ctx, contract.PlanActivity, input).Get(ctx, &planned); err != nil {
 		return err
 	}
@@ -113,7 +113,7 @@ func (r *restoreState) plan(ctx workflow.Context) error {
 	return nil
 }
 
-// updateStatus takes a snapshot if it is newer than the last, and acts on what has changed.
+// updateStatus stores a snapshot if it is newer than the last, and acts on what has changed.
 func (r *restoreState) updateStatus(ctx workflow.Context, snapshot contract.Snapshot) {
 	if snapshot.Revision <= r.latest.Revision || r.ended {
 		return
@@ -125,8 +125,8 @@ func (r *restoreState) updateStatus(ctx workflow.Context, snapshot contract.Snap
 		// The first parts have kept their windows open for the last, and can now end.
 		r.wakeParts(ctx)
 	}
-	r.describe(ctx)
-	r.index(ctx)
+	r.updateDetails(ctx)
+	r.publishState(ctx)
 	r.notifyChange(ctx, before.Status)
 }
 

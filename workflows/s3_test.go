@@ -14,7 +14,8 @@ import (
 )
 
 func TestEachClassGetsItsOwnRequest(t *testing.T) {
-	readings{"as documented": {}, "header lingers": {HeaderLingers: true}}.run(t, sim.S3, func(t *testing.T, r *rig.Rig) {
+	variants := quirkSets{"as documented": {}, "header lingers": {HeaderLingers: true}}
+	variants.run(t, sim.S3, func(t *testing.T, r *rig.Rig) {
 		r.Put(sim.Object{Key: "1-standard"}, sim.Object{Key: "2-archived", AccessTier: sim.ArchiveAccess},
 			glacier("3-glacier"), sim.Object{Key: "4-frequent", Class: sim.IntelligentTiering})
 		requests := r.Watch(sim.OpRestore)
@@ -34,11 +35,12 @@ func TestEachClassGetsItsOwnRequest(t *testing.T) {
 }
 
 func TestADeepClassGetsTheNearestTierAndThePlanSaysSo(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(glacier("a"), sim.Object{Key: "b", Class: sim.DeepArchive})
 	request := restore.Request{Tier: restore.Expedited}
 
-	assert.Contains(t, quote(t, r, request).Notes, "DEEP_ARCHIVE has no expedited tier, so it gets standard, ready within 12 h.")
+	assert.Contains(t, quote(t, r, request).Notes,
+		"DEEP_ARCHIVE has no expedited tier, so it gets standard, ready within 12 h.")
 	assert.Zero(t, r.Calls(sim.OpRestore))
 	r.Restore(request)
 
@@ -47,7 +49,7 @@ func TestADeepClassGetsTheNearestTierAndThePlanSaysSo(t *testing.T) {
 }
 
 func TestAThawThatBeginsJustBeforeOursIsJoinedAndThenExtended(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	object := sim.Object{Key: "a", Class: sim.Glacier, Data: []byte("same")}
 	r.Put(object)
 	object.Thawing, object.ThawDays = sim.Standard, 1
@@ -67,7 +69,7 @@ func TestAThawThatBeginsJustBeforeOursIsJoinedAndThenExtended(t *testing.T) {
 }
 
 func TestASecondRunOnARestoredFolderIsFree(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.PutMany(20, glacier("a"))
 	r.Restore(restore.Request{Days: 2})
 
@@ -79,21 +81,22 @@ func TestASecondRunOnARestoredFolderIsFree(t *testing.T) {
 	}
 }
 
-func TestExpeditedWithoutCapacityFallsBackOnStandard(t *testing.T) {
-	r := on(t, sim.S3, sim.Quirks{NoExpeditedCapacity: true})
+func TestExpeditedWithoutCapacityFallsBackToStandard(t *testing.T) {
+	r := newProviderRig(t, sim.S3, sim.Quirks{NoExpeditedCapacity: true})
 	r.Put(large("a", sim.Glacier, 10))
 
-	result := r.Restore(capped(t, r, restore.Request{Tier: restore.Expedited}))
+	result := r.Restore(capAtQuote(t, r, restore.Request{Tier: restore.Expedited}))
 
 	window := r.Object("a").Windows[0]
 	assert.Equal(t, sim.Standard, window.Tier)
 	assert.WithinRange(t, window.Requested, rig.Epoch.Add(15*time.Minute), rig.Epoch.Add(17*time.Minute))
 	assert.Equal(t, restore.Standard, result.Items[0].Tier)
-	assert.Contains(t, result.Notes, "The expedited tier had no capacity for 15 minutes, so the rest of GLACIER gets standard.")
+	assert.Contains(t, result.Notes,
+		"The expedited tier had no capacity for 15 minutes, so the rest of GLACIER gets standard.")
 }
 
 func TestExpeditedIsUsedWhenCapacityComesBack(t *testing.T) {
-	r := on(t, sim.S3, sim.Quirks{NoExpeditedCapacity: true})
+	r := newProviderRig(t, sim.S3, sim.Quirks{NoExpeditedCapacity: true})
 	r.Put(glacier("a"))
 	run := r.Start(restore.Request{Tier: restore.Expedited})
 	r.Sleep(time.Minute)
@@ -104,7 +107,7 @@ func TestExpeditedIsUsedWhenCapacityComesBack(t *testing.T) {
 }
 
 func TestABucketInAnotherRegionIsFollowed(t *testing.T) {
-	readings{"301": {}, "400": {WrongRegion400: true}}.run(t, sim.S3, func(t *testing.T, r *rig.Rig) {
+	quirkSets{"301": {}, "400": {WrongRegion400: true}}.run(t, sim.S3, func(t *testing.T, r *rig.Rig) {
 		r.Cloud.CreateBucket(sim.Bucket{Name: rig.Bucket, Region: "eu-west-1"})
 		r.Put(glacier("a"))
 
@@ -114,11 +117,12 @@ func TestABucketInAnotherRegionIsFollowed(t *testing.T) {
 }
 
 func TestPayerAndOwnerAreOnEveryCall(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Cloud.CreateBucket(sim.Bucket{Name: rig.Bucket, RequesterPays: true})
 	r.PutMany(14, glacier("a"))
-	assertRefused(t, r, restore.Request{}, restore.ErrAccess, "denied")
-	assertRefused(t, r, restore.Request{RequesterPays: true, ExpectedBucketOwner: "999999999999"}, restore.ErrAccess, "denied")
+	assertRejected(t, r, restore.Request{}, restore.ErrAccess, "denied")
+	assertRejected(t, r, restore.Request{RequesterPays: true, ExpectedBucketOwner: "999999999999"},
+		restore.ErrAccess, "denied")
 	calls := r.Watch("")
 
 	r.Restore(restore.Request{RequesterPays: true, ExpectedBucketOwner: sim.DefaultOwner, Destination: r.Path("out")})
@@ -129,15 +133,16 @@ func TestPayerAndOwnerAreOnEveryCall(t *testing.T) {
 	}
 }
 
-func TestStateIsReadFromOddServers(t *testing.T) {
-	readings{
+func TestStateIsReadFromNonconformingServers(t *testing.T) {
+	quirkSets{
 		"false without a date while frozen": {HeaderFalseWhileFrozen: true, ListingHidesRestore: true},
 		"no space and a one-digit day":      {HeaderNoSpace: true, HeaderOneDigitDay: true, ListingHidesRestore: true},
 		"200 for a new thaw":                {FirstRestore200: true},
 		"short and empty pages":             {PageSize: 5, EmptyPages: true},
 	}.run(t, sim.S3, func(t *testing.T, r *rig.Rig) {
 		r.PutMany(14, glacier("a"))
-		r.Put(sim.Object{Key: "open", Class: sim.Glacier, RestoredFor: 30 * sim.Day}, sim.Object{Key: "thawing", Class: sim.Glacier, Thawing: sim.Standard})
+		r.Put(sim.Object{Key: "open", Class: sim.Glacier, RestoredFor: 30 * sim.Day},
+			sim.Object{Key: "thawing", Class: sim.Glacier, Thawing: sim.Standard})
 
 		result := r.Restore(restore.Request{Days: 1})
 
@@ -150,17 +155,21 @@ func TestStateIsReadFromOddServers(t *testing.T) {
 
 func TestAVersionUnderADeleteMarkerIsNamedOnEveryCall(t *testing.T) {
 	t.Parallel()
-	for provider, class := range map[sim.Provider]string{sim.S3: sim.Glacier, sim.OBS: sim.Glacier, sim.OSS: sim.Archive} {
+	for provider, class := range map[sim.Provider]string{
+		sim.S3: sim.Glacier, sim.OBS: sim.Glacier, sim.OSS: sim.Archive,
+	} {
 		t.Run(string(provider), func(t *testing.T) {
-			r := on(t, provider, sim.Quirks{})
+			r := newProviderRig(t, provider, sim.Quirks{})
 			r.Cloud.CreateBucket(sim.Bucket{Name: rig.Bucket, Versioned: true})
 			version := r.Cloud.Put(rig.Bucket, sim.Object{Key: "a", Class: class, Size: 10})
 			r.Put(sim.Object{Key: "a"})
 			r.Cloud.Delete(rig.Bucket, "a")
-			assertRefused(t, r, restore.Request{Sources: []string{r.URL("a")}}, restore.ErrNoMatch, "")
+			assertRejected(t, r, restore.Request{Sources: []string{r.URL("a")}}, restore.ErrNoMatch, "")
 			calls := r.Watch("")
 
-			result := r.Restore(restore.Request{Sources: []string{r.URL("a")}, VersionID: version, Destination: r.Path("out"), Yes: true})
+			result := r.Restore(restore.Request{
+				Sources: []string{r.URL("a")}, VersionID: version, Destination: r.Path("out"), Yes: true,
+			})
 
 			assert.Equal(t, version, result.Items[0].Version)
 			for _, call := range calls() {
@@ -170,8 +179,8 @@ func TestAVersionUnderADeleteMarkerIsNamedOnEveryCall(t *testing.T) {
 	}
 }
 
-func TestOddKeysArriveByteForByte(t *testing.T) {
-	r := onS3(t)
+func TestUnusualKeysAreSentUnchanged(t *testing.T) {
+	r := newS3Rig(t)
 	keys := []string{"a#b", "a?b", "a b", "a+b", "a%20b", "a//b", "/a", "é", "日本", "a\x01b", "a'b", "a&b", "a~", "a!"}
 	for _, key := range keys {
 		r.Put(glacier(key))

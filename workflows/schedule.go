@@ -24,14 +24,15 @@ var scheduledTime = temporal.NewSearchAttributeKeyTime("TemporalScheduledStartTi
 func runSchedule(ctx workflow.Context, schedule restore.Schedule) (restore.Status, error) {
 	request, err := requestOfRun(ctx, schedule)
 	if err == nil {
-		err = checkPunctual(ctx, schedule)
+		err = checkNotStale(ctx, schedule)
 	}
 	if err == nil && schedule.Request.Yes && schedule.Request.MaxCost == nil {
 		err = dropUncheckableCap(ctx, &request)
 	}
 	var result restore.Result
 	if err == nil {
-		workflow.SetCurrentDetails(ctx, fmt.Sprintf("Approve, release or cancel its child, **%s**.", human.Markdown(request.ID)))
+		workflow.SetCurrentDetails(ctx,
+			fmt.Sprintf("Approve, release or cancel its child, **%s**.", human.Markdown(request.ID)))
 		err = workflow.ExecuteChildWorkflow(workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{
 			WorkflowID:    request.ID,
 			StaticSummary: describe.Summary(request),
@@ -44,15 +45,16 @@ func runSchedule(ctx workflow.Context, schedule restore.Schedule) (restore.Statu
 	if failure := temporalerr.Decode(err); failure != nil {
 		return result.Status, temporalerr.Encode(failure)
 	}
-	if cancelled, ok := errors.AsType[*temporal.CanceledError](err); ok && cancelled.HasDetails() && cancelled.Details(&result) == nil {
+	cancelled, ok := errors.AsType[*temporal.CanceledError](err)
+	if ok && cancelled.HasDetails() && cancelled.Details(&result) == nil {
 		return result.Status, temporal.NewCanceledError(result.Status)
 	}
 	return result.Status, err
 }
 
-// requestOfRun records the request, since another worker may have other time zone rules.
+// requestOfRun expands the request in a side effect, since another worker may have other time zone rules.
 func requestOfRun(ctx workflow.Context, schedule restore.Schedule) (restore.Request, error) {
-	type filledIn struct {
+	type expanded struct {
 		Request restore.Request `json:"request"`
 		Failure *restore.Error  `json:"failure,omitempty"`
 	}
@@ -61,10 +63,10 @@ func requestOfRun(ctx workflow.Context, schedule restore.Schedule) (restore.Requ
 	if !scheduled {
 		at = now
 	}
-	var run filledIn
+	var run expanded
 	err := workflow.SideEffect(ctx, func(workflow.Context) any {
 		request, err := schedules.RunRequest(schedule, at, now)
-		return filledIn{request, temporalerr.Decode(err)}
+		return expanded{request, temporalerr.Decode(err)}
 	}).Get(&run)
 	if run.Failure != nil {
 		return run.Request, run.Failure
@@ -72,23 +74,25 @@ func requestOfRun(ctx workflow.Context, schedule restore.Schedule) (restore.Requ
 	return run.Request, err
 }
 
-// checkPunctual drops the runs that have piled up while Temporal ran and no worker did. Without
+// checkNotStale drops the runs that have piled up while Temporal ran and no worker did. Without
 // overlap there is only one, which is still wanted.
-func checkPunctual(ctx workflow.Context, schedule restore.Schedule) error {
+func checkNotStale(ctx workflow.Context, schedule restore.Schedule) error {
 	waited := workflow.Now(ctx).Sub(workflow.GetInfo(ctx).WorkflowStartTime)
 	if schedule.Overlap && waited > max(schedules.CatchUp(schedule), time.Minute) {
-		return restore.ErrUnavailable.Errorf("", "skipped, because no worker ran for %s; backfill it if it is still wanted", human.Span(waited.Round(time.Second)))
+		return restore.ErrUnavailable.Errorf("",
+			"skipped, because no worker ran for %s; backfill it if it is still wanted",
+			human.Span(waited.Round(time.Second)))
 	}
 	return nil
 }
 
-// dropUncheckableCap lets a yes stand in for the default cap where prices are unknown.
+// dropUncheckableCap removes the default cap from a request with Yes set, if its prices are unknown.
 func dropUncheckableCap(ctx workflow.Context, request *restore.Request) error {
 	var plan restore.Plan
-	ctx = workflow.WithActivityOptions(ctx, activityOptions("see whether a cap can be checked", 0))
+	ctx = workflow.WithActivityOptions(ctx, activityOptions("check that the prices are known", 0))
 	err := workflow.ExecuteActivity(ctx, contract.QuoteActivity, *request).Get(ctx, &plan)
 	if temporalerr.Decode(err) != nil {
-		// The restore fails for the same reason, and tells the ledger and the webhooks.
+		// The restore fails for the same reason, and reports that to the ledger and the webhooks.
 		return nil
 	}
 	if err == nil && plan.Chosen.Cost == nil {

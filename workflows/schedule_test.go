@@ -27,7 +27,10 @@ func TestRunsThatPiledUpWithoutAWorkerAreDropped(t *testing.T) {
 		}, workflow.RegisterOptions{Name: restore.Workflow})
 		env.ExecuteWorkflow(func(ctx workflow.Context) (restore.Status, error) {
 			workflow.GetInfo(ctx).WorkflowStartTime = workflow.Now(ctx).Add(-c.waited)
-			return runSchedule(ctx, restore.Schedule{Name: "logs", Every: restore.Day, Overlap: c.overlap, Request: restore.Request{Sources: []string{"s3://b/"}}})
+			return runSchedule(ctx, restore.Schedule{
+				Name: "logs", Every: restore.Day, Overlap: c.overlap,
+				Request: restore.Request{Sources: []string{"s3://b/"}},
+			})
 		})
 		assert.Equal(t, c.runs, ran, "%+v", c)
 		if err := env.GetWorkflowError(); c.runs {

@@ -11,12 +11,12 @@ import (
 )
 
 // thawPart is the Thaw workflow: the lifecycle of one part, be it one object or thousands. Each
-// activity reports what the part needs next, and each step runs when its turn has come.
+// activity reports what the part needs next, and each step runs when it is due.
 func thawPart(ctx workflow.Context, state partState) (contract.Snapshot, error) {
 	t := &thaw{partState: state}
 	t.runInBackground(ctx, contract.Deliver) // Objects that are ready don't wait for the others.
 	t.runInBackground(ctx, contract.Renew)
-	t.reviewWhenWoken(ctx)
+	t.reviewOnWakeSignal(ctx)
 
 	for t.shouldContinue(ctx) {
 		t.runIfDue(ctx, contract.Request) // Again later, for what was held back or froze again.
@@ -31,33 +31,33 @@ type partState struct {
 	Ref       contract.PartRef   `json:"ref"`
 	Parts     int                `json:"parts"`
 	NextSteps contract.NextSteps `json:"outlook"`
-	// Review is set while the outlook may be out of date.
+	// Review is set while NextSteps may be out of date.
 	Review bool `json:"review,omitempty"`
-	// LastReported is the last headline that the parent got, and Extras how many reports had no new one.
+	// LastReported is the last key that was sent to the parent. ExtraReports counts the reports that repeated it.
 	LastReported statusKey `json:"told"`
-	Extras       int       `json:"extras,omitempty"`
+	ExtraReports int       `json:"extras,omitempty"`
 }
 
 type thaw struct {
 	partState
-	// busy counts the activities under way, and delivering says that one of them may take hours.
-	busy       int
+	// inFlight counts the running activities, and delivering says that one of them may take hours.
+	inFlight   int
 	delivering bool
 	failure    error
 }
 
-// longestRun is the history at which a part continues as new, unless Temporal suggests it sooner.
-const longestRun = 3000
+// maxHistoryLength is the number of events at which a part continues as new, unless Temporal suggests it sooner.
+const maxHistoryLength = 3000
 
 func historyTooLong(ctx workflow.Context) bool {
 	info := workflow.GetInfo(ctx)
-	return info.GetContinueAsNewSuggested() || info.GetCurrentHistoryLength() > longestRun
+	return info.GetContinueAsNewSuggested() || info.GetCurrentHistoryLength() > maxHistoryLength
 }
 
-func (t *thaw) finished() bool { return t.NextSteps.Finished() && !t.Review && t.busy == 0 }
+func (t *thaw) finished() bool { return t.NextSteps.Finished() && !t.Review && t.inFlight == 0 }
 
-// shouldContinue reports whether this run should start more work. One that has grown long goes on for as
-// long as its last delivery does, since that may need renewals.
+// shouldContinue reports whether this run should start more work. A run whose history is too long
+// continues until its last delivery ends, since that delivery may need renewals.
 func (t *thaw) shouldContinue(ctx workflow.Context) bool {
 	return ctx.Err() == nil && t.failure == nil && !t.finished() && (!historyTooLong(ctx) || t.delivering)
 }
@@ -71,7 +71,7 @@ func (t *thaw) runInBackground(ctx workflow.Context, step contract.Step) {
 	})
 }
 
-func (t *thaw) reviewWhenWoken(ctx workflow.Context) {
+func (t *thaw) reviewOnWakeSignal(ctx workflow.Context) {
 	workflow.Go(ctx, func(ctx workflow.Context) {
 		for wakes := workflow.GetSignalChannel(ctx, wakeSignal); wakes.Receive(ctx, nil); {
 			t.Review = true
@@ -80,12 +80,12 @@ func (t *thaw) reviewWhenWoken(ctx workflow.Context) {
 	workflow.Go(ctx, func(ctx workflow.Context) {
 		for workflow.Await(ctx, func() bool { return t.Review }) == nil && t.shouldContinue(ctx) {
 			t.Review = false
-			t.run(ctx, contract.Review, "look at the ledger again")
+			t.run(ctx, contract.Review, "reread the ledger")
 		}
 	})
 }
 
-// nextDue returns the first work that waits for any of the steps.
+// nextDue returns the earliest work that is due for any of the steps.
 func (t *thaw) nextDue(steps []contract.Step) (next contract.Due) {
 	for _, step := range steps {
 		if due := *t.NextSteps.For(step); due.Objects > 0 && (next.Objects == 0 || due.At.Before(next.At)) {
@@ -95,7 +95,7 @@ func (t *thaw) nextDue(steps []contract.Step) (next contract.Due) {
 	return next
 }
 
-// sleepUntilDue sleeps on a durable timer, which it sets anew whenever another step moves the time.
+// sleepUntilDue sleeps on a durable timer, which it resets whenever another step changes the due time.
 func (t *thaw) sleepUntilDue(ctx workflow.Context, steps ...contract.Step) {
 	for t.shouldContinue(ctx) {
 		due := t.nextDue(steps)
@@ -110,16 +110,16 @@ func (t *thaw) sleepUntilDue(ctx workflow.Context, steps ...contract.Step) {
 		case wait <= 0:
 			return
 		default:
-			// A timer may fire a little early, which is what the next turn of the loop is for.
+			// A timer may fire a little early, so the loop checks the time again.
 			_, _ = awaitFor(ctx, max(wait, time.Millisecond), timerName(due.Why), moved)
 		}
 	}
 }
 
 func timerName(why string) string {
-	const most = 60
-	if text := []rune(why); len(text) > most {
-		why = string(text[:most]) + "…"
+	const maxLength = 60
+	if text := []rune(why); len(text) > maxLength {
+		why = string(text[:maxLength]) + "…"
 	}
 	return human.Markdown(why)
 }
@@ -141,7 +141,7 @@ func verbOf(step contract.Step) string {
 	case contract.Request:
 		return "request"
 	case contract.Verify:
-		return "check on"
+		return "check"
 	case contract.Deliver:
 		return "deliver"
 	}
@@ -149,8 +149,8 @@ func verbOf(step contract.Step) string {
 }
 
 func (t *thaw) run(ctx workflow.Context, step contract.Step, summary string) {
-	t.busy++
-	defer func() { t.busy-- }()
+	t.inFlight++
+	defer func() { t.inFlight-- }()
 	var next contract.NextSteps
 	ctx = workflow.WithActivityOptions(ctx, activityOptions(summary, t.Parts))
 	if err := workflow.ExecuteActivity(ctx, string(step), t.Ref).Get(ctx, &next); err != nil {
@@ -161,17 +161,18 @@ func (t *thaw) run(ctx workflow.Context, step contract.Step, summary string) {
 		return
 	}
 	// A worker whose clock is behind would find nothing to renew yet, again and again.
-	if early := next.Renew.At.Sub(next.AsOf); early > 0 && step == contract.Renew && !next.Renew.At.After(workflow.Now(ctx)) {
+	early := next.Renew.At.Sub(next.AsOf)
+	if early > 0 && step == contract.Renew && !next.Renew.At.After(workflow.Now(ctx)) {
 		next.Renew.At = workflow.Now(ctx).Add(min(early, time.Second))
 	}
 	t.NextSteps = next
 	t.report(ctx)
 }
 
-// end waits for the activities under way, and then completes, fails or continues as new.
+// end waits for the running activities, and then completes, fails or continues as new.
 func (t *thaw) end(ctx workflow.Context) (contract.Snapshot, error) {
-	waiting, _ := workflow.NewDisconnectedContext(ctx)
-	_ = workflow.Await(waiting, func() bool { return t.busy == 0 })
+	disconnected, _ := workflow.NewDisconnectedContext(ctx)
+	_ = workflow.Await(disconnected, func() bool { return t.inFlight == 0 })
 	switch {
 	case ctx.Err() != nil:
 		return t.NextSteps.Snapshot, ctx.Err()
@@ -180,7 +181,7 @@ func (t *thaw) end(ctx workflow.Context) (contract.Snapshot, error) {
 	case t.NextSteps.Finished() && !t.Review:
 		return t.NextSteps.Snapshot, nil
 	}
-	// A wake may have come with this very task.
+	// A wake signal may have arrived in this workflow task, and would be lost with the run.
 	t.Review = true
 	return contract.Snapshot{}, workflow.NewContinueAsNewError(ctx, thawWorkflow, t.partState)
 }

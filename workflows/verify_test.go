@@ -12,15 +12,17 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-func TestHowMuchIsReadAsProof(t *testing.T) {
+func TestBytesReadByEachVerificationMode(t *testing.T) {
 	t.Parallel()
-	for verify, bytes := range map[restore.Verification]int64{restore.VerifySample: 1, restore.VerifyAll: 5, restore.VerifyContent: 500} {
+	for verify, bytes := range map[restore.Verification]int64{
+		restore.VerifySample: 1, restore.VerifyAll: 5, restore.VerifyContent: 500,
+	} {
 		t.Run(string(verify), func(t *testing.T) {
-			r := onS3(t)
+			r := newS3Rig(t)
 			r.Put(sim.Object{Key: "0-empty", Class: sim.Glacier, Data: []byte{}, ThawTime: 3 * time.Hour})
 			r.PutMany(5, sim.Object{Key: "a", Class: sim.Glacier, Size: 100})
 
-			result := r.Restore(capped(t, r, restore.Request{Verify: verify}))
+			result := r.Restore(capAtQuote(t, r, restore.Request{Verify: verify}))
 
 			var read int64
 			for history := range r.Cloud.Histories() {
@@ -35,7 +37,7 @@ func TestHowMuchIsReadAsProof(t *testing.T) {
 }
 
 func TestAMissingReadPermissionFailsTheRestore(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.PutMany(5, glacier("a"))
 	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Effect: sim.Deny})
 
@@ -45,8 +47,8 @@ func TestAMissingReadPermissionFailsTheRestore(t *testing.T) {
 	assertFailed(t, result.Items[0], "it can't be read: access denied")
 }
 
-func TestADrillFindsDamagedContent(t *testing.T) {
-	r := onS3(t)
+func TestContentVerificationFindsCorruption(t *testing.T) {
+	r := newS3Rig(t)
 	r.PutMany(3, glacier("a"))
 	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Key: "a0001", Effect: sim.CorruptByte})
 
@@ -56,8 +58,8 @@ func TestADrillFindsDamagedContent(t *testing.T) {
 	assertFailed(t, result.Items[1], "checksum mismatch")
 }
 
-func TestAServerFasterThanItsDocumentsIsNotWaitedFor(t *testing.T) {
-	r := with(t, rig.Options{Sim: sim.Options{ThawTime: 10 * time.Second}})
+func TestAThawThatIsFasterThanDocumentedIsDetectedEarly(t *testing.T) {
+	r := newRig(t, rig.Options{Sim: sim.Options{ThawTime: 10 * time.Second}})
 	r.PutMany(20, sim.Object{Key: "a", Class: sim.DeepArchive})
 
 	r.Restore(restore.Request{Tier: restore.Bulk})
@@ -65,8 +67,8 @@ func TestAServerFasterThanItsDocumentsIsNotWaitedFor(t *testing.T) {
 	assert.Less(t, r.Elapsed(), time.Minute)
 }
 
-func TestFewCallsAreMadeBeforeATiersTime(t *testing.T) {
-	r := onS3(t)
+func TestFewCallsAreMadeBeforeATiersEarliestTime(t *testing.T) {
+	r := newS3Rig(t)
 	r.PutMany(30, glacier("a"))
 	run := r.Start(restore.Request{Tier: restore.Bulk})
 	r.Sleep(time.Second)
@@ -83,9 +85,11 @@ func TestFewCallsAreMadeBeforeATiersTime(t *testing.T) {
 
 func TestAFewStragglersDoNotEndTheUseOfListings(t *testing.T) {
 	t.Parallel()
-	for name, include := range map[string]string{"in a whole folder": "*", "among keys that are left out": "*.cold"} {
+	for name, include := range map[string]string{
+		"in a whole folder": "*", "among keys that are left out": "*.cold",
+	} {
 		t.Run(name, func(t *testing.T) {
-			r := onS3(t)
+			r := newS3Rig(t)
 			// 300 archived objects among 1,800 keys, of which every 20th is slow.
 			for i := range 1800 {
 				object := sim.Object{Key: fmt.Sprintf("%04d.cold", i), Class: sim.Glacier, ThawTime: 3 * time.Hour}
@@ -96,21 +100,21 @@ func TestAFewStragglersDoNotEndTheUseOfListings(t *testing.T) {
 				}
 				r.Put(object)
 			}
-			r.Start(restore.Request{Include: []string{include}, Hold: true, Days: 1}).Until(restore.Holding)
+			r.Start(restore.Request{Include: []string{include}, Hold: true, Days: 1}).WaitForState(restore.Holding)
 			before := r.Calls(sim.OpHead)
 
 			r.Sleep(2 * sim.Day)
 
 			assert.Positive(t, r.Object("0006.cold").Renewals)
-			assert.Less(t, r.Calls(sim.OpHead)-before, 100, "the renewals look at objects one by one")
+			assert.Less(t, r.Calls(sim.OpHead)-before, 100, "the renewals check objects one by one")
 		})
 	}
 }
 
 func TestRestoresShareTheirEarlyProbesForAnHour(t *testing.T) {
-	const crowd = 20
-	r := onS3(t)
-	r.PutMany(crowd+3, glacier("a"))
+	const restores = 20
+	r := newS3Rig(t)
+	r.PutMany(restores+3, glacier("a"))
 	start := func(object int, tier restore.Tier) *rig.Run {
 		return r.Start(restore.Request{Sources: []string{r.URL(fmt.Sprintf("a%04d", object))}, Tier: tier})
 	}
@@ -119,19 +123,19 @@ func TestRestoresShareTheirEarlyProbesForAnHour(t *testing.T) {
 		r.Sleep(time.Second)
 		return run.Status().NextCheck.Sub(began)
 	}
-	for object := range crowd {
+	for object := range restores {
 		start(object, restore.Bulk)
 	}
 	r.Sleep(3 * time.Minute)
 
-	assert.Equal(t, 7*128*time.Second, firstProbeOf(crowd, restore.Bulk), "the others found nothing after 128 s")
-	assert.Equal(t, 2*time.Second, firstProbeOf(crowd+1, restore.Standard), "they say nothing of another tier")
+	assert.Equal(t, 7*128*time.Second, firstProbeOf(restores, restore.Bulk), "the others found nothing after 128 s")
+	assert.Equal(t, 2*time.Second, firstProbeOf(restores+1, restore.Standard), "they say nothing of another tier")
 	r.Sleep(time.Hour)
-	assert.Equal(t, 2*time.Second, firstProbeOf(crowd+2, restore.Bulk))
+	assert.Equal(t, 2*time.Second, firstProbeOf(restores+2, restore.Bulk))
 }
 
 func TestOneEarlyThawEndsTheSharingOfProbes(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.PutMany(20, glacier("slow"))
 	r.PutMany(2, sim.Object{Key: "quick", Class: sim.Glacier, ThawTime: time.Second})
 	one := func(key string) restore.Request { return restore.Request{Sources: []string{r.URL(key)}} }
@@ -146,7 +150,7 @@ func TestOneEarlyThawEndsTheSharingOfProbes(t *testing.T) {
 }
 
 func TestAnOverdueThawIsShownAndWaitedFor(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(sim.Object{Key: "a", Class: sim.Glacier, ThawTime: 9 * time.Hour})
 	run := r.Start(restore.Request{})
 
@@ -159,7 +163,7 @@ func TestAnOverdueThawIsShownAndWaitedFor(t *testing.T) {
 }
 
 func TestSlowObjectsTimeOutAloneAndCostNothingToRetry(t *testing.T) {
-	r := on(t, sim.S3, sim.Quirks{ListingHidesRestore: true})
+	r := newProviderRig(t, sim.S3, sim.Quirks{ListingHidesRestore: true})
 	r.PutMany(6, sim.Object{Key: "a-stuck", Class: sim.Glacier, ThawTime: sim.Never})
 	r.PutMany(6, glacier("b"))
 
@@ -178,7 +182,7 @@ func TestSlowObjectsTimeOutAloneAndCostNothingToRetry(t *testing.T) {
 }
 
 func TestATimeoutNeedsAFreshCheck(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(sim.Object{Key: "a", Class: sim.Glacier, ThawTime: 50 * time.Minute})
 	run := r.Start(restore.Request{Timeout: restore.Duration(time.Hour)})
 	r.Sleep(40 * time.Minute)
@@ -190,10 +194,10 @@ func TestATimeoutNeedsAFreshCheck(t *testing.T) {
 }
 
 func TestAJoinedThawMayBeOfAnyTier(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(sim.Object{Key: "nearly", Class: sim.Glacier, Thawing: sim.Bulk, ThawTime: 3 * time.Minute},
 		sim.Object{Key: "slow", Class: sim.Glacier, Thawing: sim.Bulk, ThawTime: 12 * time.Hour})
-	run := r.Start(capped(t, r, restore.Request{Tier: restore.Expedited}))
+	run := r.Start(capAtQuote(t, r, restore.Request{Tier: restore.Expedited}))
 
 	r.Sleep(5 * time.Minute)
 	assert.EqualValues(t, 1, run.Status().Objects.Ready)

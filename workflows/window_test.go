@@ -14,8 +14,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// s3Windows are the ways in which a window may be counted.
-var s3Windows = readings{
+// s3WindowVariants are the ways in which a window may be counted.
+var s3WindowVariants = quirkSets{
 	"to midnight":             {},
 	"exact":                   {ExactExpiry: true},
 	"from the request":        {ExpiryFromRequest: true},
@@ -24,10 +24,11 @@ var s3Windows = readings{
 
 func TestALongWindowGetsNoCallAndIsNeverShortened(t *testing.T) {
 	t.Parallel()
-	for provider, class := range map[sim.Provider]string{sim.S3: sim.Glacier, sim.OBS: sim.Glacier, sim.OSS: sim.ColdArchive} {
+	for provider, class := range archiveClasses {
 		t.Run(string(provider), func(t *testing.T) {
-			r := on(t, provider, sim.Quirks{})
-			r.Put(sim.Object{Key: "open", Class: class, RestoredFor: 30 * sim.Day}, sim.Object{Key: "thawing", Class: class, Thawing: sim.Bulk, ThawDays: 30})
+			r := newProviderRig(t, provider, sim.Quirks{})
+			r.Put(sim.Object{Key: "open", Class: class, RestoredFor: 30 * sim.Day},
+				sim.Object{Key: "thawing", Class: class, Thawing: sim.Bulk, ThawDays: 30})
 
 			r.Restore(restore.Request{Days: 1, Yes: true})
 			r.Restore(restore.Request{Keep: 20 * restore.Day, Yes: true})
@@ -42,19 +43,20 @@ func TestALongWindowGetsNoCallAndIsNeverShortened(t *testing.T) {
 }
 
 func TestDaysExtendsOnlyAWindowThatEndsOverADaySooner(t *testing.T) {
-	r := onS3(t)
-	r.Put(sim.Object{Key: "near", Class: sim.Glacier, RestoredFor: 100 * time.Hour}, sim.Object{Key: "short", Class: sim.Glacier, RestoredFor: 90 * time.Hour})
+	r := newS3Rig(t)
+	r.Put(sim.Object{Key: "near", Class: sim.Glacier, RestoredFor: 100 * time.Hour},
+		sim.Object{Key: "short", Class: sim.Glacier, RestoredFor: 90 * time.Hour})
 
 	r.Restore(restore.Request{})
 	assert.Zero(t, r.Calls(sim.OpRestore))
-	r.Restore(capped(t, r, restore.Request{Days: 5}))
+	r.Restore(capAtQuote(t, r, restore.Request{Days: 5}))
 
 	assert.Zero(t, r.Object("near").Renewals)
 	assert.GreaterOrEqual(t, r.Object("short").Expires.Sub(r.Now()), 5*sim.Day)
 }
 
 func TestKeepTakesTheFewestCalls(t *testing.T) {
-	s3Windows.run(t, sim.S3, func(t *testing.T, r *rig.Rig) {
+	s3WindowVariants.run(t, sim.S3, func(t *testing.T, r *rig.Rig) {
 		r.Put(large("a", sim.DeepArchive, 1))
 
 		r.Restore(restore.Request{Keep: 10 * restore.Day, Tier: restore.Bulk})
@@ -69,7 +71,7 @@ func TestKeepTakesTheFewestCalls(t *testing.T) {
 }
 
 func TestADeliveredObjectIsStillKept(t *testing.T) {
-	r := with(t, rig.Options{Sim: sim.Options{Provider: sim.OBS}})
+	r := newRig(t, rig.Options{Sim: sim.Options{Provider: sim.OBS}})
 	r.Cloud.CreateBucket(sim.Bucket{Name: "copies", Versioned: true})
 	r.Put(glacier("a"))
 
@@ -79,11 +81,12 @@ func TestADeliveredObjectIsStillKept(t *testing.T) {
 	assert.Equal(t, 1, r.Object("a").Renewals)
 }
 
-func TestEarlyObjectsStayReadableForTheLast(t *testing.T) {
-	s3Windows.run(t, sim.S3, func(t *testing.T, r *rig.Rig) {
-		r.Put(large("early", sim.Glacier, 10), sim.Object{Key: "late", Class: sim.DeepArchive, ThawTime: 48 * time.Hour})
+func TestEarlyObjectsStayReadableUntilTheLastIsReady(t *testing.T) {
+	s3WindowVariants.run(t, sim.S3, func(t *testing.T, r *rig.Rig) {
+		r.Put(large("early", sim.Glacier, 10),
+			sim.Object{Key: "late", Class: sim.DeepArchive, ThawTime: 48 * time.Hour})
 
-		r.Restore(capped(t, r, restore.Request{Tier: restore.Bulk, Days: 1}))
+		r.Restore(capAtQuote(t, r, restore.Request{Tier: restore.Bulk, Days: 1}))
 
 		assert.Equal(t, sim.Restored, r.Object("early").State)
 		assert.Positive(t, r.Object("early").Renewals)
@@ -91,10 +94,10 @@ func TestEarlyObjectsStayReadableForTheLast(t *testing.T) {
 }
 
 func TestASixtyDayHoldContinuesAsNew(t *testing.T) {
-	r := with(t, rig.Options{StepsPerRun: 12})
+	r := newRig(t, rig.Options{StepsPerRun: 12})
 	r.PutMany(3, glacier("a"))
 	run := r.Start(restore.Request{Hold: true, Days: 2, MaxCost: money("1")})
-	run.Until(restore.Holding)
+	run.WaitForState(restore.Holding)
 	runs := r.PartRuns()
 
 	r.Sleep(60 * sim.Day)
@@ -108,7 +111,7 @@ func TestASixtyDayHoldContinuesAsNew(t *testing.T) {
 }
 
 func TestAHoldEndsAtItsLimit(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.Put(glacier("a"))
 
 	r.Restore(restore.Request{Hold: true, Days: 20})
@@ -116,14 +119,14 @@ func TestAHoldEndsAtItsLimit(t *testing.T) {
 	assert.Equal(t, 90*sim.Day, r.Elapsed())
 }
 
-func TestReleaseNeedsAHoldAndLeavesAKeep(t *testing.T) {
-	r := on(t, sim.OBS, sim.Quirks{})
+func TestReleaseNeedsAHoldAndDoesNotEndAKeep(t *testing.T) {
+	r := newProviderRig(t, sim.OBS, sim.Quirks{})
 	r.Put(glacier("a"), sim.Object{Key: "standard"})
 	plain := r.Start(restore.Request{Sources: []string{r.URL("a")}, Yes: true})
 	require.ErrorContains(t, plain.Release(), "not on hold")
 	windowless := r.Start(restore.Request{Sources: []string{r.URL("standard")}, Hold: true, Yes: true})
 	kept := r.Start(restore.Request{Hold: true, Keep: 40 * restore.Day, Yes: true})
-	kept.Until(restore.Holding)
+	kept.WaitForState(restore.Holding)
 
 	assert.Equal(t, restore.Holding, windowless.Status().State)
 	require.NoError(t, windowless.Release())
@@ -135,14 +138,14 @@ func TestReleaseNeedsAHoldAndLeavesAKeep(t *testing.T) {
 }
 
 func TestAReleasedHoldPaysForNoSecondThaw(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.GapsExpected = true
 	r.Put(large("a", sim.Glacier, 100))
 	// The cap leaves room for renewals, and none for another retrieval.
 	run := r.Start(restore.Request{Hold: true, Days: 1, MaxCost: money("1.9")})
-	run.Until(restore.Holding)
+	run.WaitForState(restore.Holding)
 	r.Cloud.CloseWindows()
-	assert.Contains(t, run.Until(restore.NeedsApproval).Message, "a second thaw")
+	assert.Contains(t, run.WaitForState(restore.NeedsApproval).Message, "a second thaw")
 
 	require.NoError(t, run.Release())
 
@@ -154,13 +157,17 @@ func TestAReleasedHoldPaysForNoSecondThaw(t *testing.T) {
 }
 
 func TestASlowDeliveryRenewsOnlyWhatItHasNotFetched(t *testing.T) {
-	r := onS3(t)
-	r.Put(sim.Object{Key: "fetched", Class: sim.Glacier, RestoredFor: 7 * time.Hour}, sim.Object{Key: "slow", Class: sim.Glacier, RestoredFor: 7 * time.Hour})
+	r := newS3Rig(t)
+	r.Put(sim.Object{Key: "fetched", Class: sim.Glacier, RestoredFor: 7 * time.Hour},
+		sim.Object{Key: "slow", Class: sim.Glacier, RestoredFor: 7 * time.Hour})
 	// One object can't be fetched until its window would have closed.
-	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Key: "slow", Effect: sim.Throttle, Match: func(sim.Call) bool { return r.Elapsed() < 8*time.Hour }})
+	r.Cloud.Inject(sim.Fault{
+		Op: sim.OpGet, Key: "slow", Effect: sim.Throttle,
+		Match: func(sim.Call) bool { return r.Elapsed() < 8*time.Hour },
+	})
 	r.Stall(contract.Deliver, 8*time.Hour)
 
-	r.Restore(capped(t, r, restore.Request{Destination: r.Path("out")}))
+	r.Restore(capAtQuote(t, r, restore.Request{Destination: r.Path("out")}))
 
 	assert.Zero(t, r.Object("fetched").Renewals)
 	assert.Equal(t, 1, r.Object("slow").Renewals)
@@ -170,7 +177,7 @@ func TestARefusedRenewalIsTriedSoonerAsItsWindowCloses(t *testing.T) {
 	t.Parallel()
 	for name, effect := range map[string]sim.Effect{"throttled": sim.Throttle, "failing": sim.Fail} {
 		t.Run(name, func(t *testing.T) {
-			r := onS3(t)
+			r := newS3Rig(t)
 			r.Put(sim.Object{Key: "a", Class: sim.Glacier, RestoredFor: 25 * time.Second})
 			// Pauses that only grew would add up to 32 s.
 			r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: effect, Count: 8})
@@ -184,8 +191,8 @@ func TestARefusedRenewalIsTriedSoonerAsItsWindowCloses(t *testing.T) {
 	}
 }
 
-func TestWhatFrozeWhileNoWorkerRanIsRestoredAgain(t *testing.T) {
-	r := onS3(t)
+func TestAnObjectThatExpiredWhileNoWorkerRanIsThawedAgain(t *testing.T) {
+	r := newS3Rig(t)
 	r.GapsExpected = true
 	r.Put(glacier("a"))
 	r.Stall(contract.Verify, 6*sim.Day)
@@ -197,7 +204,7 @@ func TestWhatFrozeWhileNoWorkerRanIsRestoredAgain(t *testing.T) {
 }
 
 func TestAWindowThatClosesJustBeforeTheDownloadIsThawedAgain(t *testing.T) {
-	r := onS3(t)
+	r := newS3Rig(t)
 	r.GapsExpected = true
 	r.Put(glacier("a"))
 	r.Cloud.SetHook(func(call sim.Call) {
@@ -212,10 +219,10 @@ func TestAWindowThatClosesJustBeforeTheDownloadIsThawedAgain(t *testing.T) {
 
 func TestWindowsHoldUnderAnyTimeScale(t *testing.T) {
 	t.Parallel()
-	for provider, class := range map[sim.Provider]string{sim.S3: sim.Glacier, sim.OBS: sim.Glacier, sim.OSS: sim.ColdArchive} {
+	for provider, class := range archiveClasses {
 		for _, scale := range []float64{3600, 86_400} {
 			t.Run(fmt.Sprintf("%s at %.0f", provider, scale), func(t *testing.T) {
-				r := with(t, rig.Options{Sim: sim.Options{Provider: provider, TimeScale: scale}})
+				r := newRig(t, rig.Options{Sim: sim.Options{Provider: provider, TimeScale: scale}})
 				r.Put(sim.Object{Key: "a", Class: class})
 				run := r.Start(restore.Request{Hold: true, Days: 2, TimeScale: scale, Yes: true})
 

@@ -16,35 +16,35 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Crash stops an activity's attempt dead at a call to the store, and has Temporal retry it. The
-// attempt then hangs, with all its calls, until Revive.
+// Crash suspends an activity's attempt at a call to the store, and has Temporal retry it. The
+// attempt then hangs, with all its calls, until ResumeCrashed.
 type Crash struct {
 	// Op is sim.OpRestore, OpHead, OpGet, OpList or OpCopy.
 	Op sim.Op
-	// Skip lets so many such calls pass first.
+	// Skip is how many such calls succeed first.
 	Skip int
 	// After lets the call take effect.
 	After bool
 }
 
-// callLimit is how long a call may wait to be sent. Its real deadline can't follow the suite's clock.
-const callLimit = 8 * time.Second
+// sendTimeout is how long a call may wait to be sent. Its real deadline can't follow the suite's clock.
+const sendTimeout = 8 * time.Second
 
 var errCrashed = errors.New("the worker has crashed")
 
 type crashes struct {
 	rig *Rig
 
-	mu      sync.Mutex
-	planned []*Crash
-	zombies []*attempt
-	count   int
+	mu        sync.Mutex
+	planned   []*Crash
+	suspended []*attempt
+	count     int
 }
 
 // attempt is one run of an activity.
 type attempt struct {
-	crashed, revived, ended chan struct{}
-	buried                  bool
+	crashed, resumed, ended chan struct{}
+	aborted                 bool
 }
 
 type attemptKey struct{}
@@ -58,52 +58,52 @@ func (r *Rig) Crash(crash Crash) {
 	r.crashes.planned = append(r.crashes.planned, &crash)
 }
 
-// Crashes counts those that have happened.
+// Crashes counts the crashes that have happened.
 func (r *Rig) Crashes() int {
 	r.crashes.mu.Lock()
 	defer r.crashes.mu.Unlock()
 	return r.crashes.count
 }
 
-// Revive lets the crashed attempts go on where they were, as on a machine that had only been
+// ResumeCrashed lets the crashed attempts continue, as on a machine that had only been
 // suspended, and waits for them to end.
-func (r *Rig) Revive() { r.crashes.release(false) }
+func (r *Rig) ResumeCrashed() { r.crashes.release(false) }
 
-func (c *crashes) bury() { c.release(true) }
+func (c *crashes) abort() { c.release(true) }
 
-func (c *crashes) release(buried bool) {
+func (c *crashes) release(aborted bool) {
 	c.mu.Lock()
-	zombies := c.zombies
-	c.zombies = nil
+	suspended := c.suspended
+	c.suspended = nil
 	c.mu.Unlock()
-	for _, zombie := range zombies {
-		zombie.buried = buried
-		close(zombie.revived)
+	for _, a := range suspended {
+		a.aborted = aborted
+		close(a.resumed)
 	}
-	for _, zombie := range zombies {
-		<-zombie.ended
+	for _, a := range suspended {
+		<-a.ended
 	}
 }
 
-// pass is a point at which an attempt may crash. It returns once the attempt may go on.
-func (c *crashes) pass(ctx context.Context, op sim.Op, after bool) error {
+// crashPoint is where an attempt may crash. It returns once the attempt may continue.
+func (c *crashes) crashPoint(ctx context.Context, op sim.Op, after bool) error {
 	a, ok := ctx.Value(attemptKey{}).(*attempt)
-	if !ok || !c.strikes(a, op, after) {
+	if !ok || !c.hasCrashed(a, op, after) {
 		return nil
 	}
 	stopped := c.rig.Now()
-	<-a.revived
+	<-a.resumed
 	switch {
-	case a.buried:
+	case a.aborted:
 		return errCrashed
-	case !after && c.rig.Now().Sub(stopped) > callLimit:
+	case !after && c.rig.Now().Sub(stopped) > sendTimeout:
 		return remote.ErrNoReply
 	}
 	return nil
 }
 
-// strikes reports whether the attempt has crashed, now or before.
-func (c *crashes) strikes(a *attempt, op sim.Op, after bool) bool {
+// hasCrashed reports whether the attempt has crashed, now or before.
+func (c *crashes) hasCrashed(a *attempt, op sim.Op, after bool) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	select {
@@ -117,7 +117,7 @@ func (c *crashes) strikes(a *attempt, op sim.Op, after bool) bool {
 		}
 		if crash.Skip--; crash.Skip == -1 {
 			c.count++
-			c.zombies = append(c.zombies, a)
+			c.suspended = append(c.suspended, a)
 			close(a.crashed)
 			return true
 		}
@@ -125,54 +125,55 @@ func (c *crashes) strikes(a *attempt, op sim.Op, after bool) bool {
 	return false
 }
 
-// mortalActivity fails an attempt as soon as it has crashed.
-type mortalActivity struct {
+// crashingActivity fails an attempt as soon as it has crashed.
+type crashingActivity struct {
 	interceptor.ActivityInboundInterceptorBase
-	crashes *crashes
-	pulse   pulse
+	crashes    *crashes
+	heartbeats heartbeatFilter
 }
 
-// pulse drops the heartbeats of an attempt that is over, which would race with the suite's retry.
-type pulse struct {
+// heartbeatFilter drops the heartbeats of an attempt that has ended, which would race with the suite's retry.
+type heartbeatFilter struct {
 	interceptor.ActivityOutboundInterceptorBase
-	mu   sync.Mutex
-	over bool
+	mu      sync.Mutex
+	stopped bool
 }
 
-func (p *pulse) RecordHeartbeat(ctx context.Context, details ...any) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if !p.over {
-		p.Next.RecordHeartbeat(ctx, details...)
+func (f *heartbeatFilter) RecordHeartbeat(ctx context.Context, details ...any) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if !f.stopped {
+		f.Next.RecordHeartbeat(ctx, details...)
 	}
 }
 
-func (p *pulse) stop() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.over = true
+func (f *heartbeatFilter) stop() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.stopped = true
 }
 
-func (m *mortalActivity) Init(outbound interceptor.ActivityOutboundInterceptor) error {
-	m.pulse.Next = outbound
-	return m.Next.Init(&m.pulse)
+func (c *crashingActivity) Init(outbound interceptor.ActivityOutboundInterceptor) error {
+	c.heartbeats.Next = outbound
+	return c.Next.Init(&c.heartbeats)
 }
 
-func (m *mortalActivity) ExecuteActivity(ctx context.Context, input *interceptor.ExecuteActivityInput) (any, error) {
-	defer m.pulse.stop()
-	if activity.GetInfo(ctx).ActivityType.Name == contract.CloseActivity && m.crashes.rig.leased(activity.GetInfo(ctx).WorkflowExecution.ID) {
+func (c *crashingActivity) ExecuteActivity(ctx context.Context, input *interceptor.ExecuteActivityInput) (any, error) {
+	defer c.heartbeats.stop()
+	info := activity.GetInfo(ctx)
+	if info.ActivityType.Name == contract.CloseActivity && c.crashes.rig.leased(info.WorkflowExecution.ID) {
 		// Close would wait for the lease, on a clock that stands still while it runs.
-		return nil, errors.New("a lease is running")
+		return nil, errors.New("a claim is still leased")
 	}
-	a := &attempt{crashed: make(chan struct{}), revived: make(chan struct{}), ended: make(chan struct{})}
-	own, cancel := context.WithCancel(context.WithValue(context.WithoutCancel(ctx), attemptKey{}, a))
+	a := &attempt{crashed: make(chan struct{}), resumed: make(chan struct{}), ended: make(chan struct{})}
+	attemptCtx, cancel := context.WithCancel(context.WithValue(context.WithoutCancel(ctx), attemptKey{}, a))
 	detach := context.AfterFunc(ctx, cancel)
 	var output any
 	var err error
 	go func() {
 		defer close(a.ended)
 		defer cancel()
-		output, err = m.Next.ExecuteActivity(own, input)
+		output, err = c.Next.ExecuteActivity(attemptCtx, input)
 	}()
 	select {
 	case <-a.ended:
@@ -215,30 +216,42 @@ type crashingStore struct {
 	crashes *crashes
 }
 
-func guard[T any](ctx context.Context, c *crashes, op sim.Op, call func() (T, error)) (result T, err error) {
-	if err := c.pass(ctx, op, false); err != nil {
+func withCrashPoints[T any](
+	ctx context.Context, c *crashes, op sim.Op, call func() (T, error),
+) (result T, err error) {
+	if err := c.crashPoint(ctx, op, false); err != nil {
 		return result, err
 	}
 	result, err = call()
-	return result, errors.Join(c.pass(ctx, op, true), err)
+	return result, errors.Join(c.crashPoint(ctx, op, true), err)
 }
 
 func (s crashingStore) List(ctx context.Context, query provider.Query) (provider.Page, error) {
-	return guard(ctx, s.crashes, sim.OpList, func() (provider.Page, error) { return s.Store.List(ctx, query) })
+	return withCrashPoints(ctx, s.crashes, sim.OpList, func() (provider.Page, error) {
+		return s.Store.List(ctx, query)
+	})
 }
 
 func (s crashingStore) Stat(ctx context.Context, ref provider.Ref) (provider.Object, error) {
-	return guard(ctx, s.crashes, sim.OpHead, func() (provider.Object, error) { return s.Store.Stat(ctx, ref) })
+	return withCrashPoints(ctx, s.crashes, sim.OpHead, func() (provider.Object, error) {
+		return s.Store.Stat(ctx, ref)
+	})
 }
 
 func (s crashingStore) Restore(ctx context.Context, call provider.Call) (provider.Reply, error) {
-	return guard(ctx, s.crashes, sim.OpRestore, func() (provider.Reply, error) { return s.Store.Restore(ctx, call) })
+	return withCrashPoints(ctx, s.crashes, sim.OpRestore, func() (provider.Reply, error) {
+		return s.Store.Restore(ctx, call)
+	})
 }
 
 func (s crashingStore) Open(ctx context.Context, object provider.Object, span provider.Span) (provider.Body, error) {
-	return guard(ctx, s.crashes, sim.OpGet, func() (provider.Body, error) { return s.Store.Open(ctx, object, span) })
+	return withCrashPoints(ctx, s.crashes, sim.OpGet, func() (provider.Body, error) {
+		return s.Store.Open(ctx, object, span)
+	})
 }
 
 func (s crashingStore) Copy(ctx context.Context, job provider.Copy) (provider.Copied, error) {
-	return guard(ctx, s.crashes, sim.OpCopy, func() (provider.Copied, error) { return s.Store.Copy(ctx, job) })
+	return withCrashPoints(ctx, s.crashes, sim.OpCopy, func() (provider.Copied, error) {
+		return s.Store.Copy(ctx, job)
+	})
 }

@@ -21,7 +21,7 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// context outlives the test's own, which ends before the judge has spoken.
+// context outlives the test's own, which is cancelled before the checks in the cleanup run.
 func (r *Rig) context() context.Context { return context.WithoutCancel(r.t.Context()) }
 
 func collect[T any](r *Rig, all iter.Seq2[T, error]) (list []T) {
@@ -71,16 +71,18 @@ func (run *Run) judgeReady(item restore.Item, request restore.Request) {
 		id = item.RestoredVersion
 	}
 	version := r.version(item.Bucket, item.Key, id)
-	// A drill's objects are ready because their content was checked, and their windows may then close.
+	// With VerifyContent, objects are ready because their content was checked, and their windows may then close.
 	if request.Verify != restore.VerifyContent {
-		assert.True(r.t, witness.OpenAt(version, run.Entry().Closed), "%q is called ready, and is %s", item.Key, version.State)
+		assert.True(r.t, witness.OpenAt(version, run.Entry().Closed),
+			"%q is reported as ready, but is %s", item.Key, version.State)
 	}
 	run.judgeKeep(version, request)
 }
 
 func (run *Run) judgeKeep(version sim.Version, request restore.Request) {
 	if request.Keep > 0 && !run.rig.KeepsInterrupted {
-		assert.GreaterOrEqual(run.rig.t, witness.KeptFor(version, run.Entry().Created), time.Duration(request.Keep), "%q is not kept for as long as was promised", version.Key)
+		assert.GreaterOrEqual(run.rig.t, witness.KeptFor(version, run.Entry().Created), time.Duration(request.Keep),
+			"%q is not kept for as long as was promised", version.Key)
 	}
 }
 
@@ -105,7 +107,7 @@ func (run *Run) judgeDelivered(item restore.Item, request restore.Request) {
 	run.judgeKeep(source, request)
 }
 
-// judgeCap holds the simulator's bill against the caps, if every restore has one.
+// judgeCap compares the simulator's bill with the caps, if every restore has one.
 func (r *Rig) judgeCap() {
 	r.t.Helper()
 	var caps decimal.Decimal
@@ -117,13 +119,13 @@ func (r *Rig) judgeCap() {
 	}
 	// A plan's own listings come before any cap can be checked.
 	if r.Billable() > 0 {
-		billed := r.Cloud.Bill().Amount.Sub(r.quoted).Sub(r.proofs())
+		billed := r.Cloud.Bill().Amount.Sub(r.quoted).Sub(r.probeEgress())
 		require.True(r.t, billed.LessThanOrEqual(caps), "the provider has billed %s, under a cap of %s", billed, caps)
 	}
 }
 
-// proofs is the egress of the single bytes that prove objects readable, which the ledger leaves out.
-func (r *Rig) proofs() (amount decimal.Decimal) {
+// probeEgress is the cost of the one-byte reads that verify objects, which the ledger leaves out.
+func (r *Rig) probeEgress() (amount decimal.Decimal) {
 	for _, line := range r.Cloud.Lines(sim.Egress) {
 		if line.Quantity.Mul(decimal.NewFromInt(1 << 30)).LessThan(decimal.NewFromInt(5)) {
 			amount = amount.Add(line.Amount)
@@ -132,30 +134,31 @@ func (r *Rig) proofs() (amount decimal.Decimal) {
 	return amount
 }
 
-// judgeBooks checks the ledger against itself, and against the simulator.
-func (r *Rig) judgeBooks() {
+// judgeLedger checks the ledger against itself, and against the simulator.
+func (r *Rig) judgeLedger() {
 	r.t.Helper()
 	r.judgeCap()
 	var fees []restore.FeeEvent
-	inDoubt := false
+	unresolved := false
 	for _, entry := range r.entries() {
-		inDoubt = r.judgeAccount(entry) || inDoubt
+		unresolved = r.judgeAccount(entry) || unresolved
 		fees = append(fees, collect(r, r.Ledger.Fees(r.context(), entry, ledger.Period{}))...)
 	}
-	if unrecorded, unbilled := witness.CompareBooks(r.Cloud, fees); !inDoubt {
+	if unrecorded, unbilled := witness.CompareBooks(r.Cloud, fees); !unresolved {
 		assert.Empty(r.t, unrecorded, "fees that the provider billed, and the ledger lacks")
 		assert.Empty(r.t, unbilled, "fees in the ledger that the provider never billed")
 	}
 	r.judgeWindows()
 }
 
-// judgeAccount reports whether a restore that is still running has calls in doubt.
+// judgeAccount checks that a restore's totals match its rows. It reports whether
+// the restore is still running with unresolved requests.
 func (r *Rig) judgeAccount(entry *ledger.Restore) bool {
-	var tally lifecycle.Totals
+	var totals lifecycle.Totals
 	var reserved, spent decimal.Decimal
 	for _, page := range collect(r, r.Ledger.Pages(r.context(), entry.Number, ledger.All(), 1000)) {
 		for _, object := range page {
-			tally.Add(object)
+			totals.Add(object)
 			reserved = reserved.Add(object.Reserved)
 			assert.False(r.t, object.Reserved.IsNegative(), "the reserve of %q", object.Key)
 		}
@@ -170,8 +173,9 @@ func (r *Rig) judgeAccount(entry *ledger.Restore) bool {
 			spent = spent.Add(*fee.Amount)
 		}
 	}
-	assert.Equal(r.t, tally, entry.Totals, "the rows of %s, and its tally", entry.ID)
-	assert.Equal(r.t, reserved.String(), entry.Account.Reserved.String(), "the reserves of %s, and its account", entry.ID)
+	assert.Equal(r.t, totals, entry.Totals, "the rows of %s, and its totals", entry.ID)
+	assert.Equal(r.t, reserved.String(), entry.Account.Reserved.String(),
+		"the reserves of %s, and its account", entry.ID)
 	assert.Equal(r.t, spent.String(), entry.Account.Spent.String(), "the fees of %s, and its account", entry.ID)
 	return len(claims) > 0 && !entry.Stage.Final()
 }
@@ -180,9 +184,11 @@ func (r *Rig) judgeWindows() {
 	for history := range r.Cloud.Histories() {
 		assert.False(r.t, history.Shortened, "the window of %q was shortened", history.Key)
 		assert.LessOrEqual(r.t, len(history.Generations), 1, "the generations made of %q", history.Key)
-		assert.LessOrEqual(r.t, history.Retrievals-witness.DroppedThaws(history), len(history.Windows), "a thaw of %q was paid for twice", history.Key)
+		assert.LessOrEqual(r.t, history.Retrievals-witness.DroppedThaws(history), len(history.Windows),
+			"a thaw of %q was paid for twice", history.Key)
 		if !r.GapsExpected {
-			assert.LessOrEqual(r.t, len(history.Windows), 1, "the window of %q closed while it was needed: %+v", history.Key, history.Windows)
+			assert.LessOrEqual(r.t, len(history.Windows), 1,
+				"the window of %q closed while it was needed: %+v", history.Key, history.Windows)
 		}
 	}
 }

@@ -1,7 +1,7 @@
 // Package rig runs whole restores in a test: the real workflows on Temporal's time-skipping
 // suite, the real activities and ledger, and the real SDKs against the simulator on the suite's
-// clock. That clock stands still between the rig's calls. When the test ends, the rig judges
-// thaw's promises by the simulator's own bill and record.
+// clock. That clock stands still between the rig's calls. When the test ends, the rig's judge
+// (judge.go) checks thaw's guarantees against the simulator's own bill and record.
 package rig
 
 import (
@@ -54,7 +54,7 @@ type Rig struct {
 	Steps  *steps.Runner
 	// GapsExpected tells the judge that windows may close and be thawed again.
 	GapsExpected bool
-	// KeepsInterrupted tells the judge that no worker ran for part of a keep, which may so fall short.
+	// KeepsInterrupted tells the judge that no worker ran for part of a keep, so the keep may fall short.
 	KeepsInterrupted bool
 
 	t       testing.TB
@@ -66,7 +66,7 @@ type Rig struct {
 	quoted decimal.Decimal
 }
 
-// isolate keeps the SDKs from the user's files and from the metadata address, without t.Setenv,
+// isolate stops the SDKs from reading the user's files or calling the metadata service. It avoids t.Setenv,
 // which parallel tests can't use.
 var isolate = sync.OnceFunc(func() {
 	for _, variable := range offline.Env() {
@@ -83,7 +83,7 @@ var isolate = sync.OnceFunc(func() {
 func New(t testing.TB, options Options) *Rig {
 	t.Helper()
 	isolate()
-	r := &Rig{t: t, dir: scratch(t), suite: newSuite(options.StepsPerRun)}
+	r := &Rig{t: t, dir: tempDir(t), suite: newSuite(options.StepsPerRun)}
 	options.Sim.Now = r.Now
 	var endpoint string
 	r.Cloud, endpoint = simtest.Start(t, options.Sim)
@@ -99,17 +99,17 @@ func New(t testing.TB, options Options) *Rig {
 	r.Steps = &steps.Runner{Ledger: r.Ledger, Access: access, Queue: restore.TaskQueue, TempDir: r.dir, Clock: r.Now}
 	r.suite.start(r)
 	t.Cleanup(func() {
-		defer r.crashes.bury()
+		defer r.crashes.abort()
 		defer r.suite.stop()
 		if !t.Failed() {
-			r.judgeBooks()
+			r.judgeLedger()
 		}
 	})
 	return r
 }
 
-// scratch prefers memory, where a ledger's many syncs cost nothing.
-func scratch(t testing.TB) string {
+// tempDir prefers memory, where the ledger's many syncs are fast.
+func tempDir(t testing.TB) string {
 	dir, err := os.MkdirTemp("/dev/shm", "thaw-rig-")
 	if err != nil {
 		return t.TempDir()
@@ -119,24 +119,25 @@ func scratch(t testing.TB) string {
 }
 
 func (r *Rig) configure(endpoint, extra string) *config.File {
-	options, credentials := r.Cloud.Options(), "file:keys"
+	options, credentials := r.Cloud.Options(), "file:credentials"
 	if options.Provider == sim.GCS {
 		credentials = "none"
 	}
-	r.SaveKey(sim.Key{ID: options.AccessKey, Secret: options.SecretKey, Token: options.SessionToken})
-	text := fmt.Sprintf("[remotes.%s]\nendpoint = %q\nregion = %q\ncredentials = %q\n%s\n", options.Provider, endpoint, options.Region, credentials, extra)
+	r.SaveCredentials(sim.Key{ID: options.AccessKey, Secret: options.SecretKey, Token: options.SessionToken})
+	text := fmt.Sprintf("[remotes.%s]\nendpoint = %q\nregion = %q\ncredentials = %q\n%s\n",
+		options.Provider, endpoint, options.Region, credentials, extra)
 	file, err := config.Load(r.WriteFile(config.FileName, text))
 	require.NoError(r.t, err)
 	return file
 }
 
-// SaveKey replaces the remote's credentials file.
-func (r *Rig) SaveKey(key sim.Key) { r.WriteFile("keys", witness.KeyFile(key)) }
+// SaveCredentials replaces the remote's credentials file.
+func (r *Rig) SaveCredentials(key sim.Key) { r.WriteFile("credentials", witness.KeyFile(key)) }
 
 // Path names a file in the rig's own directory.
 func (r *Rig) Path(name string) string { return filepath.Join(r.dir, filepath.FromSlash(name)) }
 
-// WriteFile makes a file there, and returns its path.
+// WriteFile creates a file in that directory, and returns its path.
 func (r *Rig) WriteFile(name, text string) string {
 	path := r.Path(name)
 	require.NoError(r.t, os.MkdirAll(filepath.Dir(path), 0o700))
@@ -159,11 +160,11 @@ func (r *Rig) Put(objects ...sim.Object) {
 	}
 }
 
-// PutMany stores objects that are alike, under the model's key followed by 0000, 0001 and so on.
-func (r *Rig) PutMany(count int, model sim.Object) {
+// PutMany stores copies of a template, under its key followed by 0000, 0001 and so on.
+func (r *Rig) PutMany(count int, template sim.Object) {
 	for i := range count {
-		object := model
-		object.Key = fmt.Sprintf("%s%04d", model.Key, i)
+		object := template
+		object.Key = fmt.Sprintf("%s%04d", template.Key, i)
 		r.Put(object)
 	}
 }
@@ -188,7 +189,7 @@ func (r *Rig) Billable() (count int) {
 	return count
 }
 
-// Watch records the calls of one operation from now on, each with its answer. It replaces the Cloud's hook.
+// Watch records the calls of one operation from now on, each with its response. It replaces the Cloud's hook.
 func (r *Rig) Watch(op sim.Op) (calls func() []sim.Call) {
 	var mu sync.Mutex
 	var seen []sim.Call
@@ -207,7 +208,7 @@ func (r *Rig) Watch(op sim.Op) (calls func() []sim.Call) {
 }
 
 // Now reads the suite's clock.
-func (r *Rig) Now() time.Time { return unstretched(r.suite.env.Now()) }
+func (r *Rig) Now() time.Time { return rigTime(r.suite.env.Now()) }
 
 // Elapsed is the time since Epoch.
 func (r *Rig) Elapsed() time.Duration { return r.Now().Sub(Epoch) }

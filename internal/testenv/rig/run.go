@@ -14,8 +14,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// longestRestore outlasts a hold that nobody releases.
-const longestRestore = 120 * 24 * time.Hour
+// maxRestoreTime is longer than a hold that nobody releases.
+const maxRestoreTime = 120 * 24 * time.Hour
 
 // Run is one Restore workflow.
 type Run struct {
@@ -27,14 +27,14 @@ type Run struct {
 	updates int
 }
 
-func (r *Rig) do(order func(workflow.Context)) {
+func (r *Rig) do(command func(workflow.Context)) {
 	r.t.Helper()
-	if !r.suite.do(order) {
+	if !r.suite.do(command) {
 		r.t.Fatalf("the suite has ended: %v", r.suite.env.GetWorkflowError())
 	}
 }
 
-// Sleep lets time pass.
+// Sleep advances the clock.
 func (r *Rig) Sleep(d time.Duration) {
 	r.t.Helper()
 	r.do(func(ctx workflow.Context) { _ = workflow.Sleep(ctx, d) })
@@ -51,7 +51,7 @@ func (r *Rig) input(request restore.Request) json.RawMessage {
 	return input
 }
 
-// Quote runs the Plan workflow. A failure that the user can mend is a *restore.Error.
+// Quote runs the Plan workflow. A failure that the user can fix is a *restore.Error.
 func (r *Rig) Quote(request restore.Request) (plan restore.Plan, err error) {
 	r.t.Helper()
 	input, before := r.input(request), r.Cloud.Bill().Amount
@@ -59,10 +59,10 @@ func (r *Rig) Quote(request restore.Request) (plan restore.Plan, err error) {
 		err = workflow.ExecuteChildWorkflow(ctx, restore.PlanWorkflow, input).Get(ctx, &plan)
 	})
 	r.quoted = r.quoted.Add(r.Cloud.Bill().Amount.Sub(before))
-	return plan, typed(err)
+	return plan, decodeError(err)
 }
 
-func typed(err error) error {
+func decodeError(err error) error {
 	if failure := temporalerr.Decode(err); failure != nil {
 		return failure
 	}
@@ -75,7 +75,8 @@ func (r *Rig) Start(request restore.Request) *Run {
 	run, input := &Run{ID: fmt.Sprintf("restore-%d", len(r.runs)+1), rig: r}, r.input(request)
 	r.runs = append(r.runs, run)
 	r.do(func(ctx workflow.Context) {
-		ctx, run.cancel = workflow.WithCancel(workflow.WithChildOptions(ctx, workflow.ChildWorkflowOptions{WorkflowID: run.ID, WaitForCancellation: true}))
+		options := workflow.ChildWorkflowOptions{WorkflowID: run.ID, WaitForCancellation: true}
+		ctx, run.cancel = workflow.WithCancel(workflow.WithChildOptions(ctx, options))
 		run.future = workflow.ExecuteChildWorkflow(ctx, restore.Workflow, input)
 		_ = run.future.GetChildWorkflowExecution().Get(ctx, nil)
 	})
@@ -88,27 +89,27 @@ func (r *Rig) Restore(request restore.Request) restore.Result {
 	return r.Start(request).Finish(restore.Succeeded)
 }
 
-// Wait lets time pass until the restore ends, and judges its result. A failure that the user can
-// mend is a *restore.Error.
+// Wait advances the clock until the restore ends, and judges its result. A failure that the user can
+// fix is a *restore.Error.
 func (run *Run) Wait() (result restore.Result, err error) {
 	run.rig.t.Helper()
-	if !run.EndsWithin(longestRestore) {
+	if !run.EndsWithin(maxRestoreTime) {
 		run.rig.t.Fatalf("%s does not end: %+v", run.ID, run.Status())
 	}
 	run.rig.do(func(ctx workflow.Context) { err = run.future.Get(ctx, &result) })
 	if err == nil {
 		run.judgeResult(result)
 	}
-	return result, typed(err)
+	return result, decodeError(err)
 }
 
-// EndsWithin lets time pass until the restore ends, or the limit, and reports whether it has ended.
+// EndsWithin advances the clock until the restore ends, or the limit, and reports whether it has ended.
 func (run *Run) EndsWithin(limit time.Duration) (ended bool) {
 	run.rig.t.Helper()
 	run.rig.do(func(ctx workflow.Context) {
-		timing, cancel := workflow.WithCancel(ctx)
+		timerCtx, cancel := workflow.WithCancel(ctx)
 		defer cancel()
-		timer := workflow.NewTimer(timing, limit)
+		timer := workflow.NewTimer(timerCtx, limit)
 		_ = workflow.Await(ctx, func() bool { return run.future.IsReady() || timer.IsReady() })
 		ended = run.future.IsReady()
 	})
@@ -125,8 +126,8 @@ func (run *Run) Finish(state restore.State) restore.Result {
 	return result
 }
 
-// Until lets time pass, in steps that grow with it, until the restore is in a state.
-func (run *Run) Until(state restore.State) restore.Status {
+// WaitForState advances the clock, in growing steps, until the restore is in a state.
+func (run *Run) WaitForState(state restore.State) restore.Status {
 	run.rig.t.Helper()
 	for began := run.rig.Now(); ; {
 		waited := run.rig.Now().Sub(began)
@@ -135,13 +136,13 @@ func (run *Run) Until(state restore.State) restore.Status {
 		if status.State == state {
 			return status
 		}
-		if ended || waited > longestRestore {
+		if ended || waited > maxRestoreTime {
 			run.rig.t.Fatalf("%s was never %s: %+v", run.ID, state, status)
 		}
 	}
 }
 
-// Status asks the workflow.
+// Status queries the workflow.
 func (run *Run) Status() (status restore.Status) {
 	run.rig.t.Helper()
 	value, err := run.rig.suite.env.QueryWorkflowByID(run.ID, restore.QueryStatus)
@@ -178,13 +179,14 @@ func (run *Run) update(name string, args ...any) (failure error) {
 		OnReject:   func(err error) { failure, answered = err, true },
 		OnComplete: func(_ any, err error) { failure, answered = err, true },
 	}
-	require.NoError(run.rig.t, run.rig.suite.env.UpdateWorkflowByID(run.ID, name, fmt.Sprint(run.ID, "/", run.updates), callbacks, args...))
+	updateID := fmt.Sprint(run.ID, "/", run.updates)
+	require.NoError(run.rig.t, run.rig.suite.env.UpdateWorkflowByID(run.ID, name, updateID, callbacks, args...))
 	for pause := 100 * time.Millisecond; !answered; pause = min(2*pause, time.Hour) {
 		if run.EndsWithin(pause) && !answered {
 			run.rig.t.Fatalf("%s ended without an answer to %s", run.ID, name)
 		}
 	}
-	return typed(failure)
+	return decodeError(failure)
 }
 
 // Signal sends a signal.
@@ -197,7 +199,7 @@ func (run *Run) Signal(name string, input any) {
 func (run *Run) Cancel() {
 	run.rig.t.Helper()
 	run.rig.do(func(workflow.Context) { run.cancel() })
-	require.True(run.rig.t, run.EndsWithin(time.Hour), "%s goes on after it was cancelled", run.ID)
+	require.True(run.rig.t, run.EndsWithin(time.Hour), "%s is still running after it was cancelled", run.ID)
 }
 
 // Items reads the report's rows.
