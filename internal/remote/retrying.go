@@ -32,6 +32,8 @@ type RetryingStore struct {
 	Attempts int
 	// Outages, if set, decides whether a failure is one object's own, whatever its status code.
 	Outages *OutageDetector
+	// Sleep, if set, replaces the wait between attempts.
+	Sleep func(context.Context, time.Duration) error
 }
 
 // List implements provider.Store.
@@ -155,10 +157,17 @@ func retried[T any](
 			return result, cmp.Or(context.Cause(ctx), err)
 		}
 		backoff := min(firstBackoff<<min(attempt-1, 10), lastBackoff)
-		if err := Sleep(ctx, backoff/2+rand.N(backoff)); err != nil {
+		if err := c.sleep(ctx, backoff/2+rand.N(backoff)); err != nil {
 			return result, err
 		}
 	}
+}
+
+func (c RetryingStore) sleep(ctx context.Context, d time.Duration) error {
+	if c.Sleep != nil {
+		return c.Sleep(ctx, d)
+	}
+	return Sleep(ctx, d)
 }
 
 func (c RetryingStore) retries(err error, attempt int) bool {

@@ -96,6 +96,7 @@ func (r *Runner) newRun(
 	run.limits, release = r.share(entry)
 	run.store = remote.RetryingStore{
 		Slots: run.limits.calls, Meter: remote.NewMeter(run.policy.Prices, reserve), Attempts: lifecycle.CallAttempts,
+		Sleep: r.Sleep,
 	}
 	return run, release, nil
 }

@@ -32,6 +32,10 @@ type Runner struct {
 	TimeScale float64
 	// Clock is time.Now if nil.
 	Clock func() time.Time
+	// Sleep waits between the attempts of one of a step's calls. It is remote.Sleep if nil.
+	Sleep func(context.Context, time.Duration) error
+	// Pacer, if set, replaces the pacers that restores share, which run on the real clock.
+	Pacer func(ceiling float64) *remote.Pacer
 	// Answered, if set, is told of each reply to a restore request.
 	Answered func(remote string, throttled bool)
 	// Found, if set, is told how many objects a plan has seen so far.
@@ -157,6 +161,9 @@ func (r *Runner) share(entry *ledger.Restore) (shared *limits, release func()) {
 }
 
 func (r *Runner) pacer(service string, ceiling float64) *remote.Pacer {
+	if r.Pacer != nil {
+return r.Pacer(ceiling)
+}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	key := pacerKey{service, ceiling}

@@ -96,7 +96,10 @@ func New(t testing.TB, options Options) *Rig {
 
 	r.crashes = newCrashes(r)
 	access := crashingAccess{worker.NewAccess(r.configure(endpoint, options.Remote), true), r.crashes}
-	r.Steps = &steps.Runner{Ledger: r.Ledger, Access: access, Queue: restore.TaskQueue, TempDir: r.dir, Clock: r.Now}
+	r.Steps = &steps.Runner{
+		Ledger: r.Ledger, Access: access, Queue: restore.TaskQueue, TempDir: r.dir,
+		Clock: r.Now, Sleep: skipSleep, Pacer: newPacers(r.Now),
+	}
 	r.suite.start(r)
 	t.Cleanup(func() {
 		defer r.crashes.abort()
