@@ -15,6 +15,9 @@ type Account struct {
 	Unpriced bool `json:"unpriced,omitempty"`
 	// Reserved is the sum set aside for objects and for claims.
 	Reserved decimal.Decimal `json:"reserved"`
+	// Unconfirmed is what requests may have cost that got no reply and left no trace. It is not in the
+	// fee events, but it counts against the cap.
+	Unconfirmed decimal.Decimal `json:"unconfirmed,omitzero"`
 	// Allowance is what is left of the quote's API calls.
 	Allowance decimal.Decimal `json:"allowance"`
 	// Credits are the sums that running steps may spend on API calls before they report again.
@@ -24,7 +27,7 @@ type Account struct {
 
 // Committed is what the restore has spent, and expects to.
 func (a *Account) Committed() decimal.Decimal {
-	return a.Spent.Add(a.Reserved).Add(decimal.Max(a.Allowance, a.credited()))
+	return a.Spent.Add(a.Unconfirmed).Add(a.Reserved).Add(decimal.Max(a.Allowance, a.credited()))
 }
 
 func (a *Account) credited() decimal.Decimal {
@@ -47,7 +50,7 @@ func (a *Account) Credit(step string, need, preferred decimal.Decimal) (decimal.
 		return preferred, true
 	}
 	// It gets 2% of what is free, so that one step's credit does not stop the others.
-	free := a.Cap.Sub(a.Spent).Sub(a.Reserved).Sub(a.credited())
+	free := a.Cap.Sub(a.Spent).Sub(a.Unconfirmed).Sub(a.Reserved).Sub(a.credited())
 	credit := decimal.Max(need, decimal.Min(preferred, free.Shift(-2).Mul(decimal.NewFromInt(2))))
 	if credit.GreaterThan(free) || !a.Fits(decimal.Zero) {
 		return decimal.Zero, false

@@ -34,7 +34,7 @@ func (e Failed) apply(t *transition) {
 	deleted := e.Operation == Stat && e.Kind == provider.NotFound && o.Phase == Done
 	if deleted && e.Claim != nil && !e.Claim.Leased(t.Now) {
 		if e.Claim.State == InDoubt {
-			t.Progress.Note(unknownFeesNote)
+			t.mayHaveBeenBilled(e.Claim)
 		}
 		t.resolve(e.Claim, e.Claim.Until)
 	}
@@ -101,7 +101,8 @@ func (t *transition) countFailure(f Failure) bool {
 		patience = max(patience, t.scaled(operationOutagePatience))
 	}
 	reached := failures.Count >= rule.attempts && t.Now.Sub(failures.Since) >= patience
-	return (reached || o.ConsecutiveFailures >= mixedFailureLimit) && f.Health != Unchecked || rule.action == failAtOnce
+	tooManyKinds := o.ConsecutiveFailures-failures.Count >= mixedFailureLimit
+	return (reached || tooManyKinds) && f.Health != Unchecked || rule.action == failAtOnce
 }
 
 // succeeded forgets the object's failures, unless they were of an operation that comes later. So a
@@ -115,8 +116,8 @@ func (t *transition) succeeded(operation Operation) {
 // outlivesRefusal reports whether an object stays ready although its renewal keeps failing. A missing
 // permission fails it instead, if the restore would otherwise succeed without the days that it asked for.
 func (t *transition) outlivesRefusal(f Failure) bool {
-	onlyWantsDays := t.o.Phase == Kept && t.Request.Keep == 0 && !t.held() && !t.closing(t.o, t.Now)
-	return f.Kind != provider.NotFound && (f.Kind != provider.Denied || !onlyWantsDays)
+	lacksPermission := f.Kind == provider.Denied && t.o.Phase == Kept && t.onlyWantsDays()
+	return f.Kind != provider.NotFound && !lacksPermission
 }
 
 func (t *transition) renewalRefused(f Failure) {

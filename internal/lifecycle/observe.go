@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/shopspring/decimal"
+
 	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/provider"
 )
@@ -182,7 +184,7 @@ func (t *transition) mayBeStale(seen Observed) bool {
 
 func (t *transition) checkExpiryAgain() {
 	pause := t.scaled(staleCheckPause)
-	if t.Request.Keep == 0 && !t.closing(t.o, t.Now) {
+	if t.onlyWantsDays() {
 		// A command that only wants more days should not take minutes to end.
 		pause = staleCheckPause.least
 	}
@@ -200,8 +202,8 @@ func (t *transition) resolveDoubt(seen Observed) bool {
 	}
 	extended := claim.IsRenewal() && seen.State == provider.Readable && seen.Expires.After(claim.Expiry)
 	unchanged := seen.State == provider.Frozen || claim.IsRenewal() && seen.State == provider.Readable && !extended
-	if unchanged && claim.State == InDoubt && o.Retries.StaleChecks == 0 && o.ConsecutiveFailures <= 1 {
-		// One stale answer must not lead to a second request. A request that keeps failing has no effect to hide.
+	if unchanged && claim.State == InDoubt && o.Retries.StaleChecks == 0 {
+		// One stale answer must not lead to a second request.
 		o.Retries.StaleChecks++
 		t.setLease(claim, t.Now.Add(effectDelay))
 		return false
@@ -216,14 +218,20 @@ func (t *transition) resolveDoubt(seen Observed) bool {
 		t.thawStarted(claim, claim.Sent, true)
 	case extended:
 		t.bill(t.renewalFees(o, claim), claim.Sent, true)
+		t.succeeded(Restore)
 	case seen.State != provider.Frozen:
 	case claim.Days > 0 && t.Days(seen.At.Sub(claim.Sent)) >= float64(claim.Days):
-		t.Progress.Note(unknownFeesNote)
+		t.mayHaveBeenBilled(claim)
 	default:
 		o.Retries.ReplyLost = !claim.IsRenewal()
 	}
 	return true
 }
 
-const unknownFeesNote = "The ledger may lack the fees of requests that got no reply, " +
-	"since their objects were deleted or had frozen again before they could be checked."
+// mayHaveBeenBilled keeps the amount of a request whose effect can't be known from being spent again.
+func (t *transition) mayHaveBeenBilled(claim *Claim) {
+	t.Progress.Account.Unconfirmed = t.Progress.Account.Unconfirmed.Add(claim.Amount)
+	t.o.Reserved = decimal.Max(decimal.Zero, t.o.Reserved.Sub(claim.Amount))
+	t.Progress.Note("The ledger may lack the fees of requests that got no reply, " +
+		"since their objects were deleted or had frozen again before they could be checked.")
+}

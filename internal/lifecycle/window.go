@@ -27,6 +27,11 @@ func (p *Policy) lead() time.Duration { return time.Duration(p.Plan.Lead) }
 // closing reports whether a window ends so soon that an open-ended need must renew it.
 func (p *Policy) closing(o *Object, now time.Time) bool { return o.Expires.Sub(now) <= 2*p.lead() }
 
+// onlyWantsDays reports whether a renewal is for --days alone, so that nothing depends on it yet.
+func (t *transition) onlyWantsDays() bool {
+	return t.Request.Keep == 0 && !t.held() && !t.closing(t.o, t.Now)
+}
+
 func limitDays(class provider.Class, days int) int {
 	if class.MaxDays > 0 {
 		return min(days, class.MaxDays)

@@ -144,7 +144,7 @@ func (r *run) distrustSamples(ctx context.Context, d diagnosis, hidden func(life
 		ready := ledger.InPhase(r.part.Part, lifecycle.Kept, lifecycle.Done)
 		for page, err := range r.runner.Ledger.Pages(ctx, r.entry.Number, ready, provider.PageSize) {
 			if err == nil {
-				_, err = r.applyNow(ctx, page, func(*lifecycle.Object) lifecycle.Event { return lifecycle.Unverified{} })
+				_, err = r.applyNow(ctx, page, toAll(lifecycle.Unverified{}))
 			}
 			if err != nil {
 				return err

@@ -38,7 +38,7 @@ func (copier) operation() lifecycle.Operation { return lifecycle.Copy }
 
 func (c copier) prepare(ctx context.Context, page objects) error {
 	first := page.where(func(o *lifecycle.Object) bool { return o.CopyBegun.IsZero() })
-	_, err := c.applyNow(ctx, first, func(*lifecycle.Object) lifecycle.Event { return lifecycle.CopyStarted{} })
+	_, err := c.applyNow(ctx, first, toAll(lifecycle.CopyStarted{}))
 	return err
 }
 

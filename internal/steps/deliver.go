@@ -182,9 +182,7 @@ func (r *run) reserve(
 	if covers(o) {
 		return o, nil
 	}
-	current, err := r.applyNow(ctx, objects{o}, func(*lifecycle.Object) lifecycle.Event {
-		return lifecycle.CostRose{Cost: cost, Purpose: purpose}
-	})
+	current, err := r.applyNow(ctx, objects{o}, toAll(lifecycle.CostRose{Cost: cost, Purpose: purpose}))
 	if err != nil || !covers(current[0]) {
 		return o, cmp.Or(err, errNotReserved)
 	}

@@ -143,7 +143,8 @@ func commonPrefix(a, b string) string {
 func justBefore(key string) string {
 	last, size := utf8.DecodeLastRuneInString(key)
 	stem := key[:len(key)-size]
-	if last <= '!' || last == utf8.RuneError || !utf8.ValidRune(last-1) || last-1 == '/' && strings.HasSuffix(stem, "/") {
+	hasPredecessor := last > '!' && last != utf8.RuneError && utf8.ValidRune(last-1)
+	if !hasPredecessor || last-1 == '/' && strings.HasSuffix(stem, "/") {
 		return stem
 	}
 	return stem + string(last-1) + "~"

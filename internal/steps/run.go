@@ -257,6 +257,10 @@ func (r *run) update(ctx context.Context, change func(*ledger.Tx) error) error {
 // eventFunc returns the event for an object as the ledger has it now, or nil for none.
 type eventFunc func(*lifecycle.Object) lifecycle.Event
 
+func toAll(event lifecycle.Event) eventFunc {
+	return func(*lifecycle.Object) lifecycle.Event { return event }
+}
+
 // apply applies an event to each object. It returns them as they now are, and any new claims.
 func (r *run) apply(tx *ledger.Tx, list objects, eventFor eventFunc) (objects, ledger.Claims, error) {
 	machine, claims := r.machine(&tx.Progress), ledger.Claims{}

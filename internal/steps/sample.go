@@ -34,7 +34,8 @@ func (s *verifyStep) confirmReadable(ctx context.Context, list objects) error {
 	if readEach {
 		d = s.diagnose(ctx, s.readBytes(ctx, list))
 	}
-	if err := s.distrustSamples(ctx, d, func(f lifecycle.Failure) bool { return f.Kind != provider.NotFound }); err != nil {
+	stillExists := func(f lifecycle.Failure) bool { return f.Kind != provider.NotFound }
+	if err := s.distrustSamples(ctx, d, stillExists); err != nil {
 		return err
 	}
 	_, err := s.applyNow(ctx, list, func(o *lifecycle.Object) lifecycle.Event {
