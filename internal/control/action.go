@@ -126,14 +126,14 @@ func (s *Session) Perform(ctx context.Context, op Operation, flags restore.Reque
 }
 
 func (s *Session) send(ctx context.Context, op Operation, flags restore.Request) (Outcome, restore.Status, error) {
-	status, err := op.action.Send(ctx, s.workflow(), s.entry.Workflow, flags)
+	status, err := s.tell(ctx, op.action, flags)
 	gone := errors.Is(err, restore.ErrNotFound)
 	switch {
 	case err != nil && !gone:
 		return Running, status, err
 	case op.action == Cancel && (gone || !op.hasWorker):
 		return Ended, status, s.closeCancelled(ctx)
-	case gone || op.action == Cancel || op.startWorker:
+	case gone || op.action == Cancel || s.stopWorker != nil:
 		return Running, status, nil
 	}
 	return Delegated, status, nil

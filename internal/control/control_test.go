@@ -91,6 +91,44 @@ func TestWhoRunsARestoreAfterAnAction(t *testing.T) {
 	}
 }
 
+func TestACommandTakesOverFromOneThatEndsBeforeAnswering(t *testing.T) {
+	for name, action := range map[string]Action{"approve": Approve, "release": Release} {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t)
+			entry := f.join(f.command(restore.Request{Hold: true}))
+			f.addWorker(entry)
+			operation, err := f.Prepare(t.Context(), entry, action)
+			require.NoError(t, err)
+			require.NoError(t, f.Ledger.RemoveWorker(t.Context(), "other"))
+			f.temporal.calls, f.temporal.workerStarted = nil, make(chan struct{})
+
+			outcome, _, err := f.session().Perform(t.Context(), operation, restore.Request{})
+
+			require.NoError(t, err)
+			assert.Equal(t, Running, outcome)
+			assert.Equal(t, []string{"worker", "start", name}, f.temporal.calls)
+		})
+	}
+}
+
+func TestACancelTakesOverFromACommandThatEndsBeforeTheRestore(t *testing.T) {
+	f := newFixture(t)
+	entry := f.join(f.command(restore.Request{}))
+	f.addWorker(entry)
+	operation, err := f.Prepare(t.Context(), entry, Cancel)
+	require.NoError(t, err)
+	session := f.session()
+	_, _, err = session.Perform(t.Context(), operation, restore.Request{})
+	require.NoError(t, err)
+	require.NoError(t, f.Ledger.RemoveWorker(t.Context(), "other"))
+	f.temporal.calls, f.temporal.workerStarted = nil, make(chan struct{})
+
+	_, err = session.Watch(t.Context(), false, func(restore.Status) {})
+
+	assert.ErrorIs(t, err, ErrWorkflowMissing, "the fake runs no workflow")
+	assert.Equal(t, []string{"worker", "start"}, f.temporal.calls)
+}
+
 func TestActionsThatCannotWorkAreRefused(t *testing.T) {
 	f := newFixture(t)
 	entry := f.update(f.join(f.command(restore.Request{})), func(tx *ledger.Tx) { tx.Settings.Foreground = false })

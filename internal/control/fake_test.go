@@ -23,6 +23,8 @@ import (
 type fakeTemporal struct {
 	calls  []string
 	states map[string]WorkflowState
+	// workerStarted, if set, keeps a workflow from answering until StartWorker closes it.
+	workerStarted chan struct{}
 }
 
 func (f *fakeTemporal) Workflow(id string) Workflow { return fakeWorkflow{f, id} }
@@ -34,6 +36,9 @@ func (f *fakeTemporal) Start(_ context.Context, _ string, request restore.Reques
 
 func (f *fakeTemporal) StartWorker(context.Context, *config.File, *steps.Runner) (func(), error) {
 	f.calls = append(f.calls, "worker")
+	if f.workerStarted != nil {
+		close(f.workerStarted)
+	}
 	return func() {}, nil
 }
 
@@ -53,6 +58,9 @@ type fakeWorkflow struct {
 }
 
 func (w fakeWorkflow) send(call string) (restore.Status, error) {
+	if w.workerStarted != nil {
+		<-w.workerStarted
+	}
 	if w.states[w.id] != WorkflowRunning {
 		return restore.Status{}, restore.ErrNotFound
 	}
@@ -61,6 +69,9 @@ func (w fakeWorkflow) send(call string) (restore.Status, error) {
 }
 
 func (w fakeWorkflow) Wait(context.Context) (restore.Result, error) {
+	if w.workerStarted != nil {
+		<-w.workerStarted
+	}
 	return restore.Result{}, restore.ErrNotFound
 }
 

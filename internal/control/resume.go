@@ -44,7 +44,7 @@ func (s *Session) resume(ctx context.Context, c changes) error {
 		err = s.startWorker(ctx)
 	}
 	if err == nil && approve {
-		_, err = s.workflow().Approve(ctx, restore.Approval{MaxCost: c.flags.MaxCost})
+		_, err = s.tell(ctx, Approve, c.flags)
 	}
 	if errors.Is(err, restore.ErrNotFound) {
 		// The workflow has just ended, and watching it will show how.

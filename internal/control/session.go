@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/ledger"
@@ -93,6 +94,42 @@ func (s *Session) startWorker(ctx context.Context) (err error) {
 		return err
 	}
 	return nil
+}
+
+// takeOver starts a worker if the session relied on that of another command, and that command has ended.
+func (s *Session) takeOver(ctx context.Context) error {
+	if s.stopWorker != nil || !s.entry.Settings.Foreground {
+		return nil
+	}
+	if served, err := s.restores.hasWorker(ctx, s.entry); err != nil || served {
+		return nil // The ledger may be unavailable for a while, and the caller asks again.
+	}
+	return s.startWorker(ctx)
+}
+
+// tell sends an action to the workflow, and makes sure that a worker is there to answer it.
+func (s *Session) tell(ctx context.Context, action Action, flags restore.Request) (restore.Status, error) {
+	type answer struct {
+		status restore.Status
+		err    error
+	}
+	sending, cancel := context.WithCancel(ctx)
+	defer cancel()
+	answered, workflow, id := make(chan answer, 1), s.workflow(), s.entry.Workflow
+	go func() {
+		status, err := action.Send(sending, workflow, id, flags)
+		answered <- answer{status, err}
+	}()
+	for {
+		select {
+		case a := <-answered:
+			return a.status, a.err
+		case <-time.After(PollInterval):
+			if err := s.takeOver(ctx); err != nil {
+				return restore.Status{}, err
+			}
+		}
+	}
 }
 
 // pinOncePlanned stores the endpoint of a restore that has only a list, as soon as its remote is known.

@@ -48,6 +48,9 @@ func (s *Session) Watch(ctx context.Context, noWait bool, show func(restore.Stat
 		case <-ctx.Done():
 			return status, ctx.Err()
 		case <-time.After(PollInterval):
+			if err := s.takeOver(ctx); err != nil {
+				return status, err
+			}
 		case err := <-ended:
 			return s.finalStatus(ctx, err)
 		}
