@@ -34,7 +34,7 @@ type Request struct {
 	Keep Duration `json:"keep,omitempty" thaw:"fingerprint,retry"`
 	// Hold keeps the objects readable until the restore is released, for 90 days at most.
 	Hold bool `json:"hold,omitempty" thaw:"fingerprint,retry"`
-	// Timeout fails an object that is still thawing this long after its request.
+	// Timeout fails an object that is not readable this long after its first request.
 	Timeout Duration `json:"timeout,omitempty" thaw:"resume,retry"`
 
 	// MaxCost caps the spending, in the currency of the remote's prices.

@@ -217,5 +217,5 @@ func TestAnUnresolvableRequestIsNotedInTheResult(t *testing.T) {
 	result := r.Start(restore.Request{}).Finish(restore.Partial)
 
 	assert.Contains(t, result.Notes, "The ledger may lack the fees of requests that got no reply, "+
-		"since their objects were deleted or had frozen again before they could be checked.")
+		"since their objects were deleted, replaced or frozen again before they could be checked.")
 }

@@ -105,7 +105,8 @@ func (r *round) unknowable(line sim.Line) bool {
 	history := r.history(line.Key)
 	for _, renewal := range history.RenewalRequests {
 		if renewal.Time.Equal(line.Time) {
-			return renewal.Dropped || renewal.NewExpiry.Equal(renewal.OldExpiry) || r.unattended(renewal.NewExpiry)
+			noEffect := renewal.Dropped || renewal.NewExpiry.Equal(renewal.OldExpiry)
+			return noEffect || r.unattended(renewal.NewExpiry) || r.copiedInPlace(line.Key)
 		}
 	}
 	for _, window := range history.Windows {
@@ -114,6 +115,12 @@ func (r *round) unknowable(line sim.Line) bool {
 		}
 	}
 	return line.Kind != sim.EarlyDeletion && witness.DroppedThaws(history) > 0
+}
+
+// copiedInPlace reports whether a permanent copy has ended an object's window.
+func (r *round) copiedInPlace(key string) bool {
+	copies := r.log.callsWhere(func(c servedCall) bool { return c.op == sim.OpCopy && c.key == key })
+	return r.command == permanent && len(copies) > 0
 }
 
 // unattended reports whether an outage kept thaw from renewing a window that has closed at a time.

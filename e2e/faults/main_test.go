@@ -28,7 +28,7 @@ var (
 )
 
 // defaultSeeds are short rounds that have every provider and command between them.
-var defaultSeeds = []uint64{3, 15, 82, 88, 118, 131, 139, 196}
+var defaultSeeds = []uint64{3, 15, 37, 79, 82, 88, 111, 118, 131, 139, 140, 196}
 
 func seeds(t *testing.T) (all []uint64) {
 	for text := range strings.FieldsFuncSeq(*seedsFlag, func(r rune) bool { return r == ',' }) {

@@ -97,7 +97,7 @@ func addLimitFlags(flags *pflag.FlagSet, o *options) {
 	flags.Var(countValue(&r.Rate), "rate", "most restore requests a second (default: just under the provider's quota)")
 	flags.Var(textValue("size", &r.BandwidthLimit), "bwlimit", "most bytes a second to download, such as 20M")
 	flags.Var(durationValue(&r.Timeout), "timeout",
-		"fail an object still thawing this long after its request (default 3 times the tier's time, 6h at least)")
+		"fail an object not ready this long after its first request (default 3 times the tier's time, 6h at least)")
 	flags.StringVar(&r.Report, "report", "",
 		"write a row for each object to a .csv or .jsonl `file`, here or in a bucket")
 	addJSONFlag(flags, o)

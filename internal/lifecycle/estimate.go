@@ -43,7 +43,7 @@ func (p *Policy) CostGroupOf(o *Object, now time.Time) CostGroup {
 	case o.State == provider.Readable && !o.Expires.IsZero():
 		left := p.Days(o.Expires.Sub(now))
 		closing := p.Consumes() && o.Expires.Sub(now) < 2*p.lead()
-		if closing || left < max(p.keepDays(), float64(p.Request.Days-1), p.waitDays(0)) {
+		if closing || left < max(p.keepDays(), p.wantedDays()-1, p.waitDays(0)) {
 			c.Short, c.DaysLeft = true, int(max(0, left))
 		}
 	}
@@ -58,7 +58,7 @@ func (p *Policy) Estimate(c CostGroup, tier restore.Tier, volume restore.Volume)
 	case c.State == provider.Frozen:
 		estimate = p.estimateThaw(class, tier, volume, p.keepDays())
 	case c.Short && class.HasWindow():
-		need := max(p.keepDays(), float64(p.Request.Days), p.waitDays(0))
+		need := max(p.keepDays(), p.wantedDays(), p.waitDays(0))
 		if c.DaysLeft == 0 {
 			need = max(need, p.renewalStep(class))
 		}
@@ -101,7 +101,7 @@ func (p *Policy) estimateRenewals(
 		return Estimate{}
 	}
 	step, longest := p.renewalStep(class), float64(class.MaxDays)
-	if need > p.keepDays() && need > float64(p.Request.Days) {
+	if need > p.keepDays() && need > p.wantedDays() {
 		// A wait for other objects is renewed in steps, while a length that was asked for takes one request.
 		need += step
 		longest = min(step, cmp.Or(longest, step))

@@ -95,6 +95,16 @@ func TestTheDaysOfARenewal(t *testing.T) {
 	}
 }
 
+func TestAWindowIsNotExtendedForAPermanentCopy(t *testing.T) {
+	for _, permanent := range []bool{false, true} {
+		m := newMachine(restore.Request{Destination: "s3://copies/", Days: 7, Permanent: permanent})
+		o := objectIn(m, Queued)
+		m.Apply(o, seenAs(m, o, provider.Readable, 2*day))
+
+		assert.Equal(t, permanent, m.Apply(o, RenewalDue{}).NewClaim == nil)
+	}
+}
+
 func TestAnEarlierExpiryIsBelievedOnlyIfItIsRepeated(t *testing.T) {
 	m := newMachine(restore.Request{Hold: true})
 	o := objectIn(m, Kept)

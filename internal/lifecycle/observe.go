@@ -219,6 +219,9 @@ func (t *transition) resolveDoubt(seen Observed) bool {
 	case extended:
 		t.bill(t.renewalFees(o, claim), claim.Sent, true)
 		t.succeeded(Restore)
+	case claim.IsRenewal() && seen.State == provider.Readable && seen.Expires.IsZero():
+		// A copy in place has ended the window that would have shown the renewal.
+		t.mayHaveBeenBilled(claim)
 	case seen.State != provider.Frozen:
 	case claim.Days > 0 && t.Days(seen.At.Sub(claim.Sent)) >= float64(claim.Days):
 		t.mayHaveBeenBilled(claim)
@@ -233,5 +236,5 @@ func (t *transition) mayHaveBeenBilled(claim *Claim) {
 	t.Progress.Account.Unconfirmed = t.Progress.Account.Unconfirmed.Add(claim.Amount)
 	t.o.Reserved = decimal.Max(decimal.Zero, t.o.Reserved.Sub(claim.Amount))
 	t.Progress.Note("The ledger may lack the fees of requests that got no reply, " +
-		"since their objects were deleted or had frozen again before they could be checked.")
+		"since their objects were deleted, replaced or frozen again before they could be checked.")
 }

@@ -61,6 +61,14 @@ func (p *Policy) ThawDays(class provider.Class, keep float64) int {
 	return limitDays(class, p.stepDays(class))
 }
 
+// wantedDays is the window that every object should get. A permanent copy ends the window, so it wants none.
+func (p *Policy) wantedDays() float64 {
+	if p.Request.Permanent {
+		return 0
+	}
+	return float64(p.Request.Days)
+}
+
 func (p *Policy) keepDays() float64 { return float64(p.Request.Keep) / float64(restore.Day) }
 
 // wantedUntil is the time that the window must reach, for an object that was found ready now. ownDays
@@ -68,7 +76,7 @@ func (p *Policy) keepDays() float64 { return float64(p.Request.Keep) / float64(r
 func (p *Policy) wantedUntil(o *Object, ownDays int, now time.Time) time.Time {
 	var wanted time.Time
 	// Both fall a little short, so that a difference between clocks does not cause a renewal.
-	switch asked := float64(p.Request.Days); {
+	switch asked := p.wantedDays(); {
 	case asked > 0 && ownDays > 0:
 		wanted = o.Requested.Add(p.days(asked) - p.Scaled(time.Hour, 0))
 	case asked > 0 && o.Expires.Before(now.Add(p.days(asked-1))):
