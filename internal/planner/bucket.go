@@ -4,22 +4,23 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/selection"
-	"github.com/thaw-restore/thaw/restore"
 )
 
 const maxKeyBytes = 1024
 
 // bucketFolder is a destination in a bucket of the same remote.
 type bucketFolder struct {
-	nowhere
+	noDestination
 	*planning
-	// empty saves a look at each target.
+	// empty means that the folder has no objects, so no target needs a HEAD.
 	empty bool
+	// taken has a hash of each target key so far.
 	taken map[[16]byte]struct{}
 }
 
@@ -36,8 +37,8 @@ func (b *bucketFolder) prepare(ctx context.Context) error {
 	return b.checkStorageClass()
 }
 
-func (b *bucketFolder) screen(ctx context.Context, objects []*lifecycle.Object) error {
-	var possible []*lifecycle.Object
+func (b *bucketFolder) checkObjects(ctx context.Context, objects []*lifecycle.Object) error {
+	var accepted []*lifecycle.Object
 	for _, o := range objects {
 		target, _ := o.Target(b.Request)
 		digest := sha256.Sum256([]byte(target.Key))
@@ -45,7 +46,7 @@ func (b *bucketFolder) screen(ctx context.Context, objects []*lifecycle.Object) 
 		_, taken := b.taken[name]
 		switch {
 		case target.Key == "":
-			o.Skip("a bucket's top has no folder marker")
+			o.Skip("the root of a bucket has no folder marker")
 		case len(target.Key) > maxKeyBytes:
 			o.Fail("the copy's key would be over 1,024 bytes long; choose a shorter destination")
 		case target.Bucket == o.Bucket && target.Key == o.Key && o.Version == "":
@@ -54,19 +55,19 @@ func (b *bucketFolder) screen(ctx context.Context, objects []*lifecycle.Object) 
 			o.Fail("name clash: another object is copied to " + target.Key)
 		default:
 			b.taken[name] = struct{}{}
-			possible = append(possible, o)
+			accepted = append(accepted, o)
 		}
 	}
 	if b.empty {
 		return nil
 	}
-	return b.eachAtOnce(ctx, possible, b.compare)
+	return b.compareAll(ctx, accepted, b.compare)
 }
 
 func (b *bucketFolder) compare(ctx context.Context, o *lifecycle.Object) error {
 	target, _ := o.Target(b.Request)
-	there, err := b.store.Stat(ctx, target)
-	// Without the right to list, S3 denies what is absent. The copy itself will not replace anything.
+	existing, err := b.store.Stat(ctx, target)
+	// Without permission to list, S3 answers 403 for a missing key. The copy itself will not replace anything.
 	if errors.Is(err, provider.NotFound) || errors.Is(err, provider.Denied) {
 		return nil
 	}
@@ -76,39 +77,39 @@ func (b *bucketFolder) compare(ctx context.Context, o *lifecycle.Object) error {
 	if err := b.confirm(ctx, o); err != nil {
 		return err
 	}
-	proof, err := b.equal(ctx, o.Object, there)
+	checksum, err := b.matchingChecksum(ctx, o.Object, existing)
 	switch {
 	case err != nil:
 		return err
-	case proof != "":
-		o.SkipAsDelivered(proof)
+	case checksum != "":
+		o.SkipAsDelivered(checksum)
 	case !b.Request.Overwrite:
 		o.Fail("exists and differs: " + target.Key + " was kept; use --overwrite to replace it")
 	}
 	return nil
 }
 
-// equal names what shows that two objects have the same content, if anything does.
-func (b *bucketFolder) equal(ctx context.Context, source, there provider.Object) (string, error) {
-	if source.Size != there.Size {
+// matchingChecksum names the check that shows two objects to have the same content, or returns "".
+func (b *bucketFolder) matchingChecksum(ctx context.Context, source, existing provider.Object) (string, error) {
+	if source.Size != existing.Size {
 		return "", nil
 	}
-	if source.ETag != "" && source.ETag == there.ETag {
+	if source.ETag != "" && source.ETag == existing.ETag {
 		return "etag", nil
 	}
-	ours, err := b.store.Checksum(ctx, source)
+	sourceSum, err := b.store.Checksum(ctx, source)
 	if err != nil {
 		return "", err
 	}
-	theirs, err := b.store.Checksum(ctx, there)
+	targetSum, err := b.store.Checksum(ctx, existing)
 	if err != nil {
 		return "", err
 	}
-	switch equal, sameKind := ours.Compare(theirs); {
+	switch equal, sameKind := sourceSum.Compare(targetSum); {
 	case equal:
-		return string(ours.Algorithm), nil
-	case !sameKind && there.Modified.After(source.Modified):
-		// A copy in parts has no checksum in common with its source.
+		return string(sourceSum.Algorithm), nil
+	case !sameKind && existing.Modified.After(source.Modified):
+		// A multipart copy has no checksum in common with its source.
 		return "size+mtime", nil
 	}
 	return "", nil
@@ -116,15 +117,15 @@ func (b *bucketFolder) equal(ctx context.Context, source, there provider.Object)
 
 // inPlace is the destination of a permanent restore.
 type inPlace struct {
-	nowhere
+	noDestination
 	*planning
 }
 
 func (i inPlace) prepare(ctx context.Context) error {
 	if i.policy.Catalog.Undeletes() {
-		return restore.ErrInvalidRequest.Errorf("permanent", "a restore on %s is permanent as it is; leave this out", i.policy.Catalog.Title)
+		return invalid("permanent", "a restore on %s is always permanent; leave this out", i.policy.Catalog.Title)
 	}
-	versioned := true
+	i.policy.Plan.Versioned = true
 	for _, name := range i.policy.Plan.Buckets {
 		bucket := provider.URL{Scheme: i.policy.Plan.Remote, Bucket: name}
 		if err := i.Access.AllowWrite("permanent", bucket); err != nil {
@@ -134,27 +135,31 @@ func (i inPlace) prepare(ctx context.Context) error {
 		if err != nil && !provider.KindOf(err).ObjectLevel() {
 			return selection.Explain(err, "permanent", bucket)
 		}
-		keeps := false
-		for _, version := range page.Objects {
-			keeps = keeps || version.Version != "" && version.Version != "null"
-		}
-		if versioned = versioned && keeps; keeps {
-			i.note("%s keeps versions: each archived version stays beside its readable copy, and is still billed until you delete it.", bucket)
+		if slices.ContainsFunc(page.Objects, hasVersionID) {
+			i.note("%s keeps versions: each archived version stays beside its readable copy, "+
+				"and is still billed until you delete it.", bucket)
+		} else {
+			i.policy.Plan.Versioned = false
 		}
 	}
-	if i.policy.Plan.Versioned = versioned; !versioned {
-		i.note("Early deletion is counted from each object's modified time. One that was archived later than that owes more.")
+	if !i.policy.Plan.Versioned {
+		i.note("Early deletion is counted from each object's modified time. " +
+			"One that was archived later than that costs more.")
 	}
 	return i.checkStorageClass()
 }
 
+func hasVersionID(o provider.Object) bool { return o.Version != "" && o.Version != "null" }
+
 func (p *planning) checkStorageClass() error {
-	wanted := p.Request.StorageClass
-	if class, archived := p.policy.Catalog.Class(wanted); archived && p.Request.Permanent {
-		return restore.ErrInvalidRequest.Errorf("storage_class", "%s is an archive class, and a permanent restore needs a readable one", class.Name)
+	wanted, catalog := p.Request.StorageClass, p.policy.Catalog
+	if class, archived := catalog.Class(wanted); archived && p.Request.Permanent {
+		return invalid("storage_class", "%s is an archive class, and a permanent restore needs a readable one",
+			class.Name)
 	}
-	if known := p.policy.Catalog.Wire.ReadableClasses; wanted != "" && len(known) > 0 && p.policy.Catalog.StorageClass(wanted) == "" {
-		return restore.ErrInvalidRequest.Errorf("storage_class", "%s has no class %q; use one of %s", p.policy.Catalog.Title, wanted, strings.Join(known, ", "))
+	if wanted != "" && catalog.StorageClass(wanted) == "" {
+		return invalid("storage_class", "%s has no class %q; use one of %s",
+			catalog.Title, wanted, strings.Join(catalog.Wire.ReadableClasses, ", "))
 	}
 	return nil
 }

@@ -22,33 +22,34 @@ import (
 
 const (
 	batchSize = 2000
-	// Parts hold leastPartSize objects until there would be over mostFullParts, and then grow.
-	leastPartSize = 1000
-	mostFullParts = 64
+	// Parts hold minPartSize objects until there would be over maxFullParts, and then grow.
+	minPartSize  = 1000
+	maxFullParts = 64
 	// MaxListedFailures is how many failed objects a plan or a result names.
 	MaxListedFailures = 20
 )
 
-// planBuilder numbers the objects, deals them into parts, and sums them up for the quote.
+// planBuilder numbers the objects, assigns them to parts, and sums them up for the quote.
 type planBuilder struct {
 	*planning
 	partSize int64
-	tally    lifecycle.Totals
-	scratch  lifecycle.Progress
-	failures []restore.Item
-	groups   map[lifecycle.CostGroup]*group
-	// filling is the part that takes each class's next object. Classes that need no restore share "".
-	filling map[string]int
+	totals   lifecycle.Totals
+	// discarded takes the totals that transitions keep, since an object is counted only once it is complete.
+	discarded lifecycle.Progress
+	failures  []restore.Item
+	groups    map[lifecycle.CostGroup]*group
+	// openParts has the number of the part that takes each class's next object. Classes that need no restore share "".
+	openParts map[string]int
 
-	toDeliver     int64
+	downloadBytes int64
 	earlyDeletion pricing.Charges
-	// unlooked objects come from a list, and nobody has asked the provider about them.
-	unlooked int64
-	// deliveryCalls are those that the deliveries will take.
+	// unconfirmed counts the objects from a list that the provider has not been asked about.
+	unconfirmed int64
+	// deliveryCalls counts the API calls that the deliveries will make.
 	deliveryCalls map[pricing.Call]int64
 }
 
-// group is the objects of one case. Each is expected to cost fixed, and perByte for each byte.
+// group sums up the objects of one lifecycle.CostGroup. Each is expected to cost fixed, and perByte for each byte.
 type group struct {
 	volume         restore.Volume
 	fixed, perByte decimal.Decimal
@@ -56,31 +57,34 @@ type group struct {
 
 func newPlanBuilder(p *planning, objects int64) *planBuilder {
 	return &planBuilder{
-		planning: p, partSize: max(leastPartSize, (objects+mostFullParts-1)/mostFullParts),
-		groups: map[lifecycle.CostGroup]*group{}, filling: map[string]int{}, deliveryCalls: map[pricing.Call]int64{},
+		planning: p, partSize: max(minPartSize, (objects+maxFullParts-1)/maxFullParts),
+		groups: map[lifecycle.CostGroup]*group{}, openParts: map[string]int{}, deliveryCalls: map[pricing.Call]int64{},
 	}
 }
 
-func (b *planBuilder) enterAll(ctx context.Context, items iter.Seq2[selection.Item, error], to destination) error {
+func (b *planBuilder) addAll(ctx context.Context, items iter.Seq2[selection.Item, error], to destination) error {
 	var batch []*lifecycle.Object
 	for item, err := range items {
 		if err != nil {
-			return err
+			return wrap(err, "read the selected objects")
 		}
 		if batch = append(batch, objectOf(item)); len(batch) == batchSize {
-			if err := b.enterBatch(ctx, batch, to); err != nil {
+			if err := b.addBatch(ctx, batch, to); err != nil {
 				return err
 			}
 			batch = nil
 		}
 	}
-	return b.enterBatch(ctx, batch, to)
+	return b.addBatch(ctx, batch, to)
 }
 
 func objectOf(item selection.Item) *lifecycle.Object {
-	o := &lifecycle.Object{Object: item.Object, Observed: item.Observed, Name: item.Name, LiveVersion: item.LiveVersion, Outcome: item.Outcome}
+	o := &lifecycle.Object{
+		Object: item.Object, Observed: item.Observed, Name: item.Name, LiveVersion: item.LiveVersion,
+		Outcome: item.Outcome,
+	}
 	if o.Observed.IsZero() {
-		// A list may be stale, and the provider's answer wins.
+		// A list may be out of date, so these must come from the provider.
 		o.State, o.ETag = provider.Unknown, ""
 	}
 	switch item.Outcome {
@@ -92,17 +96,18 @@ func objectOf(item selection.Item) *lifecycle.Object {
 	return o
 }
 
-func (b *planBuilder) enterBatch(ctx context.Context, batch []*lifecycle.Object, to destination) error {
-	pending := slices.DeleteFunc(slices.Clone(batch), func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Done })
-	if err := cmp.Or(ctx.Err(), to.screen(ctx, pending)); err != nil {
+func (b *planBuilder) addBatch(ctx context.Context, batch []*lifecycle.Object, to destination) error {
+	done := func(o *lifecycle.Object) bool { return o.Phase == lifecycle.Done }
+	pending := slices.DeleteFunc(slices.Clone(batch), done)
+	if err := cmp.Or(ctx.Err(), to.checkObjects(ctx, pending)); err != nil {
 		return err
 	}
 	progress.Report(ctx)
 	now := b.Now()
 	for _, o := range batch {
-		b.enter(o, now)
-		b.tally.Add(o)
-		o.N = b.tally.Objects.Total
+		b.add(o, now)
+		b.totals.Add(o)
+		o.N = b.totals.Objects.Total
 		if o.Outcome == restore.OutcomeFailed && len(b.failures) < MaxListedFailures {
 			b.failures = append(b.failures, o.Item(b.Request, b.policy.Plan.Remote))
 		}
@@ -113,7 +118,7 @@ func (b *planBuilder) enterBatch(ctx context.Context, batch []*lifecycle.Object,
 	return b.Store(batch)
 }
 
-func (b *planBuilder) enter(o *lifecycle.Object, now time.Time) {
+func (b *planBuilder) add(o *lifecycle.Object, now time.Time) {
 	if o.Phase == lifecycle.Done {
 		return
 	}
@@ -121,17 +126,15 @@ func (b *planBuilder) enter(o *lifecycle.Object, now time.Time) {
 	if class.Name != "" {
 		o.Class, o.Tier = class.Name, b.policy.TierOf(class)
 	}
-	if o.State == provider.Unknown && o.Observed.IsZero() {
-		b.unlooked++
-	}
-	if !o.Observed.IsZero() {
-		// The plan's own clock, so that all later times compare with it.
+	if o.Observed.IsZero() {
+		b.unconfirmed++
+	} else {
+		// The selection may have used another clock, and later times are compared with the plan's.
 		o.Observed = lifecycle.Earlier(o.Observed, now)
 	}
 	expected := b.groupOf(b.policy.CostGroupOf(o, now))
 	if o.State != provider.Unknown {
-		// The totals are counted once the object is complete, so this machine's are discarded.
-		machine := lifecycle.Machine{Policy: &b.policy, Progress: &b.scratch, Now: now}
+		machine := lifecycle.Machine{Policy: &b.policy, Progress: &b.discarded, Now: now}
 		machine.Apply(o, lifecycle.Observed{Object: o.Object, At: o.Observed})
 	}
 	if o.Outcome == restore.OutcomeFailed {
@@ -144,7 +147,7 @@ func (b *planBuilder) enter(o *lifecycle.Object, now time.Time) {
 	if b.Store != nil {
 		o.Reserved = expected.fixed.Add(expected.perByte.Mul(decimal.NewFromInt(o.Size)))
 	}
-	b.expectDelivery(o, now)
+	b.addDelivery(o, now)
 	b.assignPart(o, class)
 }
 
@@ -159,10 +162,10 @@ func (b *planBuilder) groupOf(c lifecycle.CostGroup) *group {
 	return b.groups[c]
 }
 
-func (b *planBuilder) expectDelivery(o *lifecycle.Object, now time.Time) {
+func (b *planBuilder) addDelivery(o *lifecycle.Object, now time.Time) {
 	switch {
 	case b.policy.Downloads():
-		b.toDeliver += o.Size
+		b.downloadBytes += o.Size
 		b.deliveryCalls[pricing.ReadCall] += transfer.Reads(o.Size)
 	case b.policy.Copies():
 		reads, writes := lifecycle.CopyCalls(o.Size)
@@ -176,11 +179,14 @@ func (b *planBuilder) expectDelivery(o *lifecycle.Object, now time.Time) {
 
 func (b *planBuilder) assignPart(o *lifecycle.Object, class provider.Class) {
 	parts := &b.policy.Plan.Parts
-	if number := b.filling[class.Name]; number == 0 || (*parts)[number-1].Objects == b.partSize {
-		*parts = append(*parts, contract.Part{Number: len(*parts) + 1, Class: class.Name, Tier: b.policy.Plan.Tiers[class.Name], First: b.firstStep(class)})
-		b.filling[class.Name] = len(*parts)
+	if number := b.openParts[class.Name]; number == 0 || (*parts)[number-1].Objects == b.partSize {
+		*parts = append(*parts, contract.Part{
+			Number: len(*parts) + 1, Class: class.Name, Tier: b.policy.Plan.Tiers[class.Name],
+			First: b.firstStep(class),
+		})
+		b.openParts[class.Name] = len(*parts)
 	}
-	o.Part = b.filling[class.Name]
+	o.Part = b.openParts[class.Name]
 	part := &(*parts)[o.Part-1]
 	part.Objects++
 	if o.Phase == lifecycle.Queued {
@@ -188,7 +194,7 @@ func (b *planBuilder) assignPart(o *lifecycle.Object, class provider.Class) {
 	}
 }
 
-// firstStep is that of a part with nothing to request. One with windows must see to those first.
+// firstStep is where a part starts if it has nothing to request. An archive class may have windows to renew first.
 func (b *planBuilder) firstStep(class provider.Class) contract.Step {
 	switch {
 	case class.Name != "":

@@ -2,12 +2,9 @@ package planner
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/thaw-restore/thaw/internal/human"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/report"
 	"github.com/thaw-restore/thaw/internal/requests"
@@ -16,14 +13,8 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-func (p *planning) note(format string, args ...any) {
-	if remark := fmt.Sprintf(format, args...); !slices.Contains(p.notes, remark) {
-		p.notes = append(p.notes, remark)
-	}
-}
-
-// checkRequest finds all that can be found wrong without a call.
-func (p *planning) checkRequest() error {
+// checkRequest makes all the checks that need no API call.
+func (p *planning) checkRequest() (err error) {
 	if err := requests.Validate(p.Request); err != nil {
 		return err
 	}
@@ -32,21 +23,11 @@ func (p *planning) checkRequest() error {
 			return err
 		}
 	}
-	if _, err := p.timeToBy(); err != nil {
+	if p.timeLimit, err = p.timeToDeadline(); err != nil {
 		return err
 	}
-	if len(p.Request.Sources) > 0 {
-		source, err := provider.ParseURL(p.Request.Sources[0])
-		if err != nil {
-			return restore.ErrInvalidRequest.Errorf("sources", "%v", err)
-		}
-		catalog, _, err := p.Access.Describe(source.Scheme)
-		if err != nil {
-			return err
-		}
-		if err := p.checkRemote(source.Scheme, catalog); err != nil {
-			return err
-		}
+	if err := p.checkSources(); err != nil {
+		return err
 	}
 	if list, err := provider.ParseURL(p.Request.FilesFrom); err == nil && p.Request.RetryOf == "" {
 		if err := p.Access.AllowRead("files_from", list); err != nil {
@@ -56,32 +37,51 @@ func (p *planning) checkRequest() error {
 	return p.checkReport()
 }
 
+func (p *planning) checkSources() error {
+	if len(p.Request.Sources) == 0 {
+		return nil
+	}
+	source, err := provider.ParseURL(p.Request.Sources[0])
+	if err != nil {
+		return invalid("sources", "%v", err)
+	}
+	catalog, _, err := p.Access.Describe(source.Scheme)
+	if err != nil {
+		return err
+	}
+	return p.checkRemote(source.Scheme, catalog)
+}
+
 // checkRemote checks the request against the remote that holds the objects.
 func (p *planning) checkRemote(scheme string, catalog provider.Catalog) error {
 	r := p.Request
-	// Standard stands for the default, and suits every remote.
+	// Standard also means the default tier, so every remote accepts it.
 	if tiers := catalog.Tiers(); r.Tier != "" && r.Tier != restore.Standard && !slices.Contains(tiers, r.Tier) {
-		return restore.ErrInvalidRequest.Errorf("tier", "%s has no tier %q; use %s", catalog.Title, r.Tier, listTiers(tiers))
+		return invalid("tier", "%s has no tier %q; use %s", catalog.Title, r.Tier, listTiers(tiers))
 	}
 	longest, unlimited := 0, false
 	for _, class := range catalog.Classes {
 		longest, unlimited = max(longest, class.MaxDays), unlimited || class.MaxDays == 0
 	}
 	if !unlimited && longest > 0 && r.Days > longest {
-		return restore.ErrInvalidRequest.Errorf("days", "%s takes from 1 to %d days, not %d; use --keep to renew past that", catalog.Title, longest, r.Days)
+		return tooManyDays(catalog.Title, longest, r.Days)
 	}
 	if !provider.IsURL(r.Destination) {
 		return nil
 	}
 	target, err := provider.ParseURL(r.Destination)
 	if err != nil {
-		return restore.ErrInvalidRequest.Errorf("destination", "%v", err)
+		return invalid("destination", "%v", err)
 	}
 	if target.Scheme != scheme {
-		return restore.ErrInvalidRequest.Errorf("destination",
-			"a copy from %s:// to another remote, %s://, is not supported; get to a directory and upload that, or restore with --keep and copy with rclone", scheme, target.Scheme)
+		return invalid("destination", "a copy from %s:// to another remote, %s://, is not supported; "+
+			"get to a directory and upload that, or restore with --keep and copy with rclone", scheme, target.Scheme)
 	}
 	return p.Access.AllowWrite("destination", target)
+}
+
+func tooManyDays(subject string, limit, days int) error {
+	return invalid("days", "%s takes from 1 to %d days, not %d; use --keep to renew past that", subject, limit, days)
 }
 
 func listTiers(tiers []restore.Tier) string {
@@ -94,8 +94,8 @@ func listTiers(tiers []restore.Tier) string {
 
 func (p *planning) checkScale() error {
 	if p.policy.Plan.Scale != 1 && p.store.Endpoint() == "" {
-		return restore.ErrInvalidRequest.Errorf("time_scale",
-			"is for simulators, and this is the endpoint of %s itself; leave it out, and unset THAW_TIME_SCALE", p.policy.Catalog.Title)
+		return invalid("time_scale", "is for simulators, and this is the endpoint of %s itself; "+
+			"leave it out, and unset THAW_TIME_SCALE", p.policy.Catalog.Title)
 	}
 	return nil
 }
@@ -106,12 +106,12 @@ func (p *planning) checkReport() error {
 		return nil
 	}
 	if _, err := report.FormatOf(name); err != nil {
-		return restore.ErrInvalidRequest.Errorf("report", "%v", err)
+		return invalid("report", "%v", err)
 	}
 	if provider.IsURL(name) {
 		target, err := provider.ParseURL(name)
 		if err != nil {
-			return restore.ErrInvalidRequest.Errorf("report", "%v", err)
+			return invalid("report", "%v", err)
 		}
 		if _, _, err := p.Access.Describe(target.Scheme); err != nil {
 			return err
@@ -129,22 +129,22 @@ func (p *planning) checkReport() error {
 
 // checkClasses checks the request against the classes that have objects to thaw or to renew.
 func (p *planning) checkClasses(b *planBuilder) error {
-	within, _ := p.timeToBy() // checkRequest has seen its error.
 	for _, summary := range b.classes() {
 		class := p.policy.Class(summary.Class)
 		if class.MaxDays > 0 && p.Request.Days > class.MaxDays {
-			return restore.ErrInvalidRequest.Errorf("days", "%s takes from 1 to %d days, not %d; use --keep to renew past that", class.Name, class.MaxDays, p.Request.Days)
+			return tooManyDays(class.Name, class.MaxDays, p.Request.Days)
 		}
 		if summary.Frozen.Objects == 0 {
 			continue
 		}
-		takes := class.Tiers[summary.Tier].Latest
-		if p.Request.By != "" && takes > within {
-			return restore.ErrInvalidRequest.Errorf("by", "no tier of %s is ready within %s; its fastest, %s, takes up to %s. Allow more time, or name a tier",
-				class.Name, human.Span(time.Duration(within)), summary.Tier, human.Span(time.Duration(takes)))
+		latest := class.Tiers[summary.Tier].Latest
+		if p.Request.By != "" && latest > p.timeLimit {
+			return invalid("by", "no tier of %s is ready within %s; its fastest, %s, takes up to %s. "+
+				"Allow more time, or name a tier", class.Name, span(p.timeLimit), summary.Tier, span(latest))
 		}
 		if p.Request.Tier != "" && summary.Tier != p.Request.Tier {
-			p.note("%s has no %s tier, so it gets %s, ready within %s.", class.Name, p.Request.Tier, summary.Tier, human.Span(time.Duration(takes)))
+			p.note("%s has no %s tier, so it gets %s, ready within %s.",
+				class.Name, p.Request.Tier, summary.Tier, span(latest))
 		}
 	}
 	return nil

@@ -18,25 +18,25 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// slowestHash is the bytes a second that comparing a local file is allowed.
-const slowestHash = 2 << 20
+// minHashRate is the slowest that a local file is expected to be hashed, in bytes a second.
+const minHashRate = 2 << 20
 
-// destination settles, before anything is paid for, the objects that can't or needn't be delivered.
+// destination fails or skips, before anything is paid for, the objects that can't or needn't be delivered.
 type destination interface {
 	// prepare is called once the remote is connected.
 	prepare(ctx context.Context) error
-	// screen is called with every pending object, in order.
-	screen(ctx context.Context, objects []*lifecycle.Object) error
+	// checkObjects is called with every pending object, in order.
+	checkObjects(ctx context.Context, objects []*lifecycle.Object) error
 	checkSpace(bytes int64) error
 	close(failed bool)
 }
 
-type nowhere struct{}
+type noDestination struct{}
 
-func (nowhere) prepare(context.Context) error                     { return nil }
-func (nowhere) screen(context.Context, []*lifecycle.Object) error { return nil }
-func (nowhere) checkSpace(int64) error                            { return nil }
-func (nowhere) close(bool)                                        {}
+func (noDestination) prepare(context.Context) error                           { return nil }
+func (noDestination) checkObjects(context.Context, []*lifecycle.Object) error { return nil }
+func (noDestination) checkSpace(int64) error                                  { return nil }
+func (noDestination) close(bool)                                              {}
 
 func (p *planning) openDestination() (destination, error) {
 	switch {
@@ -45,7 +45,7 @@ func (p *planning) openDestination() (destination, error) {
 	case p.policy.Copies():
 		return &bucketFolder{planning: p, taken: map[[16]byte]struct{}{}}, nil
 	case !p.policy.ToDirectory():
-		return nowhere{}, nil
+		return noDestination{}, nil
 	}
 	path := p.Request.Destination
 	if err := p.Access.AllowPath("destination", path); err != nil {
@@ -79,36 +79,36 @@ func (d *directory) prepare(ctx context.Context) error {
 	}
 	for page, err := range d.Ledger.Pages(ctx, d.earlier.Number, ledger.All(), batchSize) {
 		if err != nil {
-			return err
+			return wrap(err, "read what %s delivered", d.earlier.ID)
 		}
 		for _, o := range page {
 			if o.Delivered {
-				_, _ = d.layout.Place(o.Name, o.Size) // Whether it still could be delivered is of no matter.
+				_, _ = d.layout.Place(o.Name, o.Size) // This only reserves the name.
 			}
 		}
 	}
 	return nil
 }
 
-func (d *directory) screen(ctx context.Context, objects []*lifecycle.Object) error {
+func (d *directory) checkObjects(ctx context.Context, objects []*lifecycle.Object) error {
 	var present []*lifecycle.Object
 	for _, o := range objects {
 		exists, err := d.layout.Place(o.Name, o.Size)
-		if err := judge(o, err); err != nil {
-			return err
+		if err := failIfObjectLevel(o, err); err != nil {
+			return wrap(err, "choose a file name for %s", d.urlOf(o))
 		}
 		if exists && err == nil {
 			present = append(present, o)
 		}
 	}
-	return d.eachAtOnce(ctx, present, d.compare)
+	return d.compareAll(ctx, present, d.compare)
 }
 
 func (d *directory) compare(ctx context.Context, o *lifecycle.Object) error {
 	if err := d.confirm(ctx, o); err != nil {
 		return err
 	}
-	progress.From(ctx).ExpectSilence(time.Duration(o.Size/slowestHash) * time.Second)
+	progress.From(ctx).ExpectSilence(time.Duration(o.Size/minHashRate) * time.Second)
 	comparison, err := d.dir.Compare(ctx, d.store, o.Object, o.Name)
 	switch {
 	case err != nil:
@@ -121,7 +121,7 @@ func (d *directory) compare(ctx context.Context, o *lifecycle.Object) error {
 	return nil
 }
 
-// confirm replaces what a list said of an object by the provider's word, before a comparison rests on it.
+// confirm reads the details of an object that came from a list, before a comparison depends on them.
 func (p *planning) confirm(ctx context.Context, o *lifecycle.Object) error {
 	if !o.Observed.IsZero() {
 		return nil
@@ -135,17 +135,25 @@ func (p *planning) confirm(ctx context.Context, o *lifecycle.Object) error {
 	return err
 }
 
-func (p *planning) eachAtOnce(ctx context.Context, objects []*lifecycle.Object, examine func(context.Context, *lifecycle.Object) error) error {
+func (p *planning) compareAll(
+	ctx context.Context, objects []*lifecycle.Object, compare func(context.Context, *lifecycle.Object) error,
+) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(min(cap(p.store.Slots), 64))
 	for _, o := range objects {
-		group.Go(func() error { return judge(o, examine(ctx, o)) })
+		group.Go(func() error {
+			return wrap(failIfObjectLevel(o, compare(ctx, o)), "compare %s with the destination", p.urlOf(o))
+		})
 	}
 	return group.Wait()
 }
 
-// judge fails the object for a fault of its own, and returns any other.
-func judge(o *lifecycle.Object, err error) error {
+func (p *planning) urlOf(o *lifecycle.Object) provider.URL {
+	return provider.URL{Scheme: p.policy.Plan.Remote, Bucket: o.Bucket, Key: o.Key}
+}
+
+// failIfObjectLevel fails the object for an error that concerns it alone, and returns any other error.
+func failIfObjectLevel(o *lifecycle.Object, err error) error {
 	switch {
 	case transfer.IsFileError(err) || provider.KindOf(err).ObjectLevel():
 		o.Fail(err.Error())
@@ -174,6 +182,6 @@ func (d *directory) close(failed bool) {
 	_ = d.dir.Close()
 	if failed && d.created && d.ID != "" {
 		_ = transfer.Sweep(d.Request.Destination, d.ID)
-		_ = os.Remove(d.Request.Destination) // It goes only if it is empty.
+		_ = os.Remove(d.Request.Destination) // This fails unless it is empty.
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/selection"
 	"github.com/thaw-restore/thaw/internal/spool"
-	"github.com/thaw-restore/thaw/restore"
 )
 
 // newItemSpool sorts by the time of hard deletion, which only soft-deleted objects have, and then by name.
@@ -15,18 +14,18 @@ func newItemSpool(dir string) *spool.Spool[selection.Item] {
 	return spool.New(dir, spool.Codec[selection.Item]{
 		Append: func(record []byte, item selection.Item) []byte {
 			record = spool.AppendTime(record, item.HardDelete)
-			for _, text := range []string{item.Bucket, item.Key, item.Version, item.ETag, item.Class, item.RestoreToken, item.Name, item.Reason, item.LiveVersion, string(item.Outcome)} {
-				record = spool.AppendText(record, text)
+			for _, text := range textFields(&item) {
+				record = spool.AppendText(record, *text)
 			}
 			record = spool.AppendInt(spool.AppendInt(record, item.Size), int64(item.State))
-			return spool.AppendTime(spool.AppendTime(spool.AppendTime(record, item.Modified), item.Expires), item.Observed)
+			record = spool.AppendTime(spool.AppendTime(record, item.Modified), item.Expires)
+			return spool.AppendTime(record, item.Observed)
 		},
 		Read: func(record *spool.Record) (item selection.Item) {
 			item.HardDelete = record.Time()
-			for _, text := range []*string{&item.Bucket, &item.Key, &item.Version, &item.ETag, &item.Class, &item.RestoreToken, &item.Name, &item.Reason, &item.LiveVersion} {
+			for _, text := range textFields(&item) {
 				*text = record.Text()
 			}
-			item.Outcome = restore.Outcome(record.Text())
 			item.Size, item.State = record.Int(), provider.State(record.Int())
 			item.Modified, item.Expires, item.Observed = record.Time(), record.Time(), record.Time()
 			return item
@@ -34,11 +33,18 @@ func newItemSpool(dir string) *spool.Spool[selection.Item] {
 	})
 }
 
-// mostUrgentFirst reorders a selection so that what is about to go for good is restored first.
-func mostUrgentFirst(set itemSource, dir string) (itemSource, error) {
+func textFields(item *selection.Item) []*string {
+	return []*string{
+		&item.Bucket, &item.Key, &item.Version, &item.ETag, &item.Class, &item.RestoreToken,
+		&item.Name, &item.Reason, &item.LiveVersion, (*string)(&item.Outcome),
+	}
+}
+
+// sortByHardDelete reorders a selection so that what will be deleted permanently soonest is restored first.
+func sortByHardDelete(set itemSource, dir string) (itemSource, error) {
 	sorted := newItemSpool(dir)
 	if err := errors.Join(fill(sorted, set.All()), set.Close()); err != nil {
-		return nil, errors.Join(err, sorted.Close())
+		return nil, errors.Join(wrap(err, "sort the selected objects"), sorted.Close())
 	}
 	return sorted, nil
 }

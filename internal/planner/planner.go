@@ -27,7 +27,7 @@ import (
 // Job is one request to plan.
 type Job struct {
 	Request restore.Request
-	// ID is the restore's; empty for a quote alone, which writes nothing.
+	// ID names the restore; it is empty if only a quote is wanted, and nothing is then written.
 	ID string
 	// Started is what the request's durations count from.
 	Started time.Time
@@ -38,9 +38,9 @@ type Job struct {
 	TempDir string
 	// TimeScale applies unless the request has its own.
 	TimeScale float64
-	// Found, if set, is told how many objects have been seen.
+	// Found, if set, is called with the number of objects found so far.
 	Found func(int64)
-	// Store, if set, takes the planned objects in order.
+	// Store, if set, saves the planned objects in order.
 	Store func([]*lifecycle.Object) error
 }
 
@@ -49,44 +49,49 @@ type Result struct {
 	Plan lifecycle.Plan
 	// Allowance is the quote's sum for the API calls that are still to come.
 	Allowance decimal.Decimal
-	// Calls are those that planning made. They are known even if it failed.
+	// Calls are the API calls that planning made. They are set even if it failed.
 	Calls    pricing.Charges
 	Currency string
 }
 
+// planning is the state of one call of Run.
 type planning struct {
 	Job
 	policy lifecycle.Policy
 	store  remote.RetryingStore
 	notes  []string
+	// timeLimit is how much of the provider's time the request's deadline allows.
+	timeLimit restore.Duration
 	// earlier is the restore whose failures are retried.
 	earlier *ledger.Restore
 }
 
 // Run plans a job. A failure whose cause is known is a *restore.Error.
-func Run(ctx context.Context, job Job) (outcome Result, err error) {
+func Run(ctx context.Context, job Job) (result Result, err error) {
 	defer func() {
-		// Temporal would retry a panic for ever, and each attempt lists the bucket.
+		// Temporal would retry a panic forever, and each attempt lists the bucket.
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("internal error: %v", cause)
 		}
 	}()
 	found := job.Found
 	job.Found = func(count int64) {
-		if progress.Report(ctx); found != nil {
+		progress.Report(ctx)
+		if found != nil {
 			found(count)
 		}
 	}
 	p := &planning{Job: job, policy: lifecycle.Policy{Request: job.Request}}
 	p.policy.Plan.Scale = cmp.Or(job.Request.TimeScale, job.TimeScale, 1)
-	if outcome, err = p.run(ctx); err != nil {
-		outcome.Calls = append(outcome.Calls, p.callsMade()...)
+	if result, err = p.run(ctx); err != nil {
+		result.Calls = append(result.Calls, p.flushCalls()...)
 	}
-	outcome.Currency = p.policy.Prices.Currency
+	result.Currency = p.policy.Prices.Currency
 	if provider.KindOf(err).Retryable() {
-		err = restore.ErrUnavailable.Errorf("", "the provider kept failing (%v); nothing was requested, so run it again later", err)
+		err = restore.ErrUnavailable.Errorf("",
+			"the provider kept failing (%v); nothing was requested, so run it again later", err)
 	}
-	return outcome, err
+	return result, err
 }
 
 func (p *planning) run(ctx context.Context) (_ Result, err error) {
@@ -105,21 +110,22 @@ func (p *planning) run(ctx context.Context) (_ Result, err error) {
 	}
 	defer func() { err = errors.Join(err, items.Close()) }()
 
-	census, err := p.takeCensus(items.All())
+	summary, err := p.summarize(items.All())
 	if err != nil {
 		return Result{}, err
 	}
-	if err := errors.Join(p.chooseTiers(census), destination.prepare(ctx)); err != nil {
+	p.chooseTiers(summary)
+	if err := destination.prepare(ctx); err != nil {
 		return Result{}, err
 	}
-	planBuilder := newPlanBuilder(p, census.objects)
-	if err := planBuilder.enterAll(ctx, items.All(), destination); err != nil {
+	builder := newPlanBuilder(p, summary.objects)
+	if err := builder.addAll(ctx, items.All(), destination); err != nil {
 		return Result{}, err
 	}
-	if err := cmp.Or(p.checkClasses(planBuilder), destination.checkSpace(planBuilder.toDeliver)); err != nil {
+	if err := cmp.Or(p.checkClasses(builder), destination.checkSpace(builder.downloadBytes)); err != nil {
 		return Result{}, err
 	}
-	return p.quote(planBuilder)
+	return builder.finish()
 }
 
 // itemSource is a selection that can be read more than once.
@@ -130,7 +136,7 @@ type itemSource interface {
 
 func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 	if p.Request.RetryOf != "" {
-		return p.earlierFailures(ctx)
+		return p.selectFailures(ctx)
 	}
 	request := p.Request
 	if request.Sample > 0 && request.Seed == nil && p.ID != "" {
@@ -140,7 +146,8 @@ func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 		request.Seed = new(int64(hash.Sum32()))
 	}
 	set, err := selection.Select(ctx, selection.Options{
-		Request: request, Now: p.Started.Local(), TempDir: p.TempDir, Progress: p.Found, Jobs: cap(remote.NewSlots(request.Jobs)),
+		Request: request, Now: p.Started.Local(), TempDir: p.TempDir, Progress: p.Found,
+		Jobs: cmp.Or(request.Jobs, remote.DefaultJobs),
 		Connect: func(scheme string) (provider.Store, provider.Catalog, error) {
 			err := p.connect(ctx, scheme)
 			return p.store, p.policy.Catalog, err
@@ -156,19 +163,27 @@ func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 		},
 	})
 	if err != nil {
-		return nil, err
+		return nil, wrap(err, "select the objects")
 	}
 	p.notes = append(p.notes, set.Notes...)
-	if err := cmp.Or(p.connect(ctx, set.Scheme), p.checkRemote(set.Scheme, p.policy.Catalog), p.checkScale()); err != nil {
+	if err := p.useRemote(ctx, set.Scheme); err != nil {
 		return nil, errors.Join(err, set.Close())
 	}
 	if p.policy.Catalog.Undeletes() {
-		return mostUrgentFirst(set, p.TempDir)
+		return sortByHardDelete(set, p.TempDir)
 	}
 	return set, nil
 }
 
-// connect makes a remote the plan's own. A list may be read from another one first.
+// useRemote connects to the remote that holds the objects, and checks the request against it.
+func (p *planning) useRemote(ctx context.Context, scheme string) error {
+	if err := p.connect(ctx, scheme); err != nil {
+		return err
+	}
+	return p.checkRemote(scheme, p.policy.Catalog)
+}
+
+// connect switches the plan to a remote. It may be called twice, because a list can be on another remote.
 func (p *planning) connect(ctx context.Context, scheme string) error {
 	if scheme == p.policy.Plan.Remote {
 		return nil
@@ -179,7 +194,7 @@ func (p *planning) connect(ctx context.Context, scheme string) error {
 	}
 	store, err := p.Access.Connect(ctx, scheme, p.Request)
 	if err != nil {
-		return err
+		return wrap(err, "connect to %s://", scheme)
 	}
 	p.policy.Catalog, p.policy.Prices = catalog, prices
 	p.policy.Plan.Remote, p.policy.Plan.Service = scheme, store.Identity()
@@ -190,8 +205,8 @@ func (p *planning) connect(ctx context.Context, scheme string) error {
 	return p.checkScale()
 }
 
-// callsMade empties the meter.
-func (p *planning) callsMade() (calls pricing.Charges) {
+// flushCalls returns the API calls made since it was last called.
+func (p *planning) flushCalls() (calls pricing.Charges) {
 	if p.store.Meter != nil {
 		_ = p.store.Meter.Flush(func(made pricing.Charges) error { calls = made; return nil })
 	}

@@ -13,29 +13,29 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// inVirginia answers the one question that a quote has for a store.
-type inVirginia struct{ provider.Store }
+// usEast1Store has the one method that a quote calls.
+type usEast1Store struct{ provider.Store }
 
-func (inVirginia) Region(string) string { return "us-east-1" }
+func (usEast1Store) Region(string) string { return "us-east-1" }
 
-// The objects are entered as their sum, since listing so many would take minutes.
-func TestAmazonsOwnExampleToTheCent(t *testing.T) {
+// The objects are added as one volume, since listing so many would take minutes.
+func TestQuoteMatchesAmazonsPricingExample(t *testing.T) {
 	catalog, err := provider.Dialect("s3")
 	require.NoError(t, err)
 	prices, err := pricing.Builtin("aws")
 	require.NoError(t, err)
 	p := &planning{Job: Job{Now: time.Now}, policy: lifecycle.Policy{Catalog: catalog, Prices: prices}}
-	p.store.Store, p.policy.Plan.Scale, p.policy.Plan.Buckets = inVirginia{}, 1, []string{"archive"}
+	p.store.Store, p.policy.Plan.Scale, p.policy.Plan.Buckets = usEast1Store{}, 1, []string{"archive"}
 	volume := restore.Volume{Objects: 15_000_000, Bytes: 102_400 << 30}
-	require.NoError(t, p.chooseTiers(census{objects: volume.Objects, unready: map[string]restore.Volume{"GLACIER": volume}}))
-	planBuilder := newPlanBuilder(p, volume.Objects)
-	planBuilder.groupOf(lifecycle.CostGroup{Class: "GLACIER", State: provider.Frozen}).volume = volume
+	p.chooseTiers(selectionSummary{objects: volume.Objects, unready: map[string]restore.Volume{"GLACIER": volume}})
+	builder := newPlanBuilder(p, volume.Objects)
+	builder.groupOf(lifecycle.CostGroup{Class: "GLACIER", State: provider.Frozen}).volume = volume
 
-	outcome, err := p.quote(planBuilder)
+	result, err := builder.finish()
 
 	require.NoError(t, err)
 	lines := map[restore.FeeKind]string{}
-	for _, line := range outcome.Plan.Quote.Chosen.Lines {
+	for _, line := range result.Plan.Quote.Chosen.Lines {
 		lines[line.Kind] = line.Amount.String()
 	}
 	assert.Equal(t, "750", lines[restore.FeeRestoreRequest])

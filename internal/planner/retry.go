@@ -15,35 +15,39 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// earlierFailures selects the objects that failed in another restore, as they are now.
-func (p *planning) earlierFailures(ctx context.Context) (itemSource, error) {
+// selectFailures selects the objects that failed in another restore, as they are now.
+func (p *planning) selectFailures(ctx context.Context) (itemSource, error) {
 	earlier, err := p.Ledger.Get(ctx, p.Request.RetryOf)
 	if errors.Is(err, ledger.ErrNotFound) {
-		return nil, restore.ErrInvalidRequest.Errorf("retry_of", "the ledger has no restore %q; \"thaw list\" shows those that it has", p.Request.RetryOf)
+		return nil, invalid("retry_of", "the ledger has no restore %q; \"thaw list\" shows those that it has",
+			p.Request.RetryOf)
 	}
 	if err != nil {
-		return nil, err
+		return nil, wrap(err, "find the restore %s", p.Request.RetryOf)
 	}
 	if earlier.Totals.Objects.Failed == 0 {
 		return nil, restore.ErrNoMatch.Errorf("", "no object failed in %s, so there is nothing to retry", earlier.ID)
 	}
+	scheme := earlier.Plan.Remote
 	for _, bucket := range earlier.Plan.Buckets {
-		if err := p.Access.AllowRead("retry_of", provider.URL{Scheme: earlier.Plan.Remote, Bucket: bucket}); err != nil {
+		if err := p.Access.AllowRead("retry_of", provider.URL{Scheme: scheme, Bucket: bucket}); err != nil {
 			return nil, err
 		}
 	}
-	if err := cmp.Or(p.connect(ctx, earlier.Plan.Remote), p.checkRemote(earlier.Plan.Remote, p.policy.Catalog)); err != nil {
+	if err := p.useRemote(ctx, scheme); err != nil {
 		return nil, err
 	}
 	items := newItemSpool(p.TempDir)
-	if err := p.lookAgain(ctx, earlier, items); err != nil {
-		return nil, errors.Join(err, items.Close())
+	if err := p.refreshFailures(ctx, earlier, items); err != nil {
+		return nil, errors.Join(wrap(err, "select the failures of %s", earlier.ID), items.Close())
 	}
 	p.earlier = earlier
 	return items, nil
 }
 
-func (p *planning) lookAgain(ctx context.Context, earlier *ledger.Restore, items *spool.Spool[selection.Item]) error {
+func (p *planning) refreshFailures(
+	ctx context.Context, earlier *ledger.Restore, items *spool.Spool[selection.Item],
+) error {
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(cap(p.store.Slots))
 	for page, err := range p.Ledger.Pages(groupCtx, earlier.Number, ledger.Failed(), batchSize) {
@@ -54,7 +58,7 @@ func (p *planning) lookAgain(ctx context.Context, earlier *ledger.Restore, items
 			group.Go(func() error {
 				item, err := p.itemFor(groupCtx, failed)
 				if err != nil {
-					return selection.Explain(err, "retry_of", provider.URL{Scheme: earlier.Plan.Remote, Bucket: failed.Bucket, Key: failed.Key})
+					return selection.Explain(err, "retry_of", p.urlOf(failed))
 				}
 				return items.Add(item)
 			})
@@ -64,9 +68,12 @@ func (p *planning) lookAgain(ctx context.Context, earlier *ledger.Restore, items
 }
 
 func (p *planning) itemFor(ctx context.Context, failed *lifecycle.Object) (selection.Item, error) {
-	item := selection.Item{Object: failed.Current(), Name: failed.Name, LiveVersion: failed.LiveVersion, Outcome: restore.OutcomePending, Observed: p.Now()}
+	item := selection.Item{
+		Object: failed.Current(), Name: failed.Name, LiveVersion: failed.LiveVersion,
+		Outcome: restore.OutcomePending, Observed: p.Now(),
+	}
 	if p.policy.Conditional(failed) && failed.RestoredVersion == "" {
-		// Its request carries a precondition, and the provider will judge it.
+		// Its request carries a precondition that the provider checks, so no HEAD is needed.
 		item.State = provider.Frozen
 		return item, nil
 	}
