@@ -23,8 +23,8 @@ func claimValues(c *lifecycle.Claim) []any {
 
 func scanClaim(rows *sql.Rows) (*lifecycle.Claim, error) {
 	var c lifecycle.Claim
-	err := rows.Scan(&c.Restore, &c.N, text{&c.Subject}, text{&c.Version}, &c.ETag, &c.Holder, &c.State,
-		instant{&c.Sent}, instant{&c.Until}, instant{&c.Expiry}, &c.Tier, &c.Days, &c.Amount)
+	err := rows.Scan(&c.Restore, &c.N, bytesColumn{&c.Subject}, bytesColumn{&c.Version}, &c.ETag, &c.Holder, &c.State,
+		timeColumn{&c.Sent}, timeColumn{&c.Until}, timeColumn{&c.Expiry}, &c.Tier, &c.Days, &c.Amount)
 	return &c, err
 }
 
@@ -38,7 +38,7 @@ func (s session) unresolved(ctx context.Context, condition string, number int64)
 	for _, claim := range list {
 		byObject[claim.N] = claim
 	}
-	return byObject, err
+	return byObject, wrap(err, "read the claims of restore %d", number)
 }
 
 // Unresolved returns the restore's claims whose outcome is not yet recorded.
@@ -77,7 +77,7 @@ func (tx *Tx) OtherClaims(on []*lifecycle.Object) (map[int64][]*lifecycle.Claim,
 			}
 		}
 	}
-	return byObject, err
+	return byObject, wrap(err, "read other restores' claims on objects of %s", tx.ID)
 }
 
 // saveClaims writes a transition's claims when the transaction ends.
@@ -97,6 +97,6 @@ func (tx *Tx) saveClaims(o *lifecycle.Object, result lifecycle.Result) {
 func (l *Ledger) DeleteClaims(ctx context.Context, before time.Time) error {
 	return l.transact(ctx, func(ctx context.Context, s session) error {
 		const statement = "DELETE FROM claims WHERE standing = ? AND until_at < ?"
-		return s.exec(ctx, statement, int64(lifecycle.Resolved), micros(before))
+		return wrap(s.exec(ctx, statement, int64(lifecycle.Resolved), micros(before)), "delete old claims")
 	})
 }

@@ -36,7 +36,7 @@ func feeValues(number int64) func(feeRow) []any {
 		}
 		return []any{
 			number, f.n, int64(f.billing), string(f.Kind), f.Unit,
-			f.id, micros(f.at), string(f.Tier), f.Quantity.String(), price, flag(f.inferred),
+			f.id, micros(f.at), string(f.Tier), f.Quantity.String(), price, boolToInt(f.inferred),
 		}
 	}
 }
@@ -47,7 +47,7 @@ func (tx *Tx) addFee(row feeRow) {
 	tx.fees = append(tx.fees, row)
 }
 
-// BillCalls adds API calls to a part's running sums, out of the allowance. Part 0 is planning.
+// BillCalls adds API calls to a part's running totals, and deducts them from the allowance. Part 0 is planning.
 func (tx *Tx) BillCalls(part int, charges pricing.Charges, at time.Time) error {
 	if len(charges) == 0 {
 		return nil
@@ -58,7 +58,7 @@ func (tx *Tx) BillCalls(part int, charges pricing.Charges, at time.Time) error {
 	}, "SELECT billing, unit, quantity, unit_price FROM fees WHERE restore = ? AND n = ? ORDER BY billing",
 		tx.Number, -part)
 	if err != nil {
-		return err
+		return wrap(err, "read the API call fees of part %d of %s", part, tx.ID)
 	}
 	for _, charge := range charges {
 		row := feeRow{Charge: charge, n: int64(-part), at: at}
@@ -100,7 +100,8 @@ func (l *Ledger) Fees(ctx context.Context, r *Restore, period Period) iter.Seq2[
 	return func(yield func(restore.FeeEvent, error) bool) {
 		scan := func(rows *sql.Rows) error {
 			event := restore.FeeEvent{Restore: r.ID, Currency: r.Plan.Quote.Currency}
-			err := rows.Scan(&event.ID, instant{&event.Time}, &event.Bucket, text{&event.Key}, text{&event.Version},
+			err := rows.Scan(&event.ID, timeColumn{&event.Time}, &event.Bucket,
+				bytesColumn{&event.Key}, bytesColumn{&event.Version},
 				&event.Kind, &event.Tier, &event.Quantity, &event.Unit, &event.UnitPrice, &event.Inferred)
 			event.Amount = pricing.Charge{Quantity: event.Quantity, UnitPrice: event.UnitPrice}.Amount()
 			if err == nil && !yield(event, nil) {
@@ -108,14 +109,12 @@ func (l *Ledger) Fees(ctx context.Context, r *Restore, period Period) iter.Seq2[
 			}
 			return err
 		}
-		var err error
-		for _, side := range []string{">", "<="} {
-			if err == nil {
-				err = l.read().each(ctx, scan, fmt.Sprintf(query, side), r.Number, micros(period.Since), until)
-			}
+		err := l.read().each(ctx, scan, fmt.Sprintf(query, ">"), r.Number, micros(period.Since), until)
+		if err == nil {
+			err = l.read().each(ctx, scan, fmt.Sprintf(query, "<="), r.Number, micros(period.Since), until)
 		}
 		if err != nil && !errors.Is(err, errStopped) {
-			yield(restore.FeeEvent{}, err)
+			yield(restore.FeeEvent{}, wrap(err, "read the fees of %s", r.ID))
 		}
 	}
 }

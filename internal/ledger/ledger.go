@@ -27,7 +27,7 @@ type Ledger struct {
 	identity       string
 }
 
-// IsPostgres tells a database URL from a file's path.
+// IsPostgres reports whether a location is a database URL, as opposed to a file's path.
 func IsPostgres(location string) bool {
 	return strings.HasPrefix(location, "postgres://") || strings.HasPrefix(location, "postgresql://")
 }
@@ -59,7 +59,8 @@ func connectSQLite(path string) (*Ledger, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return nil, err
 	}
-	// Created here for its mode. Closing a file that SQLite has open would drop its locks.
+	// A new file is created here to set its mode. An existing one is not opened, because closing it would
+	// drop the locks that SQLite holds on it.
 	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
 		_ = file.Close()
 	}
@@ -94,7 +95,7 @@ func connectPostgres(address string) (*Ledger, error) {
 	return &Ledger{writer: db, reader: db, postgres: true}, nil
 }
 
-// Identity is made when the ledger is, and tells it from every other.
+// Identity returns the unique id that the ledger was given when it was created.
 func (l *Ledger) Identity() string { return l.identity }
 
 // Ping checks that the database answers.

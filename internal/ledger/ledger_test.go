@@ -22,8 +22,8 @@ import (
 
 var noon = time.Date(2026, time.March, 1, 12, 0, 0, 123456000, time.UTC)
 
-// onBoth runs a test with the location of a new ledger, on each database.
-func onBoth(t *testing.T, test func(t *testing.T, location string)) {
+// onEachDatabase runs a test with the location of a new ledger, on each database.
+func onEachDatabase(t *testing.T, test func(t *testing.T, location string)) {
 	t.Run("SQLite", func(t *testing.T) { test(t, filepath.Join(t.TempDir(), "odd ?#% name", "ledger.db")) })
 	t.Run("PostgreSQL", func(t *testing.T) { test(t, postgres.Database(t)) })
 }
@@ -36,17 +36,23 @@ func open(t *testing.T, location string) *Ledger {
 	return l
 }
 
-// enter makes a restore with objects of these keys, all in part 1.
-func enter(t *testing.T, l *Ledger, id string, keys ...string) (*Restore, []*lifecycle.Object) {
+// createRestore makes a restore with objects of these keys, all in part 1.
+func createRestore(t *testing.T, l *Ledger, id string, keys ...string) (*Restore, []*lifecycle.Object) {
 	t.Helper()
 	entry, err := l.Begin(t.Context(), Restore{Workflow: id, Run: "run", Created: noon})
 	require.NoError(t, err)
 	var planned []*lifecycle.Object
 	for i, key := range keys {
-		planned = append(planned, &lifecycle.Object{N: int64(i + 1), Part: 1, Object: provider.Object{Ref: provider.Ref{Bucket: "b", Key: key}}})
+		object := provider.Object{Ref: provider.Ref{Bucket: "b", Key: key}}
+		planned = append(planned, &lifecycle.Object{N: int64(i + 1), Part: 1, Object: object})
 	}
-	require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add(planned) }))
+	add(t, l, entry, planned...)
 	return entry, planned
+}
+
+func add(t *testing.T, l *Ledger, entry *Restore, planned ...*lifecycle.Object) {
+	t.Helper()
+	require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add(planned) }))
 }
 
 func all[T any](t *testing.T, items iter.Seq2[T, error]) (list []T) {
@@ -59,7 +65,10 @@ func all[T any](t *testing.T, items iter.Seq2[T, error]) (list []T) {
 }
 
 func charge(quantity, price string) pricing.Charges {
-	return pricing.Charges{{Kind: restore.FeeRetrieval, Unit: "GB", Quantity: decimal.RequireFromString(quantity), UnitPrice: new(decimal.RequireFromString(price))}}
+	return pricing.Charges{{
+		Kind: restore.FeeRetrieval, Unit: "GB",
+		Quantity: decimal.RequireFromString(quantity), UnitPrice: new(decimal.RequireFromString(price)),
+	}}
 }
 
 func bill(t *testing.T, l *Ledger, entry *Restore, objects []*lifecycle.Object, charges pricing.Charges, at time.Time) {
@@ -74,8 +83,8 @@ func bill(t *testing.T, l *Ledger, entry *Restore, objects []*lifecycle.Object, 
 	}))
 }
 
-func TestManyWhoOpenANewLedgerAtOnceGetTheSame(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+func TestConcurrentOpensOfANewLedgerShareOneIdentity(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		identities := make([]string, 4)
 		var openers sync.WaitGroup
 		for i := range identities {
@@ -96,16 +105,18 @@ func TestManyWhoOpenANewLedgerAtOnceGetTheSame(t *testing.T) {
 }
 
 func TestTheVersionIsThatOfTheLastMigrationAndANewerOneIsRefused(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		l := open(t, location)
 		versions, err := collect(t.Context(), l.read(), scanValue[int], "SELECT max(version_id) FROM "+versionTable)
 		require.NoError(t, err)
 		assert.Equal(t, []int{Version}, versions)
-		require.NoError(t, l.session(l.writer).exec(t.Context(), "INSERT INTO "+versionTable+" (version_id, is_applied) VALUES (99, TRUE)"))
+		const insert = "INSERT INTO " + versionTable + " (version_id, is_applied) VALUES (99, TRUE)"
+		require.NoError(t, l.session(l.writer).exec(t.Context(), insert))
 
 		_, err = Open(t.Context(), location)
 
-		assert.ErrorContains(t, err, fmt.Sprintf("version 99, and this thaw knows up to version %d; install a newer thaw", Version))
+		assert.ErrorContains(t, err,
+			fmt.Sprintf("version 99, and this thaw knows up to version %d; install a newer thaw", Version))
 	})
 }
 
@@ -118,11 +129,13 @@ func TestABadLocationIsRefusedWithoutItsPassword(t *testing.T) {
 	}
 }
 
-func TestAnyBytesSurvive(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+func TestKeysAndReasonsMayHoldAnyBytes(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		l := open(t, location)
-		keys := []string{"", "nul\x00byte", "\xff\xfe not UTF-8", "'); DROP TABLE objects; -- ?", `back\slash\x41`, "007", "日本語"}
-		entry, planned := enter(t, l, "odd", keys...)
+		keys := []string{
+			"", "nul\x00byte", "\xff\xfe not UTF-8", "'); DROP TABLE objects; -- ?", `back\slash\x41`, "007", "日本語",
+		}
+		entry, planned := createRestore(t, l, "odd", keys...)
 		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
 			_, err := tx.Change(planned, func(o *lifecycle.Object) lifecycle.Result {
 				o.Fail(o.Key)
@@ -136,7 +149,9 @@ func TestAnyBytesSurvive(t *testing.T) {
 
 		require.Len(t, rows, len(keys))
 		for i, key := range keys {
-			assert.Equal(t, restore.Item{Bucket: "b", Key: key, Size: 1 << 62, Outcome: restore.OutcomeFailed, Reason: key, ExpiresAt: &noon}, rows[i])
+			assert.Equal(t, restore.Item{
+				Bucket: "b", Key: key, Size: 1 << 62, Outcome: restore.OutcomeFailed, Reason: key, ExpiresAt: &noon,
+			}, rows[i])
 			assert.Equal(t, key, events[i].Key)
 			assert.True(t, events[i].Inferred)
 		}
@@ -145,22 +160,22 @@ func TestAnyBytesSurvive(t *testing.T) {
 
 // A list names its buckets, classes and ETags itself, and its bad rows must still be accounted for.
 func TestBadTextInAListsOtherColumnsIsStored(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		l := open(t, location)
-		entry, _ := enter(t, l, "odd")
+		entry, _ := createRestore(t, l, "odd")
 		const bad = "a\x00\xff"
 		row := &lifecycle.Object{N: 1, Object: provider.Object{Ref: provider.Ref{Bucket: bad}, Class: bad, ETag: bad}}
 
-		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error { return tx.Add([]*lifecycle.Object{row}) }))
+		add(t, l, entry, row)
 
 		assert.Equal(t, "a\uFFFD\uFFFD", all(t, l.Items(t.Context(), entry, All()))[0].Class)
 	})
 }
 
 func TestAmountsAreExactAcrossConnections(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		l := open(t, location)
-		entry, planned := enter(t, l, "exact", "a")
+		entry, planned := createRestore(t, l, "exact", "a")
 		const oneByte = "0.000000000931322574615478515625"
 		var workers sync.WaitGroup
 		for _, own := range []*Ledger{l, open(t, location)} {
@@ -185,9 +200,9 @@ func TestAmountsAreExactAcrossConnections(t *testing.T) {
 }
 
 func TestCallsAreSummedAndAnUnknownPriceStaysUnknown(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		l := open(t, location)
-		entry, _ := enter(t, l, "calls")
+		entry, _ := createRestore(t, l, "calls")
 		priced := pricing.List{ReadsPer1000: new(decimal.NewFromInt(2))}
 		for i, prices := range []pricing.List{priced, priced, {}} {
 			require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
@@ -200,17 +215,18 @@ func TestCallsAreSummedAndAnUnknownPriceStaysUnknown(t *testing.T) {
 		require.Len(t, events, 2)
 		assert.Equal(t, "100 0.2", fmt.Sprint(events[0].Quantity, " ", events[0].Amount))
 		assert.Nil(t, events[1].Amount)
-		assert.Equal(t, events[:1], all(t, l.Fees(t.Context(), entry, Period{Since: noon.Add(time.Hour), Until: noon.Add(2 * time.Hour)})))
+		secondHour := Period{Since: noon.Add(time.Hour), Until: noon.Add(2 * time.Hour)}
+		assert.Equal(t, events[:1], all(t, l.Fees(t.Context(), entry, secondHour)))
 	})
 }
 
 func TestFeeTotalsAreExact(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		l := open(t, location)
-		entry, planned := enter(t, l, "totals", "a", "b", "c")
+		entry, planned := createRestore(t, l, "totals", "a", "b", "c")
 		bill(t, l, entry, planned, charge("0.1", "0.1"), noon)
 		bill(t, l, entry, planned[:1], charge("1", "0.000000000000000000001"), noon)
-		bill(t, l, entry, planned, pricing.Charges{{Kind: restore.FeeEgress, Unit: "GB", Quantity: decimal.NewFromInt(1)}}, noon)
+		bill(t, l, entry, planned, pricing.List{}.Egress(1<<30), noon)
 
 		totals, err := l.FeeTotals(t.Context(), entry)
 
@@ -224,7 +240,11 @@ func TestFeeTotalsAreExact(t *testing.T) {
 // Through any other index, each step of each part would read the whole restore.
 func TestAPartIsReadThroughItsIndex(t *testing.T) {
 	l := open(t, filepath.Join(t.TempDir(), "ledger.db"))
-	for _, filter := range []Filter{InPhase(1, lifecycle.Queued), InPhase(1, lifecycle.Thawing, lifecycle.Verifying).Between(5, 9), DueForRenewal(1, noon, noon)} {
+	for _, filter := range []Filter{
+		InPhase(1, lifecycle.Queued),
+		InPhase(1, lifecycle.Thawing, lifecycle.Verifying).Between(5, 9),
+		DueForRenewal(1, noon, noon),
+	} {
 		query, args := filter.page(1, 0, 1000)
 
 		steps, err := collect(t.Context(), l.read(), func(rows *sql.Rows) (step string, err error) {
@@ -237,22 +257,23 @@ func TestAPartIsReadThroughItsIndex(t *testing.T) {
 	}
 }
 
-func TestOfRivalsOnManyConnectionsOneGetsTheClaim(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+func TestOnlyOneOfConcurrentRestoresClaimsEachObject(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		claimed := make(chan string, 100)
-		var rivals sync.WaitGroup
+		var claimants sync.WaitGroup
 		start := make(chan struct{})
 		for i := range 4 {
 			l := open(t, location)
-			entry, planned := enter(t, l, fmt.Sprint("rival-", i), "a", "b\xff", "c")
-			rivals.Go(func() {
+			entry, planned := createRestore(t, l, fmt.Sprint("claimant-", i), "a", "b\xff", "c")
+			claimants.Go(func() {
 				<-start
 				for _, object := range planned {
 					assert.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
-						rivalsOf, err := tx.OtherClaims([]*lifecycle.Object{object})
-						time.Sleep(5 * time.Millisecond) // Time for the others to get in between, if they could.
-						if err == nil && len(rivalsOf[object.N]) == 0 {
-							tx.saveClaims(object, lifecycle.Result{NewClaim: &lifecycle.Claim{N: object.N, Until: noon}})
+						others, err := tx.OtherClaims([]*lifecycle.Object{object})
+						time.Sleep(5 * time.Millisecond) // Without the lock, others would read now.
+						if err == nil && len(others[object.N]) == 0 {
+							claim := &lifecycle.Claim{N: object.N, Until: noon}
+							tx.saveClaims(object, lifecycle.Result{NewClaim: claim})
 							claimed <- object.Key
 						}
 						return err
@@ -261,7 +282,7 @@ func TestOfRivalsOnManyConnectionsOneGetsTheClaim(t *testing.T) {
 			})
 		}
 		close(start)
-		rivals.Wait()
+		claimants.Wait()
 		close(claimed)
 
 		var keys []string
@@ -272,8 +293,8 @@ func TestOfRivalsOnManyConnectionsOneGetsTheClaim(t *testing.T) {
 	})
 }
 
-func TestTheSameCommandJoinsOnlyWhatIsUnfinished(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+func TestJoinFindsOnlyAnUnfinishedRestore(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		l := open(t, location)
 		join := func(id string) *Restore {
 			entry, err := l.Join(t.Context(), Restore{Workflow: id, Fingerprint: "same", Created: noon})
@@ -289,11 +310,12 @@ func TestTheSameCommandJoinsOnlyWhatIsUnfinished(t *testing.T) {
 	})
 }
 
-func TestPruneTakesOnlyWhatEndedLongAgo(t *testing.T) {
-	onBoth(t, func(t *testing.T, location string) {
+func TestPruneDeletesOnlyRestoresThatEndedBeforeTheCutoff(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, location string) {
 		l := open(t, location)
-		for id, closed := range map[string]time.Time{"old": noon.Add(-time.Hour), "recent": noon.Add(time.Hour), "running": {}} {
-			entry, planned := enter(t, l, id, "a")
+		closedAt := map[string]time.Time{"old": noon.Add(-time.Hour), "recent": noon.Add(time.Hour), "running": {}}
+		for id, closed := range closedAt {
+			entry, planned := createRestore(t, l, id, "a")
 			bill(t, l, entry, planned, charge("1", "1"), noon)
 			require.NoError(t, l.UpdateClaims(t.Context(), entry.Number, func(tx *Tx) error {
 				tx.Closed = closed

@@ -52,11 +52,11 @@ func (l *Ledger) applyMigrations(ctx context.Context, location string) error {
 		}
 		dialect, options = goose.DialectPostgres, append(options, goose.WithSessionLocker(locker))
 	} else {
-		guard := flock.New(location + ".lock")
-		if _, err := guard.TryLockContext(ctx, 10*time.Millisecond); err != nil {
-			return err
+		fileLock := flock.New(location + ".lock")
+		if _, err := fileLock.TryLockContext(ctx, 10*time.Millisecond); err != nil {
+			return fmt.Errorf("lock %s: %w", fileLock.Path(), err)
 		}
-		defer func() { _ = guard.Close() }()
+		defer func() { _ = fileLock.Close() }()
 		if _, err := l.writer.ExecContext(ctx, "PRAGMA journal_mode = wal"); err != nil {
 			return err
 		}
@@ -69,6 +69,8 @@ func (l *Ledger) applyMigrations(ctx context.Context, location string) error {
 	if err != nil {
 		return err
 	}
-	_, err = migrations.Up(ctx)
-	return err
+	if _, err := migrations.Up(ctx); err != nil {
+		return fmt.Errorf("migrate to version %d: %w", Version, err)
+	}
+	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
+// Some columns keep the names of the first release: maxed is RenewalRefused, and strikes ConsecutiveFailures.
 var objects = table{name: "objects", keys: 2, fixed: 9, columns: strings.Fields(`
 	restore n part bucket object_key version name live_version restore_token
 	size modified_at etag class tier state phase outcome reason
@@ -28,8 +29,9 @@ func objectValues(number int64) func(*lifecycle.Object) []any {
 			int64(o.Phase), string(o.Outcome), []byte(o.Reason),
 			micros(o.Observed), micros(o.Requested), micros(o.WaitingSince), micros(o.Expires), micros(o.WantedUntil),
 			micros(o.RenewAt), micros(o.CopyBegun),
-			int64(o.Days), int64(o.Thaws), flag(o.RenewalRefused), int64(o.Billings), int64(o.ConsecutiveFailures),
-			string(retries), o.Fetched, o.Reserved.String(), flag(o.Delivered), o.RestoredVersion, o.Checksum,
+			int64(o.Days), int64(o.Thaws), boolToInt(o.RenewalRefused), int64(o.Billings),
+			int64(o.ConsecutiveFailures), string(retries), o.Fetched, o.Reserved.String(),
+			boolToInt(o.Delivered), o.RestoredVersion, o.Checksum,
 		}
 	}
 }
@@ -39,12 +41,12 @@ func scanObject(rows *sql.Rows) (*lifecycle.Object, error) {
 	var number, state, phase int64
 	var retries string
 	err := rows.Scan(
-		&number, &o.N, &o.Part, &o.Bucket, text{&o.Key}, text{&o.Version}, text{&o.Name},
+		&number, &o.N, &o.Part, &o.Bucket, bytesColumn{&o.Key}, bytesColumn{&o.Version}, bytesColumn{&o.Name},
 		&o.LiveVersion, &o.RestoreToken,
-		&o.Size, instant{&o.Modified}, &o.ETag, &o.Class, &o.Tier, &state,
-		&phase, &o.Outcome, text{&o.Reason},
-		instant{&o.Observed}, instant{&o.Requested}, instant{&o.WaitingSince}, instant{&o.Expires},
-		instant{&o.WantedUntil}, instant{&o.RenewAt}, instant{&o.CopyBegun},
+		&o.Size, timeColumn{&o.Modified}, &o.ETag, &o.Class, &o.Tier, &state,
+		&phase, &o.Outcome, bytesColumn{&o.Reason},
+		timeColumn{&o.Observed}, timeColumn{&o.Requested}, timeColumn{&o.WaitingSince}, timeColumn{&o.Expires},
+		timeColumn{&o.WantedUntil}, timeColumn{&o.RenewAt}, timeColumn{&o.CopyBegun},
 		&o.Days, &o.Thaws, &o.RenewalRefused, &o.Billings, &o.ConsecutiveFailures,
 		&retries, &o.Fetched, &o.Reserved, &o.Delivered, &o.RestoredVersion, &o.Checksum,
 	)

@@ -75,7 +75,7 @@ func (l *Ledger) Pages(
 			query, args := filter.page(number, after, size)
 			page, err := collect(ctx, l.read(), scanObject, query, args...)
 			if err != nil {
-				yield(nil, err)
+				yield(nil, wrap(err, "read the objects of restore %d after object %d", number, after))
 				return
 			}
 			if len(page) == 0 {

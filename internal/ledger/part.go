@@ -26,7 +26,7 @@ func (s session) partStatesByRestore(
 		states[number] = append(states[number], state)
 		return err
 	}, "SELECT restore, pace FROM parts WHERE "+condition+" ORDER BY restore, part", args...)
-	return states, err
+	return states, wrap(err, "read the states of parts")
 }
 
 func (s session) partStates(ctx context.Context, number int64) ([]lifecycle.PartState, error) {
@@ -58,9 +58,10 @@ func (tx *Tx) SavePartState(state lifecycle.PartState) error {
 	} else {
 		tx.parts = nil
 	}
-	return tx.session.exec(tx.ctx,
+	err := tx.session.exec(tx.ctx,
 		"INSERT INTO parts VALUES (?, ?, ?) ON CONFLICT (restore, part) DO UPDATE SET pace = excluded.pace",
-		tx.Number, state.Part, document(state))
+		tx.Number, state.Part, toJSON(state))
+	return wrap(err, "write the state of part %d of %s", state.Part, tx.ID)
 }
 
 // ClearBackoffs lets every step try again at once.
@@ -82,21 +83,24 @@ func (tx *Tx) PartSummary(part int, neededUntil time.Time) (summary lifecycle.Pa
 		FROM objects WHERE restore = ? AND part = ? AND phase <> ? GROUP BY 1, 2, 3, 4, 5, 6`
 	summary.Cohorts, err = collect(tx.ctx, tx.session, func(rows *sql.Rows) (c lifecycle.Cohort, err error) {
 		err = rows.Scan(&c.Phase, &c.State, &c.Class, &c.Tier, &c.Expiring, &c.Short, &c.Objects,
-			instant{&c.WaitingSince}, instant{&c.FirstRequested}, instant{&c.LastRequested},
-			instant{&c.FirstExpiry}, instant{&c.FirstRenewal})
+			timeColumn{&c.WaitingSince}, timeColumn{&c.FirstRequested}, timeColumn{&c.LastRequested},
+			timeColumn{&c.FirstExpiry}, timeColumn{&c.FirstRenewal})
 		return c, err
 	}, cohorts, micros(neededUntil), tx.Number, part, int64(lifecycle.Done))
 	if err != nil {
-		return summary, err
+		return summary, wrap(err, "summarize part %d of %s", part, tx.ID)
 	}
-	const doubts = `SELECT count(*), max(until_at) FROM claims c
+	const unresolved = `SELECT count(*), max(until_at) FROM claims c
 		WHERE restore + 0 = ? AND standing IN (?, ?) AND expiry_at > 0 AND EXISTS (
 			SELECT 1 FROM objects o WHERE o.restore = c.restore AND o.n = c.n AND part = ? AND phase IN (?, ?))`
-	scan := func(rows *sql.Rows) error { return rows.Scan(&summary.DoubtedRenewals, instant{&summary.LeaseEnd}) }
-	err = tx.session.each(tx.ctx, scan, doubts, tx.Number, int64(lifecycle.InDoubt), int64(lifecycle.Missed),
-		part, int64(lifecycle.Delivering), int64(lifecycle.Kept))
-	if err == nil {
-		summary.Parts, err = tx.PartStates()
+	scan := func(rows *sql.Rows) error {
+		return rows.Scan(&summary.DoubtedRenewals, timeColumn{&summary.LeaseEnd})
 	}
+	err = tx.session.each(tx.ctx, scan, unresolved, tx.Number, int64(lifecycle.InDoubt), int64(lifecycle.Missed),
+		part, int64(lifecycle.Delivering), int64(lifecycle.Kept))
+	if err != nil {
+		return summary, wrap(err, "count the unresolved renewals of part %d of %s", part, tx.ID)
+	}
+	summary.Parts, err = tx.PartStates()
 	return summary, err
 }

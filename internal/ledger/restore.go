@@ -62,16 +62,21 @@ func scanRestore(rows *sql.Rows) (*Restore, error) {
 	var r Restore
 	var request, settings, plan, progress []byte
 	err := rows.Scan(&r.Number, &r.ID, &r.Workflow, &r.Run, &r.Queue, &r.Fingerprint,
-		instant{&r.Created}, instant{&r.Closed}, &r.Revision, &request, &settings, &plan, &progress)
+		timeColumn{&r.Created}, timeColumn{&r.Closed}, &r.Revision, &request, &settings, &plan, &progress)
 	if err != nil {
 		return nil, err
 	}
-	return &r, errors.Join(json.Unmarshal(request, &r.Request), json.Unmarshal(settings, &r.Settings),
+	err = errors.Join(json.Unmarshal(request, &r.Request), json.Unmarshal(settings, &r.Settings),
 		json.Unmarshal(plan, &r.Plan), json.Unmarshal(progress, &r.Progress))
+	if err != nil {
+		return nil, fmt.Errorf("decode %s: %w", r.ID, err)
+	}
+	return &r, nil
 }
 
 func (s session) restores(ctx context.Context, condition string, args ...any) ([]*Restore, error) {
-	return collect(ctx, s, scanRestore, "SELECT "+restoreColumns+" FROM restores WHERE "+condition, args...)
+	found, err := collect(ctx, s, scanRestore, "SELECT "+restoreColumns+" FROM restores WHERE "+condition, args...)
+	return found, wrap(err, "read restores")
 }
 
 func (s session) restore(ctx context.Context, condition string, args ...any) (*Restore, error) {
@@ -90,7 +95,7 @@ type jsonColumn interface {
 	Settings | lifecycle.Plan | lifecycle.Progress | lifecycle.PartState | restore.Request
 }
 
-func document[T jsonColumn](value T) string {
+func toJSON[T jsonColumn](value T) string {
 	data, _ := json.Marshal(value)
 	return string(data)
 }
@@ -131,7 +136,7 @@ func (l *Ledger) Predecessors(ctx context.Context, r *Restore) ([]*Restore, erro
 }
 
 // Join returns the newest unfinished restore with the draft's fingerprint, or else inserts the draft. If the
-// draft has a number, the restores up to that number are passed over.
+// draft has a number, the restores up to that number are ignored.
 func (l *Ledger) Join(ctx context.Context, draft Restore) (*Restore, error) {
 	return l.findOrInsert(ctx, draft, func(ctx context.Context, s session) (*Restore, error) {
 		return s.restore(ctx, "closed_at = 0 AND fingerprint = ? AND number > ? ORDER BY number DESC",
@@ -147,7 +152,8 @@ func (l *Ledger) Begin(ctx context.Context, draft Restore) (*Restore, error) {
 			return r, err
 		}
 		r.Run = draft.Run
-		return r, s.exec(ctx, "UPDATE restores SET run = ? WHERE number = ?", r.Run, r.Number)
+		err = s.exec(ctx, "UPDATE restores SET run = ? WHERE number = ?", r.Run, r.Number)
+		return r, wrap(err, "record the run of %s", r.ID)
 	})
 }
 
@@ -155,7 +161,7 @@ func (l *Ledger) findOrInsert(
 	ctx context.Context, draft Restore, find func(context.Context, session) (*Restore, error),
 ) (r *Restore, err error) {
 	err = l.transact(ctx, func(ctx context.Context, s session) error {
-		turn, err := s.takeTurn(ctx)
+		number, err := s.incrementCounter(ctx)
 		if err != nil {
 			return err
 		}
@@ -163,24 +169,25 @@ func (l *Ledger) findOrInsert(
 			return err
 		}
 		r = &draft
-		r.Number, r.ID, r.Stage, r.Account.Cap = turn, r.Workflow, restore.Planning, r.Request.MaxCost
+		r.Number, r.ID, r.Stage, r.Account.Cap = number, r.Workflow, restore.Planning, r.Request.MaxCost
 		if _, err := s.restore(ctx, "id = ?", r.ID); err == nil {
-			r.ID = fmt.Sprintf("%s~%d", r.ID, turn)
+			r.ID = fmt.Sprintf("%s~%d", r.ID, number)
 		}
-		return s.exec(ctx, "INSERT INTO restores ("+restoreColumns+") VALUES (?, ?, ?, ?, ?, ?, ?, 0, 0, ?, ?, ?, ?)",
+		err = s.exec(ctx, "INSERT INTO restores ("+restoreColumns+") VALUES (?, ?, ?, ?, ?, ?, ?, 0, 0, ?, ?, ?, ?)",
 			r.Number, r.ID, r.Workflow, r.Run, r.Queue, r.Fingerprint, micros(r.Created),
-			document(r.Request), document(r.Settings), document(r.Plan), document(r.Progress))
+			toJSON(r.Request), toJSON(r.Settings), toJSON(r.Plan), toJSON(r.Progress))
+		return wrap(err, "insert %s", r.ID)
 	})
 	return r, err
 }
 
-// takeTurn increments the ledger's counter, which locks out every other caller until the transaction ends.
-func (s session) takeTurn(ctx context.Context) (int64, error) {
-	turns, err := collect(ctx, s, scanValue[int64], "UPDATE ledger SET turn = turn + 1 RETURNING turn")
+// incrementCounter returns the next restore number. It also locks out every other caller until the transaction ends.
+func (s session) incrementCounter(ctx context.Context) (int64, error) {
+	values, err := collect(ctx, s, scanValue[int64], "UPDATE ledger SET turn = turn + 1 RETURNING turn")
 	if err != nil {
-		return 0, err
+		return 0, wrap(err, "take the exclusive lock")
 	}
-	return turns[0], nil
+	return values[0], nil
 }
 
 // Prune deletes the restores that ended before a time, with their objects and fees.
@@ -188,12 +195,12 @@ func (l *Ledger) Prune(ctx context.Context, before time.Time) (int, error) {
 	numbers, err := collect(ctx, l.read(), scanValue[int64],
 		"SELECT number FROM restores WHERE closed_at > 0 AND closed_at < ?", micros(before))
 	if err != nil {
-		return 0, err
+		return 0, wrap(err, "find the restores to prune")
 	}
 	for pruned, number := range numbers {
 		err := l.transact(ctx, func(ctx context.Context, s session) error {
 			return errors.Join(s.deleteRows(ctx, number, "objects", "parts", "fees", "claims"),
-				s.exec(ctx, "DELETE FROM restores WHERE number = ?", number))
+				wrap(s.exec(ctx, "DELETE FROM restores WHERE number = ?", number), "delete restore %d", number))
 		})
 		if err != nil {
 			return pruned, err
@@ -205,7 +212,7 @@ func (l *Ledger) Prune(ctx context.Context, before time.Time) (int, error) {
 func (s session) deleteRows(ctx context.Context, number int64, tables ...string) error {
 	for _, name := range tables {
 		if err := s.exec(ctx, "DELETE FROM "+name+" WHERE restore = ?", number); err != nil {
-			return err
+			return wrap(err, "delete the %s of restore %d", name, number)
 		}
 	}
 	return nil

@@ -21,24 +21,24 @@ func (l *Ledger) Revisions(ctx context.Context, queue string, endedSince time.Ti
 		return err
 	}, "SELECT number, revision FROM restores WHERE (closed_at = 0 OR closed_at >= ?) AND queue = ?",
 		micros(endedSince), queue)
-	return revisions, err
+	return revisions, wrap(err, "read the revisions of queue %s", queue)
 }
 
 // Snapshots returns the status of the restores with these numbers, in a few queries for any number of them.
 func (l *Ledger) Snapshots(ctx context.Context, numbers []int64) (map[int64]contract.Snapshot, error) {
 	snapshots := map[int64]contract.Snapshot{}
 	for batch := range slices.Chunk(numbers, 200) {
-		among := " IN (?" + strings.Repeat(", ?", len(batch)-1) + ")"
+		in := " IN (?" + strings.Repeat(", ?", len(batch)-1) + ")"
 		var args []any
 		for _, number := range batch {
 			args = append(args, number)
 		}
 		// The entries are read first, so that a change in between shows as a newer revision next time.
-		entries, err := l.read().restores(ctx, "number"+among, args...)
+		entries, err := l.read().restores(ctx, "number"+in, args...)
 		if err != nil {
 			return nil, err
 		}
-		partStates, err := l.read().partStatesByRestore(ctx, "restore"+among, args...)
+		partStates, err := l.read().partStatesByRestore(ctx, "restore"+in, args...)
 		if err != nil {
 			return nil, err
 		}

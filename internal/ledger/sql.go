@@ -4,13 +4,14 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 )
 
-// database is what *sql.DB and *sql.Tx share.
+// database has the methods that *sql.DB and *sql.Tx share.
 type database interface {
 	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
 	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
@@ -37,13 +38,21 @@ func (l *Ledger) transact(ctx context.Context, work func(context.Context, sessio
 	}
 	tx, err := l.writer.BeginTx(ctx, nil)
 	if err != nil {
-		return err
+		return wrap(err, "begin a transaction")
 	}
 	defer func() { _ = tx.Rollback() }()
 	if err := work(ctx, l.session(tx)); err != nil {
 		return err
 	}
-	return tx.Commit()
+	return wrap(tx.Commit(), "commit a transaction")
+}
+
+// wrap names the operation that failed. It leaves nil as it is.
+func wrap(err error, format string, args ...any) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("ledger: %s: %w", fmt.Sprintf(format, args...), err)
 }
 
 func (s session) bind(query string) string {
@@ -118,11 +127,11 @@ func (t table) upsertStatement(rows int) string {
 		" ON CONFLICT (" + strings.Join(t.columns[:t.keys], ", ") + ") DO UPDATE SET " + strings.Join(updates, ", ")
 }
 
-// upsert writes rows: many to a statement on PostgreSQL, where round trips cost, and one at a
+// upsert writes rows: many to a statement on PostgreSQL, where round trips are slow, and one at a
 // time on SQLite, whose driver binds long statements slowly.
 func upsert[T any](ctx context.Context, s session, t table, rows []T, values func(T) []any) error {
 	if !s.postgres && len(rows) > 0 {
-		return upsertEach(ctx, s, t, rows, values)
+		return wrap(upsertEach(ctx, s, t, rows, values), "write %s", t.name)
 	}
 	for batch := range slices.Chunk(rows, 250) {
 		var args []any
@@ -130,7 +139,7 @@ func upsert[T any](ctx context.Context, s session, t table, rows []T, values fun
 			args = append(args, values(row)...)
 		}
 		if err := s.exec(ctx, t.upsertStatement(len(batch)), args...); err != nil {
-			return err
+			return wrap(err, "write %s", t.name)
 		}
 	}
 	return nil
@@ -157,32 +166,32 @@ func micros(t time.Time) int64 {
 	return t.UnixMicro()
 }
 
-// instant scans what micros wrote.
-type instant struct{ into *time.Time }
+// timeColumn scans what micros wrote.
+type timeColumn struct{ into *time.Time }
 
-func (i instant) Scan(value any) error {
-	*i.into = time.Time{}
+func (c timeColumn) Scan(value any) error {
+	*c.into = time.Time{}
 	if count, _ := value.(int64); count != 0 {
-		*i.into = time.UnixMicro(count).UTC()
+		*c.into = time.UnixMicro(count).UTC()
 	}
 	return nil
 }
 
-// text scans a BYTEA column, which SQLite's driver gives as NULL when it is empty.
-type text struct{ into *string }
+// bytesColumn scans a BYTEA column, which SQLite's driver gives as NULL when it is empty.
+type bytesColumn struct{ into *string }
 
-func (t text) Scan(value any) error {
+func (c bytesColumn) Scan(value any) error {
 	data, _ := value.([]byte)
-	*t.into = string(data)
+	*c.into = string(data)
 	return nil
 }
 
 // validText makes a value from a list fit a TEXT column, in which PostgreSQL refuses NUL and bad UTF-8.
-func validText(word string) string {
-	return strings.ReplaceAll(strings.ToValidUTF8(word, "\uFFFD"), "\x00", "\uFFFD")
+func validText(text string) string {
+	return strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "\uFFFD")
 }
 
-func flag(set bool) int64 {
+func boolToInt(set bool) int64 {
 	if set {
 		return 1
 	}

@@ -91,7 +91,7 @@ func (r *Restore) addWaits(status *restore.Status, partStates []lifecycle.PartSt
 	}
 }
 
-// capFor is the cap that would cover a further sum, with a little room, as a round figure.
+// capFor is the cap that would cover a further amount with 1% to spare, rounded up to a cent.
 func (r *Restore) capFor(extra decimal.Decimal) *decimal.Decimal {
 	return new(r.Account.Committed().Add(extra).Mul(decimal.New(101, -2)).RoundCeil(2))
 }

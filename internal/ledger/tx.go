@@ -35,12 +35,12 @@ func (l *Ledger) UpdateClaims(ctx context.Context, number int64, change func(*Tx
 
 func (l *Ledger) update(ctx context.Context, number int64, exclusive bool, change func(*Tx) error) error {
 	return l.transact(ctx, func(ctx context.Context, s session) error {
-		// SQLite's transactions are exclusive as they are.
+		// SQLite's transactions are always exclusive.
 		condition := "number = ?"
 		if s.postgres {
 			condition += " FOR UPDATE"
 			if exclusive {
-				if _, err := s.takeTurn(ctx); err != nil {
+				if _, err := s.incrementCounter(ctx); err != nil {
 					return err
 				}
 			}
@@ -65,14 +65,16 @@ func (tx *Tx) flush() error {
 	if err := upsert(tx.ctx, tx.session, claims, tx.claims, claimValues); err != nil {
 		return err
 	}
-	return tx.session.exec(tx.ctx, "UPDATE restores SET revision = ?, closed_at = ?, progress = ? WHERE number = ?",
-		tx.Revision, micros(tx.Closed), document(tx.Progress), tx.Number)
+	err := tx.session.exec(tx.ctx, "UPDATE restores SET revision = ?, closed_at = ?, progress = ? WHERE number = ?",
+		tx.Revision, micros(tx.Closed), toJSON(tx.Progress), tx.Number)
+	return wrap(err, "write the progress of %s", tx.ID)
 }
 
 // SaveSetup writes the request, the settings and the plan, which most transactions leave alone.
 func (tx *Tx) SaveSetup() error {
-	return tx.session.exec(tx.ctx, "UPDATE restores SET request = ?, settings = ?, plan = ? WHERE number = ?",
-		document(tx.Request), document(tx.Settings), document(tx.Plan), tx.Number)
+	err := tx.session.exec(tx.ctx, "UPDATE restores SET request = ?, settings = ?, plan = ? WHERE number = ?",
+		toJSON(tx.Request), toJSON(tx.Settings), toJSON(tx.Plan), tx.Number)
+	return wrap(err, "write the request and the plan of %s", tx.ID)
 }
 
 // ClearPlan deletes the objects and the parts, before they are planned again.
@@ -102,7 +104,7 @@ func (tx *Tx) Change(
 	query := "SELECT " + objects.list() + " FROM objects WHERE restore = ? AND n IN (" + numbers(known) + ") ORDER BY n"
 	current, err := collect(tx.ctx, tx.session, scanObject, query, tx.Number)
 	if err != nil {
-		return nil, err
+		return nil, wrap(err, "read objects of %s", tx.ID)
 	}
 	var changed []*lifecycle.Object
 	for _, o := range current {

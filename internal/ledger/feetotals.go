@@ -11,7 +11,7 @@ import (
 )
 
 // FeeTotals sums a restore's fee events for each kind, in the order of the kinds' names. A sum
-// that rests on an unknown price is nil.
+// that depends on an unknown price is nil.
 func (l *Ledger) FeeTotals(ctx context.Context, r *Restore) ([]restore.QuoteLine, error) {
 	// Amounts are text, which SQL would sum inexactly. It only counts those that are the same.
 	const query = `SELECT kind, quantity, unit_price, count(*) FROM fees WHERE restore = ?
@@ -19,8 +19,8 @@ func (l *Ledger) FeeTotals(ctx context.Context, r *Restore) ([]restore.QuoteLine
 	var totals []restore.QuoteLine
 	err := l.read().each(ctx, func(rows *sql.Rows) error {
 		var charge pricing.Charge
-		var times int64
-		if err := rows.Scan(&charge.Kind, &charge.Quantity, &charge.UnitPrice, &times); err != nil {
+		var count int64
+		if err := rows.Scan(&charge.Kind, &charge.Quantity, &charge.UnitPrice, &count); err != nil {
 			return err
 		}
 		if len(totals) == 0 || totals[len(totals)-1].Kind != charge.Kind {
@@ -31,9 +31,9 @@ func (l *Ledger) FeeTotals(ctx context.Context, r *Restore) ([]restore.QuoteLine
 		case amount == nil:
 			total.Amount = nil
 		default:
-			total.Amount = new(total.Amount.Add(amount.Mul(decimal.NewFromInt(times))))
+			total.Amount = new(total.Amount.Add(amount.Mul(decimal.NewFromInt(count))))
 		}
 		return nil
 	}, query, r.Number)
-	return totals, err
+	return totals, wrap(err, "sum the fees of %s", r.ID)
 }
