@@ -8,7 +8,7 @@ import (
 	"github.com/thaw-restore/thaw/restore"
 )
 
-// Step names an activity that works on one part, takes a PartRef and returns an Outlook.
+// Step names an activity that works on one part, takes a PartRef and returns NextSteps.
 type Step string
 
 // The steps.
@@ -17,14 +17,14 @@ const (
 	Verify  Step = "Verify"
 	Deliver Step = "Deliver"
 	Renew   Step = "Renew"
-	// Review only looks at the ledger again, after something outside the part has changed.
+	// Review only reads the ledger again, after something outside the part has changed.
 	Review Step = "Review"
 )
 
 // ObjectSteps returns the steps that work on objects, in the order in which an object needs them.
 func ObjectSteps() []Step { return []Step{Request, Verify, Deliver, Renew} }
 
-// The activities that work on a whole restore.
+// The activities that work on a whole restore. Histories hold their names, which therefore never change.
 const (
 	PlanActivity     = "Plan"
 	QuoteActivity    = "Quote"
@@ -67,7 +67,7 @@ type PlanResult struct {
 	Webhooks   []string `json:"webhooks,omitempty"`
 }
 
-// Part is a run of objects of one class and tier.
+// Part is a batch of objects of one class and tier.
 type Part struct {
 	Number  int          `json:"number"`
 	Class   string       `json:"class"`
@@ -83,8 +83,8 @@ type PartRef struct {
 	Part int `json:"part"`
 }
 
-// Snapshot is a restore's status at one revision of its ledger entry. Steps run side by side,
-// so of two snapshots the higher revision is the truth.
+// Snapshot is a restore's status at one revision of its ledger entry. Steps run concurrently,
+// so of two snapshots the one with the higher revision is current.
 type Snapshot struct {
 	Revision int64          `json:"revision"`
 	Status   restore.Status `json:"status"`
@@ -103,35 +103,35 @@ type NextSteps struct {
 	Renew   Due       `json:"renew,omitzero"`
 }
 
-// Due is work that waits. With no objects there is none.
+// Due is the work that is pending for one step. With no objects there is none.
 type Due struct {
 	Objects int64     `json:"objects"`
 	At      time.Time `json:"at,omitzero"`
-	// Why names the wait, for the timer that sleeps through it.
+	// Why describes the wait, as the summary of the workflow's timer.
 	Why string `json:"why,omitempty"`
 }
 
-// For returns the work that waits for a step.
-func (o *NextSteps) For(step Step) *Due {
+// For returns the work that is pending for a step.
+func (n *NextSteps) For(step Step) *Due {
 	switch step {
 	case Request:
-		return &o.Request
+		return &n.Request
 	case Verify:
-		return &o.Verify
+		return &n.Verify
 	case Deliver:
-		return &o.Deliver
+		return &n.Deliver
 	case Renew:
-		return &o.Renew
+		return &n.Renew
 	}
 	return &Due{}
 }
 
 // Finished reports whether the part needs nothing more.
-func (o *NextSteps) Finished() bool {
-	return o.Request.Objects+o.Verify.Objects+o.Deliver.Objects+o.Renew.Objects == 0
+func (n *NextSteps) Finished() bool {
+	return n.Request.Objects+n.Verify.Objects+n.Deliver.Objects+n.Renew.Objects == 0
 }
 
-// Decision is a decision from outside. The Amend activity records it and returns a Snapshot.
+// Decision is an approval, a release or a halt. DecisionActivity records it and returns a Snapshot.
 type Decision struct {
 	Run     Run               `json:"run"`
 	Approve *restore.Approval `json:"approve,omitempty"`

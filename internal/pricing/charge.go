@@ -1,8 +1,8 @@
 package pricing
 
 import (
-	"fmt"
 	"math/big"
+	"strings"
 
 	"github.com/shopspring/decimal"
 
@@ -28,7 +28,7 @@ func (c Charge) Amount() *decimal.Decimal {
 	return new(c.Quantity.Mul(*c.UnitPrice))
 }
 
-// Call is a kind of cheap API call. Its value is the unit of its fee event.
+// Call is a kind of API call other than a restore request. Its value is the unit of its fee event.
 type Call string
 
 // The kinds of call.
@@ -50,25 +50,32 @@ func gbMonths(bytes int64, days float64) decimal.Decimal {
 	return gigabytes(bytes).Mul(months)
 }
 
-func each(per1000 *decimal.Decimal) *decimal.Decimal {
-	if per1000 == nil {
-		return nil
-	}
-	return new(per1000.Shift(-3))
-}
-
-// charge returns nothing for a quantity of zero, which costs nothing at any price.
+// charge returns nothing for a quantity of zero, which costs nothing at any price. The setting is the
+// price's key under the remote's prices in thaw.toml.
 func (l List) charge(c Charge, setting ...string) Charges {
 	if !c.Quantity.IsPositive() {
 		return nil
 	}
 	if c.UnitPrice == nil {
-		c.Setting = fmt.Sprintf("remotes.%s.prices", l.Remote)
-		for _, key := range setting {
-			c.Setting += "." + key
-		}
+		c.Setting = "remotes." + l.Remote + ".prices." + strings.Join(setting, ".")
 	}
 	return Charges{c}
+}
+
+func perGB(kind restore.FeeKind, tier restore.Tier, bytes int64, price *decimal.Decimal) Charge {
+	return Charge{Kind: kind, Tier: tier, Quantity: gigabytes(bytes), Unit: "GB", UnitPrice: price}
+}
+
+func perGBMonth(kind restore.FeeKind, tier restore.Tier, bytes int64, days float64, price *decimal.Decimal) Charge {
+	return Charge{Kind: kind, Tier: tier, Quantity: gbMonths(bytes, days), Unit: "GB-month", UnitPrice: price}
+}
+
+func perRequest(kind restore.FeeKind, tier restore.Tier, count int64, per1000 *decimal.Decimal) Charge {
+	charge := Charge{Kind: kind, Tier: tier, Quantity: decimal.NewFromInt(count), Unit: "request"}
+	if per1000 != nil {
+		charge.UnitPrice = new(per1000.Shift(-3))
+	}
+	return charge
 }
 
 // Retrieval is the fee for thawing: the bytes and the requests.
@@ -76,19 +83,19 @@ func (l List) Retrieval(class string, tier restore.Tier, volume restore.Volume) 
 	prices := l.Classes[class].Tiers[tier]
 	var charges Charges
 	if !prices.NoRetrievalFee && volume.Objects+volume.Bytes > 0 {
-		// An empty object keeps its event, so that the ledger has one for every thaw.
-		bytes := Charge{Kind: restore.FeeRetrieval, Tier: tier, Quantity: gigabytes(volume.Bytes), Unit: "GB", UnitPrice: prices.PerGB}
+		bytes := perGB(restore.FeeRetrieval, tier, volume.Bytes, prices.PerGB)
 		if charges = l.charge(bytes, "classes", class, "tiers", string(tier), "per_gb"); charges == nil {
+			// An empty object keeps its event, so that the ledger has one for every thaw.
 			charges = Charges{bytes}
 		}
 	}
-	requests := Charge{Kind: restore.FeeRestoreRequest, Tier: tier, Quantity: decimal.NewFromInt(volume.Objects), Unit: "request", UnitPrice: each(prices.Per1000)}
+	requests := perRequest(restore.FeeRestoreRequest, tier, volume.Objects, prices.Per1000)
 	return append(charges, l.charge(requests, "classes", class, "tiers", string(tier), "per_1000")...)
 }
 
 // Renewals is the fee for requests that extend a window.
 func (l List) Renewals(tier restore.Tier, count int64) Charges {
-	return l.charge(Charge{Kind: restore.FeeRenewal, Tier: tier, Quantity: decimal.NewFromInt(count), Unit: "request", UnitPrice: each(l.RenewalsPer1000)}, "renewals_per_1000")
+	return l.charge(perRequest(restore.FeeRenewal, tier, count, l.RenewalsPer1000), "renewals_per_1000")
 }
 
 // TemporaryCopy is the fee for keeping restored bytes.
@@ -96,7 +103,7 @@ func (l List) TemporaryCopy(class string, tier restore.Tier, bytes int64, days f
 	if l.Classes[class].NoCopyFee {
 		return nil
 	}
-	return l.charge(Charge{Kind: restore.FeeTemporaryCopy, Tier: tier, Quantity: gbMonths(bytes, days), Unit: "GB-month", UnitPrice: l.CopyPerGBMonth}, "copy_per_gb_month")
+	return l.charge(perGBMonth(restore.FeeTemporaryCopy, tier, bytes, days, l.CopyPerGBMonth), "copy_per_gb_month")
 }
 
 // Read is the retrieval fee of a class that needs no restore.
@@ -105,21 +112,21 @@ func (l List) Read(class string, bytes int64) Charges {
 	if price == nil {
 		return nil
 	}
-	return l.charge(Charge{Kind: restore.FeeRetrieval, Quantity: gigabytes(bytes), Unit: "GB", UnitPrice: price})
+	return l.charge(perGB(restore.FeeRetrieval, "", bytes, price))
 }
 
 // Egress is the fee for bytes that leave the cloud.
 func (l List) Egress(bytes int64) Charges {
-	return l.charge(Charge{Kind: restore.FeeEgress, Quantity: gigabytes(bytes), Unit: "GB", UnitPrice: l.EgressPerGB}, "egress_per_gb")
+	return l.charge(perGB(restore.FeeEgress, "", bytes, l.EgressPerGB), "egress_per_gb")
 }
 
-// EarlyDeletion is the fee for the rest of a class's minimum stay.
+// EarlyDeletion is the fee for the rest of a class's minimum storage duration.
 func (l List) EarlyDeletion(class string, bytes int64, daysLeft float64) Charges {
-	charge := Charge{Kind: restore.FeeEarlyDeletion, Quantity: gbMonths(bytes, daysLeft), Unit: "GB-month", UnitPrice: l.Classes[class].StoragePerGBMonth}
+	charge := perGBMonth(restore.FeeEarlyDeletion, "", bytes, daysLeft, l.Classes[class].StoragePerGBMonth)
 	return l.charge(charge, "classes", class, "storage_per_gb_month")
 }
 
-// Calls is the fee for cheap API calls.
+// Calls is the fee for API calls other than restore requests.
 func (l List) Calls(call Call, count int64) Charges {
 	price, setting := l.ReadsPer1000, "reads_per_1000"
 	switch call {
@@ -128,5 +135,7 @@ func (l List) Calls(call Call, count int64) Charges {
 	case WriteCall:
 		price, setting = l.WritesPer1000, "writes_per_1000"
 	}
-	return l.charge(Charge{Kind: restore.FeeAPICalls, Quantity: decimal.NewFromInt(count), Unit: string(call), UnitPrice: each(price)}, setting)
+	charge := perRequest(restore.FeeAPICalls, "", count, price)
+	charge.Unit = string(call)
+	return l.charge(charge, setting)
 }

@@ -48,7 +48,7 @@ type ClassPrices struct {
 type TierPrices struct {
 	PerGB   *decimal.Decimal `toml:"per_gb"`
 	Per1000 *decimal.Decimal `toml:"per_1000"`
-	// NoRetrievalFee means that the provider has no such fee, as against one of zero.
+	// NoRetrievalFee means that the provider has no such fee, as opposed to one priced at zero.
 	NoRetrievalFee bool `toml:"no_retrieval_fee"`
 }
 
@@ -69,23 +69,6 @@ func Builtin(name string) (List, error) {
 		return list, fmt.Errorf("price list %s: %w", name, err)
 	}
 	return list, nil
-}
-
-// Validate refuses a negative price, which would let spending pass a cap.
-func (l List) Validate() error {
-	prices := []*decimal.Decimal{l.ReadsPer1000, l.ListsPer1000, l.WritesPer1000, l.RenewalsPer1000, l.EgressPerGB, l.CopyPerGBMonth}
-	for _, class := range l.Classes {
-		prices = append(prices, class.ReadPerGB, class.StoragePerGBMonth)
-		for _, tier := range class.Tiers {
-			prices = append(prices, tier.PerGB, tier.Per1000)
-		}
-	}
-	for _, price := range prices {
-		if price != nil && price.IsNegative() {
-			return fmt.Errorf("the price %s is negative; use 0 for what is free", price)
-		}
-	}
-	return nil
 }
 
 // Describe says where the prices come from, for a bucket in a region.

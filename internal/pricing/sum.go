@@ -22,7 +22,7 @@ func (cs Charges) Known() decimal.Decimal {
 	return sum
 }
 
-// Missing names the settings that would price the rest.
+// Missing names the settings of the prices that are unknown.
 func (cs Charges) Missing() []string {
 	var settings []string
 	for _, charge := range cs {
@@ -56,9 +56,12 @@ func (cs Charges) Times(count int) Charges {
 
 // Lines sums the charges by kind. The four kinds that most restores have are there even at zero.
 func (cs Charges) Lines() []restore.QuoteLine {
-	always := []restore.FeeKind{restore.FeeRetrieval, restore.FeeRestoreRequest, restore.FeeTemporaryCopy, restore.FeeAPICalls}
+	always := []restore.FeeKind{
+		restore.FeeRetrieval, restore.FeeRestoreRequest, restore.FeeTemporaryCopy, restore.FeeAPICalls,
+	}
+	optional := []restore.FeeKind{restore.FeeRenewal, restore.FeeEgress, restore.FeeEarlyDeletion}
 	var lines []restore.QuoteLine
-	for _, kind := range append(slices.Clone(always), restore.FeeRenewal, restore.FeeEgress, restore.FeeEarlyDeletion) {
+	for _, kind := range slices.Concat(always, optional) {
 		ofKind := slices.DeleteFunc(slices.Clone(cs), func(c Charge) bool { return c.Kind != kind })
 		if len(ofKind) > 0 || slices.Contains(always, kind) {
 			lines = append(lines, restore.QuoteLine{Kind: kind, Amount: ofKind.Total()})
@@ -71,7 +74,8 @@ func (cs Charges) Lines() []restore.QuoteLine {
 func (cs Charges) Merge(more Charges) Charges {
 	for _, charge := range more {
 		same := slices.IndexFunc(cs, func(c Charge) bool {
-			return c.Kind == charge.Kind && c.Unit == charge.Unit && c.UnitPrice == charge.UnitPrice && c.Setting == charge.Setting
+			return c.Kind == charge.Kind && c.Unit == charge.Unit &&
+				c.UnitPrice == charge.UnitPrice && c.Setting == charge.Setting
 		})
 		if same < 0 {
 			cs = append(cs, charge)

@@ -49,7 +49,7 @@ func Report(ctx context.Context) { From(ctx).Advance() }
 // Advance counts one unit of progress.
 func (t *Tracker) Advance() { t.count.Add(1) }
 
-// Count is the progress so far. Only its growth means anything.
+// Count is the progress so far. Only whether it has grown is meaningful.
 func (t *Tracker) Count() int64 {
 	if shared := t.shared.Load(); shared != nil {
 		return t.count.Load() + shared.Count()
@@ -57,7 +57,7 @@ func (t *Tracker) Count() int64 {
 	return t.count.Load()
 }
 
-// ExpectSilence announces work that can't report its progress and takes at most so long, such as a
+// ExpectSilence announces work that can't report its progress and takes at most limit, such as a
 // server-side copy.
 func (t *Tracker) ExpectSilence(limit time.Duration) {
 	until := time.Now().Add(limit).UnixNano()

@@ -28,7 +28,7 @@ type Catalog struct {
 	Classes map[string]Class `toml:"classes"`
 }
 
-// API names the adapter that speaks to a dialect.
+// API names the adapter that implements a dialect.
 type API string
 
 // The adapters.
@@ -40,7 +40,7 @@ const (
 
 // Classes that stand for a condition rather than for a storage class.
 const (
-	// SoftDeleted is a GCS generation that was deleted and can still be brought back.
+	// SoftDeleted is a GCS generation that was deleted and can still be restored.
 	SoftDeleted = "SOFT_DELETED"
 	// Noncurrent is a GCS generation that is to be made live again.
 	Noncurrent = "NONCURRENT"
@@ -53,9 +53,9 @@ type WindowRule string
 
 // The rules.
 const (
-	// FromNow windows end the asked number of days after the latest request.
+	// FromNow windows end the requested number of days after the latest request.
 	FromNow WindowRule = "from_now"
-	// Adds windows grow by the asked number of days, up to MaxDays for each thaw.
+	// Adds windows grow by the requested number of days, up to MaxDays for each thaw.
 	Adds WindowRule = "adds"
 	// Permanent restores take no days and never expire.
 	Permanent WindowRule = "permanent"
@@ -83,9 +83,9 @@ type Class struct {
 	Strategy Strategy   `toml:"strategy"`
 	// MaxDays is the longest window; 0 means that the store states no limit.
 	MaxDays int `toml:"max_days"`
-	// DaysOptional means that a request without days is the usual form, and is good for one day.
+	// DaysOptional means that a request without days is the usual form, and lasts for one day.
 	DaysOptional bool `toml:"days_optional"`
-	// MinStayDays is the storage time that is billed even if the object is replaced sooner.
+	// MinStayDays is the minimum storage duration, which is billed even if the object is replaced sooner.
 	MinStayDays int `toml:"min_stay_days"`
 	// Rate overrides the catalog's.
 	Rate  int                     `toml:"rate"`
@@ -166,7 +166,7 @@ func (c Catalog) Tiers() []restore.Tier {
 	})
 }
 
-// speedRank puts a vendor's own tier beside Expedited: such tiers are sold as the faster choice.
+// speedRank ranks a vendor's own tier with Expedited: such tiers are sold as the faster choice.
 func speedRank(tier restore.Tier) int {
 	return max(0, slices.Index([]restore.Tier{restore.Expedited, restore.Standard, restore.Bulk}, tier))
 }

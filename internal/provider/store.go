@@ -12,9 +12,9 @@ import (
 
 // Store is one remote. It is safe for concurrent use.
 //
-// A method sends its call once: pacing, time-outs and retries are the caller's, who must count
-// the calls. It may resend only what was certainly refused, to follow a bucket to its region or
-// with credentials that it has read again. Failures are *Error, or the context's error.
+// A method sends its call once: the caller limits the rate, sets timeouts, retries and counts
+// the calls. A method may resend only what was certainly refused, to follow a bucket to its region or
+// with refreshed credentials. Failures are *Error, or the context's error.
 type Store interface {
 	// List returns one page, in byte order of keys. A page may be empty and still have a Next.
 	List(ctx context.Context, query Query) (Page, error)
@@ -72,7 +72,7 @@ type State uint8
 
 // The states. Their numbers are stored in ledgers.
 const (
-	// Unknown is an object that may be archived, and of which a listing or a list said no more.
+	// Unknown is an object that may be archived, but whose state a listing or a list did not show.
 	Unknown State = iota
 	// Frozen needs a restore. A soft-deleted generation is Frozen, in class SoftDeleted.
 	Frozen
@@ -81,7 +81,7 @@ const (
 	Readable
 )
 
-// Object is what a store said of an object.
+// Object is a store's description of an object.
 type Object struct {
 	// Ref has a Version only if one was asked for or listed; on GCS it always has the generation.
 	Ref
@@ -98,7 +98,7 @@ type Object struct {
 	// Noncurrent and DeleteMarker come from listings of versions.
 	Noncurrent   bool
 	DeleteMarker bool
-	// Deleted is when a GCS generation stopped being live, and HardDelete when it goes for good.
+	// Deleted is when a GCS generation stopped being live, and HardDelete when it is deleted permanently.
 	Deleted      time.Time
 	HardDelete   time.Time
 	RestoreToken string
@@ -212,7 +212,7 @@ type Copy struct {
 	To   Ref
 	// Class is the copy's storage class; the store's standard class if empty.
 	Class string
-	// Replace allows an object at To to be replaced; without it, one there fails the copy with
+	// Replace allows an object at To to be replaced; without it, an existing one fails the copy with
 	// Exists. A copy onto From's own key replaces only From itself, and otherwise fails with Changed.
 	Replace bool
 }

@@ -13,7 +13,7 @@ import (
 
 var tierName = regexp.MustCompile(`^[a-z][a-z0-9_-]*$`)
 
-// Validate checks a catalog that a user has changed. It returns every problem, each led by its TOML key.
+// Validate checks a catalog that a user has changed. It returns every problem, each starting with its TOML key.
 func (c Catalog) Validate() error {
 	var v validator
 	v.require(slices.Contains([]API{S3, OSS, GCS}, c.API), "api", "is %q; use s3, oss or gcs", c.API)
@@ -32,10 +32,12 @@ func (c Catalog) Validate() error {
 		for _, spelling := range append([]string{name}, class.Aliases...) {
 			owner, taken := owners[strings.ToLower(spelling)]
 			v.require(spelling != "", key, "has an empty name")
-			v.require(!taken || owner == key, key, "shares the name %q with %s; keep it in one of them", spelling, owner)
+			v.require(!taken || owner == key,
+				key, "shares the name %q with %s; keep it in one of them", spelling, owner)
 			owners[strings.ToLower(spelling)] = key
 		}
-		v.require(class.Strategy != Undeletion || c.API == GCS, key+".strategy", "can be undelete only with the gcs api")
+		v.require(class.Strategy != Undeletion || c.API == GCS,
+			key+".strategy", "can be undelete only with the gcs api")
 		class.validate(key, &v)
 	}
 	return errors.Join(v.problems...)
@@ -75,7 +77,8 @@ func (w Wire) validate(v *validator) {
 	v.require(w.RegionPattern == "" || (err == nil && pattern.NumSubexp() == 1),
 		"wire.region_pattern", "must be a regular expression with one group, around the region")
 	v.require((w.Env.KeyID == "") == (w.Env.Secret == ""), "wire.env", "must name both key_id and secret, or neither")
-	v.require((w.File.KeyID == "") == (w.File.Secret == ""), "wire.file", "must name both key_id and secret, or neither")
+	v.require((w.File.KeyID == "") == (w.File.Secret == ""),
+		"wire.file", "must name both key_id and secret, or neither")
 	v.require(!slices.Contains(w.ReadableClasses, ""), "wire.readable_classes", "has an empty name")
 }
 

@@ -1,6 +1,6 @@
 package provider
 
-// Wire holds the ways in which a dialect's protocol and set-up differ from its adapter's defaults.
+// Wire holds the ways in which a dialect's protocol and setup differ from its adapter's defaults.
 type Wire struct {
 	// ContentMD5 sends that header with a restore request.
 	ContentMD5 bool `toml:"content_md5"`
@@ -39,7 +39,7 @@ type Wire struct {
 	RegionPattern string `toml:"region_pattern"`
 	DefaultRegion string `toml:"default_region"`
 
-	// Env names the dialect's variables. An S3 dialect that names no key uses AWS's credential chain.
+	// Env names the dialect's variables. An S3 dialect that names no credentials uses AWS's credential chain.
 	Env Settings `toml:"env"`
 	// FileName is the INI file, in the home directory, that the cloud's own tool keeps.
 	FileName string `toml:"file_name"`
@@ -47,7 +47,7 @@ type Wire struct {
 	File Settings `toml:"file"`
 }
 
-// Settings holds one text for each thing that it takes to reach a store.
+// Settings names where each connection setting is found: an environment variable, or an entry of a file.
 type Settings struct {
 	Endpoint string `toml:"endpoint"`
 	Region   string `toml:"region"`

@@ -1,5 +1,5 @@
 // Package remote is how the steps of a restore reach a store: what a worker permits, and calls
-// that are bounded, timed, retried, paced and counted.
+// that have concurrency and rate limits, timeouts and retries, and are counted.
 package remote
 
 import (

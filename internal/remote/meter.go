@@ -12,18 +12,18 @@ import (
 // callsPerCredit is how many calls a meter makes before it reserves money again.
 const callsPerCredit = 2000
 
-// ReserveFunc records the calls made so far, and gives a credit of at least need in place of the last.
+// ReserveFunc records the calls made so far, and reserves a credit of at least need, which replaces the last one.
 type ReserveFunc func(
 	ctx context.Context, made pricing.Charges, need, preferred decimal.Decimal,
 ) (decimal.Decimal, error)
 
-// Meter counts the API calls that are billed. With a ReserveFunc, it lets none be sent without credit.
+// Meter counts the API calls that are billed. With a ReserveFunc, it allows no call without credit.
 type Meter struct {
 	mu      sync.Mutex
 	prices  pricing.List
 	reserve ReserveFunc
 	made    map[pricing.Call]int64
-	// credit covers used: the price of the calls in flight, and of those made since it was given.
+	// credit covers used: the price of the calls in flight, and of those made since it was reserved.
 	credit, used decimal.Decimal
 }
 
@@ -32,7 +32,7 @@ func NewMeter(prices pricing.List, reserve ReserveFunc) *Meter {
 	return &Meter{prices: prices, reserve: reserve, made: map[pricing.Call]int64{}}
 }
 
-// Reserve must precede calls, and be followed by Count or Refund.
+// Reserve sets credit aside for calls that are about to be sent. Count or Refund must follow it.
 func (m *Meter) Reserve(ctx context.Context, kind pricing.Call, count int64) error {
 	if m.reserve == nil {
 		return nil
@@ -74,8 +74,8 @@ func (m *Meter) Refund(kind pricing.Call, count int64) {
 	m.used = m.used.Sub(price)
 }
 
-// Flush hands the calls that are not yet recorded to record, and forgets them if it succeeds.
-// Its credit is void afterwards.
+// Flush passes the calls that are not yet recorded to record, and forgets them if it succeeds.
+// The meter has no credit afterwards.
 func (m *Meter) Flush(record func(made pricing.Charges) error) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()

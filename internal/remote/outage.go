@@ -11,46 +11,46 @@ import (
 	"github.com/thaw-restore/thaw/internal/provider"
 )
 
-// objectAttempts is how often a call for one object gets a server error before that can be its own fault.
+// objectAttempts is how often a call for one object gets a server error before the object can be blamed.
 const objectAttempts = 10
 
 // OutageDetector tells one object's failure from an outage, by repeating a call that has worked.
 // Planning uses it, since it has no later attempt at an object.
 type OutageDetector struct {
-	lastWorked atomic.Pointer[func(context.Context) error]
+	lastSuccess atomic.Pointer[func(context.Context) error]
 
 	mu       sync.Mutex
 	probedAt time.Time
 	probeErr error
 }
 
-func (d *OutageDetector) worked(call func(context.Context) error) { d.lastWorked.Store(&call) }
+func (d *OutageDetector) recordSuccess(call func(context.Context) error) { d.lastSuccess.Store(&call) }
 
 // probe repeats the last call that worked. Callers that wait at the same time share one repeat.
 func (d *OutageDetector) probe(ctx context.Context) error {
-	asked := time.Now()
+	requestedAt := time.Now()
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if !d.probedAt.After(asked) {
+	if !d.probedAt.After(requestedAt) {
 		d.probedAt = time.Now()
-		d.probeErr = (*d.lastWorked.Load())(ctx)
+		d.probeErr = (*d.lastSuccess.Load())(ctx)
 	}
 	return d.probeErr
 }
 
-// callCheck follows the failures of one call.
-type callCheck struct {
+// failureClassifier classifies the failures of one call.
+type failureClassifier struct {
 	detector *OutageDetector
 	kind     pricing.Call
 	// confirmed means that the store has worked since the call was first refused.
 	confirmed bool
 }
 
-// check returns the error that a failure really is. A refusal during an outage is retryable, and a
-// server error that lasts while other calls work is the object's own. The first refusal outside an
+// classify returns the error that a failure is to be treated as. A refusal during an outage is retryable,
+// and a server error that lasts while other calls work is the object's own. The first refusal outside an
 // outage is repeated at once, since an outage may have ended just before the probe.
-func (c *callCheck) check(ctx context.Context, err error, attempt int) (repeatNow bool, _ error) {
-	if c.detector == nil || c.detector.lastWorked.Load() == nil {
+func (c *failureClassifier) classify(ctx context.Context, err error, attempt int) (repeatNow bool, _ error) {
+	if c.detector == nil || c.detector.lastSuccess.Load() == nil {
 		return false, err
 	}
 	switch kind := provider.KindOf(err); {

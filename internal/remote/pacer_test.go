@@ -28,7 +28,7 @@ func send(t *testing.T, pacer *remote.Pacer, span time.Duration, accepts func() 
 	return accepted / span.Seconds(), throttled / span.Seconds()
 }
 
-func TestThePacerFindsAnUntoldQuotaAndLeavesItWhenItIsLifted(t *testing.T) {
+func TestPacerAdaptsToAnUnknownQuotaAndRecoversWhenItIsLifted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		pacer, quota := remote.NewPacer(980), rate.NewLimiter(100, 10)
 		send(t, pacer, 2*time.Second, quota.Allow)
@@ -45,7 +45,7 @@ func TestThePacerFindsAnUntoldQuotaAndLeavesItWhenItIsLifted(t *testing.T) {
 	})
 }
 
-func TestThePacerKeepsItsPaceThroughAFewRefusals(t *testing.T) {
+func TestPacerKeepsItsRateWhenFewCallsAreThrottled(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		calls := 0
 

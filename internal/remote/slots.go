@@ -5,7 +5,7 @@ import "context"
 // DefaultJobs is enough calls in flight for 1,000 a second at a quarter of a second each.
 const DefaultJobs = 256
 
-// Slots bound the calls in flight.
+// Slots is a semaphore that limits the calls in flight.
 type Slots chan struct{}
 
 // NewSlots returns that many slots; DefaultJobs for 0.
@@ -29,5 +29,5 @@ func (s Slots) Acquire(ctx context.Context) error {
 	}
 }
 
-// Release gives a slot back.
+// Release frees a slot.
 func (s Slots) Release() { <-s }

@@ -54,8 +54,8 @@ func (f field) roles() []string { return strings.Split(f.Tag.Get("thaw"), ",") }
 
 func (f field) has(r role) bool { return slices.Contains(f.roles(), string(r)) }
 
-// only returns the request with every field cleared that lacks the role.
-func only(request restore.Request, r role) restore.Request {
+// fieldsWithRole returns the request with every field cleared that lacks the role.
+func fieldsWithRole(request restore.Request, r role) restore.Request {
 	for f := range fieldsOf(&request) {
 		if !f.has(r) {
 			f.value.SetZero()
@@ -79,7 +79,7 @@ func overlay(base, changes restore.Request) restore.Request {
 //
 // Fingerprints are stored, so the fingerprint of a request that a release accepted must never change.
 func Fingerprint(request restore.Request, service, listDigest string) string {
-	request = only(request, roleFingerprint)
+	request = fieldsWithRole(request, roleFingerprint)
 	request.Sources = slices.Sorted(slices.Values(request.Sources))
 	request.FilesFrom = cmp.Or(listDigest, request.FilesFrom)
 	if request.Tier == restore.Standard {
@@ -90,17 +90,17 @@ func Fingerprint(request restore.Request, service, listDigest string) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// ForResume returns a running restore's request, with those of a later command's flags applied that
-// may change. A flag that the command leaves out keeps its value.
+// ForResume returns a running restore's request, changed by those flags of a later command that
+// may change it. A flag that the command leaves out keeps its value.
 func ForResume(running, flags restore.Request) restore.Request {
-	return overlay(running, only(flags, roleResume))
+	return overlay(running, fieldsWithRole(flags, roleResume))
 }
 
 // ForRetry returns the request that retries the failures of an earlier restore. It inherits that
 // restore's settings, except where flags set others. The report is not inherited, because the earlier
 // file has a row for every object and must not be replaced by one that has a few.
 func ForRetry(earlierID string, earlier, flags restore.Request) restore.Request {
-	request := overlay(only(earlier, roleRetry), flags)
+	request := overlay(fieldsWithRole(earlier, roleRetry), flags)
 	request.RetryOf = earlierID
 	if flags.Tier != "" {
 		request.By = ""

@@ -21,7 +21,7 @@ func TestEveryFieldDeclaresItsRoles(t *testing.T) {
 		}
 		assert.False(t, f.has(roleNone) && len(f.roles()) > 1, "%s has roles as well as none", f.Name)
 		assert.False(t, f.has(roleFingerprint) && f.has(roleResume), "%s would change a stored fingerprint", f.Name)
-		assert.False(t, f.has(rolePath) && f.Type != reflect.TypeFor[string](), "the path %s is no string", f.Name)
+		assert.False(t, f.has(rolePath) && f.Type != reflect.TypeFor[string](), "the path %s is not a string", f.Name)
 		assert.Contains(t, f.Tag.Get("json"), ",omitempty", "%s would change every fingerprint", f.Name)
 	}
 }

@@ -50,11 +50,11 @@ func Decode(raw json.RawMessage) (restore.Request, error) {
 	return request, Validate(request)
 }
 
-const notAnAmount = "must be a plain amount of zero or more, such as 25 or 0.50"
+const invalidAmountMessage = "must be a plain amount of zero or more, such as 25 or 0.50"
 
 func decodeProblem(field string, err error) string {
 	if field == "max_cost" {
-		return notAnAmount
+		return invalidAmountMessage
 	}
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		return "can't be a JSON " + mismatch.Value + "; docs/api.md gives each field's type"
@@ -68,7 +68,7 @@ func decodeProblem(field string, err error) string {
 // Validate makes the checks that need neither a remote nor a clock.
 func Validate(r restore.Request) error {
 	for _, check := range slices.Concat(selectionChecks(r), limitChecks(r), deliveryChecks(r), optionChecks(r)) {
-		if check.wrong {
+		if check.violated {
 			return restore.ErrInvalidRequest.Errorf(check.field, "%s", check.problem)
 		}
 	}
@@ -77,7 +77,7 @@ func Validate(r restore.Request) error {
 
 // check is one rule for a request, and whether the request breaks it.
 type check struct {
-	wrong          bool
+	violated       bool
 	field, problem string
 }
 
@@ -158,7 +158,7 @@ func ValidateLabels(labels []string) error {
 func ValidateCap(limit *decimal.Decimal) error {
 	// The exponent comes first: arithmetic on 1e999999999 would not end.
 	if limit != nil && (max(limit.Exponent(), -limit.Exponent()) > maxCapExponent || limit.IsNegative()) {
-		return restore.ErrInvalidRequest.Errorf("max_cost", notAnAmount)
+		return restore.ErrInvalidRequest.Errorf("max_cost", invalidAmountMessage)
 	}
 	return nil
 }

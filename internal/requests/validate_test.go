@@ -27,7 +27,7 @@ func TestDecodeReadsPlainJSON(t *testing.T) {
 	}, request)
 }
 
-func TestDecodeNamesTheWrongField(t *testing.T) {
+func TestDecodeNamesTheInvalidField(t *testing.T) {
 	for fields, want := range map[string]string{
 		`"teir": "bulk"`:                          "teir: there is no such field",
 		`"days": "3"`:                             "days: can't be a JSON string",

@@ -22,9 +22,9 @@ const (
 	// DefaultCap is the cap of a run whose request has none, in the currency of its prices.
 	DefaultCap = 10
 
-	longestCatchUp = 7 * 24 * time.Hour
-	// shortestCatchUp is the least that Temporal accepts.
-	shortestCatchUp = 10 * time.Second
+	maxCatchUp = 7 * 24 * time.Hour
+	// minCatchUp is the least that Temporal accepts.
+	minCatchUp = 10 * time.Second
 )
 
 var scheduleName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
@@ -34,7 +34,7 @@ var scheduleName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
 func Validate(s restore.Schedule, now time.Time) error {
 	every := time.Duration(s.Every)
 	for _, check := range []struct {
-		wrong          bool
+		violated       bool
 		field, problem string
 	}{
 		{
@@ -54,7 +54,7 @@ func Validate(s restore.Schedule, now time.Time) error {
 		{s.Request.ID != "", "id", "each run gets its own, so leave it out"},
 		{s.Request.RetryOf != "", "retry_of", "can't be repeated; schedule the sources instead"},
 	} {
-		if check.wrong {
+		if check.violated {
 			return restore.ErrInvalidRequest.Errorf(check.field, "%s", check.problem)
 		}
 	}
@@ -76,7 +76,7 @@ func Zone(s restore.Schedule) (*time.Location, error) {
 // RunID is the id of the restore that is scheduled for a time, such as "logs-2026-03-01-020000".
 func RunID(s restore.Schedule, at time.Time) string {
 	const layout = "-2006-01-02-150405"
-	zone, _ := Zone(s) // A wrong zone fails the run, which still needs a name.
+	zone, _ := Zone(s) // An invalid zone fails the run, which still needs a name.
 	at = at.In(cmp.Or(zone, time.UTC))
 	if at.Add(-time.Hour).Format(layout) == at.Format(layout) {
 		// The clocks have gone back, and show this time once more.
@@ -98,11 +98,11 @@ func RunRequest(s restore.Schedule, at, now time.Time) (restore.Request, error) 
 	if err := fillRequest(&r, at); err != nil {
 		return r, err
 	}
-	if err := cmp.Or(pinMoments(&r, at), pinDeadline(&r, at, now)); err != nil {
+	if err := cmp.Or(resolveMoments(&r, at), resolveDeadline(&r, at, now)); err != nil {
 		return r, err
 	}
-	if own := "schedule=" + s.Name; !slices.Contains(r.Labels, own) {
-		r.Labels = append(r.Labels, own)
+	if label := "schedule=" + s.Name; !slices.Contains(r.Labels, label) {
+		r.Labels = append(r.Labels, label)
 	}
 	r.MaxCost = cmp.Or(r.MaxCost, new(decimal.NewFromInt(DefaultCap)))
 	return r, requests.Validate(r)
@@ -116,10 +116,10 @@ func fillRequest(r *restore.Request, at time.Time) (err error) {
 		}
 		return filled
 	}
-	r.Sources = mapped(r.Sources, func(source string) string { return fill("sources", source) })
-	r.Labels = mapped(r.Labels, func(label string) string { return fill("label", label) })
-	r.Include = mapped(r.Include, func(glob string) string { return fillGlob(glob, at) })
-	r.Exclude = mapped(r.Exclude, func(glob string) string { return fillGlob(glob, at) })
+	r.Sources = mapStrings(r.Sources, func(source string) string { return fill("sources", source) })
+	r.Labels = mapStrings(r.Labels, func(label string) string { return fill("label", label) })
+	r.Include = mapStrings(r.Include, func(glob string) string { return fillGlob(glob, at) })
+	r.Exclude = mapStrings(r.Exclude, func(glob string) string { return fillGlob(glob, at) })
 	r.Destination = fill("destination", r.Destination)
 	r.FilesFrom = fill("files_from", r.FilesFrom)
 	r.Report = fill("report", r.Report)
@@ -129,7 +129,7 @@ func fillRequest(r *restore.Request, at time.Time) (err error) {
 	return err
 }
 
-func mapped(texts []string, change func(string) string) (changed []string) {
+func mapStrings(texts []string, change func(string) string) (changed []string) {
 	for _, text := range texts {
 		changed = append(changed, change(text))
 	}
@@ -148,22 +148,22 @@ func pastMoments(r *restore.Request) []namedMoment {
 	}
 }
 
-func pinMoments(r *restore.Request, at time.Time) error {
+func resolveMoments(r *restore.Request, at time.Time) error {
 	for _, m := range pastMoments(r) {
-		pinned, err := human.Past(*m.moment, at)
+		resolved, err := human.Past(*m.moment, at)
 		if err != nil {
 			return restore.ErrInvalidRequest.Errorf(m.field, "%v", err)
 		}
-		if !pinned.IsZero() {
-			*m.moment = restore.Moment(pinned.Format(time.RFC3339Nano))
+		if !resolved.IsZero() {
+			*m.moment = restore.Moment(resolved.Format(time.RFC3339Nano))
 		}
 	}
 	return nil
 }
 
-// pinDeadline leaves a duration to count from the run's start. A run that starts after a time of
-// day, as in a backfill, gets as long as a punctual one had.
-func pinDeadline(r *restore.Request, at, now time.Time) error {
+// resolveDeadline leaves a duration to count from the run's start. A run that starts after its
+// deadline, as in a backfill, gets as much time as it would have had if it had started on time.
+func resolveDeadline(r *restore.Request, at, now time.Time) error {
 	if r.By == "" || new(restore.Duration).UnmarshalText([]byte(r.By)) == nil {
 		return nil
 	}
@@ -189,7 +189,7 @@ func CatchUp(s restore.Schedule) time.Duration {
 	if s.Cron != "" {
 		gap = minCronGap(s.Cron)
 	}
-	return max(shortestCatchUp, min(gap, longestCatchUp))
+	return max(minCatchUp, min(gap, maxCatchUp))
 }
 
 // minCronGap estimates the gap from the smallest field that has more than one value.

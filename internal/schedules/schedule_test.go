@@ -51,7 +51,7 @@ func TestScheduledDates(t *testing.T) {
 	}
 }
 
-func TestABackfilledRunIsAsOfItsOwnTime(t *testing.T) {
+func TestABackfilledRunUsesItsScheduledTime(t *testing.T) {
 	schedule := dailyIn("Europe/Berlin", restore.Request{
 		Sources: []string{"s3://b/{YYYY}/"}, Destination: "/out/{MM}", Report: "/out/{DD}.csv",
 		FilesFrom: "s3://b/{YY}.txt",
@@ -74,9 +74,9 @@ func TestABackfilledRunIsAsOfItsOwnTime(t *testing.T) {
 	}, request)
 	assert.Equal(t, "s3://b/{YYYY}/", schedule.Request.Sources[0], "the schedule is left as it was")
 
-	punctual, err := schedules.RunRequest(schedule, at, at)
+	onTime, err := schedules.RunRequest(schedule, at, at)
 	require.NoError(t, err)
-	assert.Equal(t, restore.Moment("2026-03-02T09:00:00+01:00"), punctual.By)
+	assert.Equal(t, restore.Moment("2026-03-02T09:00:00+01:00"), onTime.By)
 }
 
 func TestEveryTimeInARequestCountsFromTheScheduledTime(t *testing.T) {
@@ -94,13 +94,13 @@ func TestEveryTimeInARequestCountsFromTheScheduledTime(t *testing.T) {
 	}
 }
 
-func TestAnHourThatComesTwiceGivesTwoIDs(t *testing.T) {
+func TestARepeatedHourGivesTwoIDs(t *testing.T) {
 	schedule, first := dailyIn("Europe/Berlin", restore.Request{}), scheduledAt(t, "2026-10-25T00:30:00Z")
 	assert.Equal(t, "logs-2026-10-25-023000", schedules.RunID(schedule, first))
 	assert.Equal(t, "logs-2026-10-25-023000-again", schedules.RunID(schedule, first.Add(time.Hour)))
 }
 
-func TestWrongSchedules(t *testing.T) {
+func TestInvalidSchedulesNameTheField(t *testing.T) {
 	refused := func(field string, change func(*restore.Schedule)) {
 		t.Helper()
 		schedule := dailyIn("", restore.Request{})

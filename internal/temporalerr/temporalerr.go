@@ -24,12 +24,12 @@ func Decode(err error) *restore.Error {
 	if failure, ok := errors.AsType[*restore.Error](err); ok {
 		return failure
 	}
-	applied, ok := errors.AsType[*temporal.ApplicationError](err)
+	application, ok := errors.AsType[*temporal.ApplicationError](err)
 	var failure restore.Error
-	if !ok || !applied.HasDetails() {
+	if !ok || !application.HasDetails() {
 		return nil
 	}
-	if applied.Details(&failure) != nil || failure.Kind == "" {
+	if application.Details(&failure) != nil || failure.Kind == "" {
 		return nil
 	}
 	return &failure
