@@ -60,12 +60,13 @@ func (tx *Tx) BillCalls(part int, charges pricing.Charges, at time.Time) error {
 	if err != nil {
 		return wrap(err, "read the API call fees of part %d of %s", part, tx.ID)
 	}
-	for _, charge := range charges {
+	// Two charges for one running total would overwrite each other.
+	for _, charge := range pricing.Charges(nil).Merge(charges) {
 		row := feeRow{Charge: charge, n: int64(-part), at: at}
 		for _, sum := range sums {
 			switch {
 			case sum.Unit != charge.Unit:
-			case samePrice(sum.UnitPrice, charge.UnitPrice):
+			case sum.SamePrice(charge):
 				row.billing, row.Quantity = sum.billing, sum.Quantity.Add(charge.Quantity)
 			default: // The price was changed meanwhile, and starts a new sum.
 				row.billing, row.Quantity = sum.billing+1, charge.Quantity
@@ -76,10 +77,6 @@ func (tx *Tx) BillCalls(part int, charges pricing.Charges, at time.Time) error {
 	tx.Account.Spend(charges)
 	tx.Account.Allowance = decimal.Max(decimal.Zero, tx.Account.Allowance.Sub(charges.Known()))
 	return nil
-}
-
-func samePrice(a, b *decimal.Decimal) bool {
-	return a == nil && b == nil || a != nil && b != nil && a.Equal(*b)
 }
 
 // Period bounds fee events: from Since, and before Until. A zero time is no bound.

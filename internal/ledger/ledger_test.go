@@ -220,6 +220,23 @@ func TestCallsAreSummedAndAnUnknownPriceStaysUnknown(t *testing.T) {
 	})
 }
 
+func TestCallsOfOneKindInOneTransactionAreAllStored(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, location string) {
+		l := open(t, location)
+		entry, _ := createRestore(t, l, "calls")
+		prices := pricing.List{ReadsPer1000: new(decimal.NewFromInt(2))}
+		calls := append(prices.Calls(pricing.ReadCall, 30), prices.Calls(pricing.ReadCall, 12)...)
+
+		require.NoError(t, l.Update(t.Context(), entry.Number, func(tx *Tx) error {
+			return tx.BillCalls(0, calls, noon)
+		}))
+
+		events := all(t, l.Fees(t.Context(), entry, Period{}))
+		require.Len(t, events, 1)
+		assert.Equal(t, "42", events[0].Quantity.String())
+	})
+}
+
 func TestFeeTotalsAreExact(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, location string) {
 		l := open(t, location)

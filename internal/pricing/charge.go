@@ -28,6 +28,14 @@ func (c Charge) Amount() *decimal.Decimal {
 	return new(c.Quantity.Mul(*c.UnitPrice))
 }
 
+// SamePrice reports whether two charges have equal unit prices, or both have an unknown one.
+func (c Charge) SamePrice(other Charge) bool {
+	if c.UnitPrice == nil || other.UnitPrice == nil {
+		return c.UnitPrice == other.UnitPrice
+	}
+	return c.UnitPrice.Equal(*other.UnitPrice)
+}
+
 // Call is a kind of API call other than a restore request. Its value is the unit of its fee event.
 type Call string
 

@@ -70,12 +70,12 @@ func (cs Charges) Lines() []restore.QuoteLine {
 	return lines
 }
 
-// Merge adds charges to those of the same kind and price, so that a long sum stays short.
+// Merge adds charges to those of the same kind, tier, unit and price, so that a long sum stays short.
 func (cs Charges) Merge(more Charges) Charges {
 	for _, charge := range more {
 		same := slices.IndexFunc(cs, func(c Charge) bool {
-			return c.Kind == charge.Kind && c.Unit == charge.Unit &&
-				c.UnitPrice == charge.UnitPrice && c.Setting == charge.Setting
+			return c.Kind == charge.Kind && c.Tier == charge.Tier && c.Unit == charge.Unit &&
+				c.SamePrice(charge) && c.Setting == charge.Setting
 		})
 		if same < 0 {
 			cs = append(cs, charge)
