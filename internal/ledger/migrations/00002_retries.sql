@@ -11,9 +11,10 @@ ALTER TABLE objects ADD COLUMN retries TEXT NOT NULL DEFAULT '';
 UPDATE objects SET delivered = 1 WHERE outcome = 'delivered' OR checksum <> '';
 
 -- The other columns matter only to unfinished objects. Phase 0 is queued, 1 thawing and 4 done.
+-- Version 1 kept an object in phase 1 while it was readable (state 3) but not yet read. Its wait is over.
 -- Version 1 took any failure of a queued object to mean that a reply may have been lost.
 UPDATE objects SET
-    waiting_since = CASE WHEN phase = 1 THEN requested_at ELSE 0 END,
+    waiting_since = CASE WHEN phase = 1 AND state <> 3 THEN requested_at ELSE 0 END,
     thaws = CASE WHEN billings > 0 THEN 1 ELSE 0 END,
     retries = CASE WHEN phase = 0 AND strikes > 0 THEN '{"reply_lost":true}' ELSE '' END,
     strikes = 0
