@@ -60,11 +60,17 @@ func (c *failureClassifier) classify(ctx context.Context, err error, attempt int
 			return false, &provider.Error{Kind: provider.KeepsFailing, Message: message}
 		}
 	case kind != provider.Denied && kind != provider.Rejected || c.confirmed:
-	case provider.KindOf(c.detector.probe(ctx)) == kind:
+	case showsOutage(c.detector.probe(ctx), kind):
 		return false, &provider.Error{Kind: provider.Transient, Message: "every call is refused: " + err.Error()}
 	default:
 		c.confirmed = true
 		return true, err
 	}
 	return false, err
+}
+
+// showsOutage reports whether a probe was refused in the same way, or failed without showing that the store works.
+func showsOutage(probeErr error, refusal provider.Kind) bool {
+	kind := provider.KindOf(probeErr)
+	return kind == refusal || kind.Retryable()
 }
