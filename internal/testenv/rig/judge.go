@@ -149,6 +149,7 @@ func (r *Rig) judgeLedger() {
 		assert.Empty(r.t, unbilled, "fees in the ledger that the provider never billed")
 	}
 	r.judgeWindows()
+	r.judgeRenewals(fees)
 }
 
 // judgeAccount checks that a restore's totals match its rows. It reports whether
