@@ -85,7 +85,7 @@ func headingOf(status restore.Status) string {
 	return heading
 }
 
-// nextAction tells the user what to do, in phrases of the web UI's controls.
+// nextAction tells the user what to do, in terms of the web UI's controls.
 func (r *restoreState) nextAction() string {
 	const signal = "*More Actions* › *Send a Signal* › "
 	switch status := r.status(); {
