@@ -160,19 +160,23 @@ func (c *crashingActivity) Init(outbound interceptor.ActivityOutboundInterceptor
 
 func (c *crashingActivity) ExecuteActivity(ctx context.Context, input *interceptor.ExecuteActivityInput) (any, error) {
 	defer c.heartbeats.stop()
-	info := activity.GetInfo(ctx)
-	if info.ActivityType.Name == contract.CloseActivity && c.crashes.rig.leased(info.WorkflowExecution.ID) {
-		// Close would wait for the lease, on a clock that stands still while it runs.
-		return nil, errors.New("a claim is still leased")
+	if info := activity.GetInfo(ctx); info.ActivityType.Name == contract.CloseActivity {
+		var cancel context.CancelCauseFunc
+		ctx, cancel = context.WithCancelCause(ctx)
+		defer cancel(nil)
+		if c.crashes.rig.leased(info.WorkflowExecution.ID) {
+			return nil, errLeased
+		}
+		go c.crashes.rig.cancelOnceLeased(ctx, info.WorkflowExecution.ID, cancel)
 	}
 	a := &attempt{crashed: make(chan struct{}), resumed: make(chan struct{}), ended: make(chan struct{})}
-	attemptCtx, cancel := context.WithCancel(context.WithValue(context.WithoutCancel(ctx), attemptKey{}, a))
-	detach := context.AfterFunc(ctx, cancel)
+	attemptCtx, cancel := context.WithCancelCause(context.WithValue(context.WithoutCancel(ctx), attemptKey{}, a))
+	detach := context.AfterFunc(ctx, func() { cancel(context.Cause(ctx)) })
 	var output any
 	var err error
 	go func() {
 		defer close(a.ended)
-		defer cancel()
+		defer cancel(nil)
 		output, err = c.Next.ExecuteActivity(attemptCtx, input)
 	}()
 	select {
@@ -181,6 +185,19 @@ func (c *crashingActivity) ExecuteActivity(ctx context.Context, input *intercept
 	case <-a.crashed:
 		detach()
 		return nil, errCrashed
+	}
+}
+
+// errLeased fails an attempt of Close that would wait for a lease, on a clock that stands still while it
+// runs. The clock advances before the retry.
+var errLeased = errors.New("a claim is still leased")
+
+// cancelOnceLeased catches the leases that Close itself extends.
+func (r *Rig) cancelOnceLeased(ctx context.Context, id string, cancel context.CancelCauseFunc) {
+	for remote.Sleep(ctx, 50*time.Millisecond) == nil {
+		if r.leased(id) {
+			cancel(errLeased)
+		}
 	}
 }
 
