@@ -17,6 +17,10 @@ const (
 	// maxTriesWithoutProgress limits the consecutive responses that break before
 	// their first byte.
 	maxTriesWithoutProgress = 5
+	// A range is resumed maxResumes times, and once more for every bytesPerResume
+	// that it has read, since each resume is a billed call.
+	maxResumes     = 100
+	bytesPerResume = 1 << 20
 )
 
 type copyBuffer [bufferSize]byte
@@ -84,7 +88,7 @@ type stream struct {
 type brokenError struct{ error }
 
 func (s *stream) run(ctx context.Context) error {
-	for failures := 0; ; {
+	for failures, resumes, first := 0, int64(0), s.at; ; resumes++ {
 		from := s.at
 		err := s.readBody(ctx)
 		broken, ok := errors.AsType[brokenError](err)
@@ -93,6 +97,9 @@ func (s *stream) run(ctx context.Context) error {
 			return err
 		case ctx.Err() != nil:
 			return ctx.Err()
+		case resumes >= maxResumes+(s.at-first)/bytesPerResume:
+			message := fmt.Sprintf("the download broke %d times in %d bytes: %v", resumes+1, s.at-first, broken)
+			return &provider.Error{Kind: provider.Transient, Message: message}
 		case s.at > from:
 			failures = 0
 			continue

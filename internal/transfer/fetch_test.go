@@ -149,6 +149,18 @@ func TestABrokenBodyIsResumed(t *testing.T) {
 	}
 }
 
+func TestABodyThatBreaksAfterEachByteIsGivenUp(t *testing.T) {
+	source := newSource(smallSize)
+	source.serve = func(_ context.Context, _ int, _ provider.Span, correct []byte) (io.Reader, error) {
+		return bytes.NewReader(correct[:1]), nil
+	}
+
+	_, err := testFetcher(Limits{}).Check(t.Context(), source, source.object())
+
+	require.ErrorIs(t, err, provider.Transient)
+	assert.Len(t, source.spans, 101)
+}
+
 func TestAnOpenErrorIsReturnedWithoutRetry(t *testing.T) {
 	forEachReadPath(t, func(t *testing.T, source *memorySource, read func(*Fetcher) (Proof, error)) {
 		source.serve = func(context.Context, int, provider.Span, []byte) (io.Reader, error) {
