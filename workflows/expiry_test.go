@@ -141,6 +141,29 @@ func TestTemporaryFaultsNeverStopRenewals(t *testing.T) {
 	}
 }
 
+func TestTheReportNamesAnObjectWhoseWindowCouldNotBeExtended(t *testing.T) {
+	t.Parallel()
+	for name, effect := range map[string]sim.Effect{"failing": sim.Fail, "dropped": sim.DropRequest} {
+		t.Run(name, func(t *testing.T) {
+			r := newS3Rig(t)
+			r.GapsExpected = true
+			r.PutMany(2, sim.Object{Key: "a", Class: sim.Glacier, RestoredFor: sim.Day})
+			expiry := r.Object("a0000").Expires
+			r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Key: "a0000", Effect: effect, Match: func(sim.Call) bool {
+				return r.Now().Before(expiry)
+			}})
+			run := r.Start(restore.Request{Hold: true})
+			r.Sleep(2 * sim.Day)
+			require.NoError(t, run.Release())
+
+			items := run.Finish(restore.Succeeded).Items
+
+			assert.Contains(t, items[0].Reason, "would not extend its window")
+			assert.Empty(t, items[1].Reason)
+		})
+	}
+}
+
 func TestAStaleReadAfterALostReplyCausesNoSecondRequest(t *testing.T) {
 	r := newS3Rig(t)
 	r.Put(sim.Object{Key: "a", Class: sim.Glacier, ThawTime: time.Millisecond})

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/thaw-restore/thaw/internal/contract"
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/testenv/rig"
 	"github.com/thaw-restore/thaw/restore"
@@ -33,6 +34,22 @@ func parseGeneration(t *testing.T, generation string) int64 {
 	n, err := strconv.ParseInt(generation, 10, 64)
 	require.NoError(t, err)
 	return n
+}
+
+func TestAGenerationThatIsDeletedForGoodBeforeItsDownloadFailsAtOnce(t *testing.T) {
+	r := newGCSRig(t)
+	putDeleted(r, "a", "first", time.Hour)
+	putDeleted(r, "b", "second", time.Hour)
+	r.StallAll(string(contract.Deliver), time.Minute)
+	run := r.Start(restore.Request{Destination: r.Path("out")})
+	r.Sleep(30 * time.Second)
+
+	live := r.Object("a").Version
+	r.Cloud.DeleteVersion(rig.Bucket, "a", live)
+	r.Cloud.DeleteVersion(rig.Bucket, "a", live)
+
+	assertAllFailed(t, run, "a", 1, "not found")
+	assert.Less(t, r.Elapsed(), 2*time.Minute)
 }
 
 func TestGCSRestoresTheLatestGenerationOnce(t *testing.T) {

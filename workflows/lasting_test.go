@@ -67,6 +67,15 @@ func TestAnyPersistentFaultOfOneObjectFailsThatObject(t *testing.T) {
 	}
 }
 
+func TestAnAccountErrorOfOneObjectFailsItAfterTheOtherWindowsHaveClosed(t *testing.T) {
+	r := newS3Rig(t)
+	r.Put(sim.Object{Key: "early", Class: sim.Glacier, RestoredFor: time.Hour}, glacier("late"))
+	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Key: "late", Status: 403, Code: "AllAccessDisabled"})
+	r.Cloud.Inject(sim.Fault{Op: sim.OpGet, Key: "early", Skip: 1, Status: 403, Code: "InvalidObjectState"})
+
+	assertAllFailed(t, r.Start(restore.Request{Destination: r.Path("out")}), "late", 1, "times in a row")
+}
+
 func TestBodiesThatAlwaysBreakCostBoundedEgress(t *testing.T) {
 	r := newS3Rig(t)
 	const size = 4096
@@ -208,6 +217,26 @@ func TestOneUnreadableSampleHasEveryObjectCheckedBeforePayment(t *testing.T) {
 	assert.Equal(t, 32, r.Calls(sim.OpRestore))
 }
 
+func TestAnUnreadableObjectInThePlanHasEveryPartCheckedBeforePayment(t *testing.T) {
+	r := newS3Rig(t)
+	// The plan's probes include the first object. No sample includes the other two, in the same part and another.
+	for _, class := range []string{sim.DeepArchive, sim.Glacier} {
+		for i := range 200 {
+			object := sim.Object{Key: fmt.Sprintf("%s/%03d", class, i), Class: class}
+			if i == 101 || i == 0 && class == sim.DeepArchive {
+				object.Encryption = sim.SSEC
+			}
+			r.Put(object)
+		}
+	}
+
+	result := r.Start(restore.Request{}).Finish(restore.Partial)
+
+	assert.Equal(t, restore.Counts{Total: 400, Ready: 397, Failed: 3}, result.Objects)
+	assert.Equal(t, 397, r.Calls(sim.OpRestore))
+	assert.True(t, result.Cost.Spent.LessThanOrEqual(*result.Cost.Quoted), "%+v", result.Cost)
+}
+
 func TestALateUnreadableSampleHasEarlierObjectsReadToo(t *testing.T) {
 	r := newProviderRig(t, sim.S3, sim.Quirks{ListingHidesRestore: true})
 	r.Put(sim.Object{Key: "early-sample", Class: sim.Glacier, Size: 9000, ThawTime: 3 * time.Hour},
@@ -221,4 +250,5 @@ func TestALateUnreadableSampleHasEarlierObjectsReadToo(t *testing.T) {
 	r.Cloud.Inject(sim.Fault{Key: "late", Effect: sim.Deny})
 
 	assert.Equal(t, restore.Counts{Total: 3, Ready: 1, Failed: 2}, run.Finish(restore.Partial).Objects)
+	assert.Less(t, r.Elapsed(), 6*time.Hour)
 }

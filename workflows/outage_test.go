@@ -85,6 +85,20 @@ func TestAnOperationThatWorkedAndNowFailsEverywhereIsAnOutage(t *testing.T) {
 	assert.EqualValues(t, 4, run.Finish(restore.Succeeded).Objects.Delivered)
 }
 
+func TestRequestsThatWorkedAndNowFailInSmallGroupsAreAnOutage(t *testing.T) {
+	r := newS3Rig(t)
+	r.PutMany(20, glacier("a"))
+	outage := r.Cloud.Inject(sim.Fault{Op: sim.OpRestore, Effect: sim.Deny, Skip: 8})
+	// At this rate, requests are sent seven at a time.
+	run := r.Start(restore.Request{Rate: 35})
+
+	r.Sleep(30 * time.Second)
+	assert.Equal(t, restore.Paused, run.Status().State)
+	outage.Remove()
+
+	assert.EqualValues(t, 20, run.Finish(restore.Succeeded).Objects.Ready)
+}
+
 func TestAnOutageDuringPlanningFailsNoRow(t *testing.T) {
 	r := newS3Rig(t)
 	r.PutMany(5, glacier("a"))

@@ -31,6 +31,13 @@ func (e Failed) apply(t *transition) {
 	if !outdated && e.Kind != Interrupted {
 		t.applyRetryRule(e)
 	}
+	if o.Phase == Kept && !t.Consumes() && !o.Expires.After(t.Now) {
+		// Until it can be checked it is not ready, and the other objects' windows are needed for longer.
+		t.toPending(Verifying)
+	}
+	if e.MayHideInOthers() && e.Kind.Refusal() {
+		t.Progress.ObjectRefused = true
+	}
 	deleted := e.Operation == Stat && e.Kind == provider.NotFound && o.Phase == Done
 	if deleted && e.Claim != nil && !e.Claim.Leased(t.Now) {
 		if e.Claim.State == InDoubt {
@@ -66,7 +73,7 @@ func (t *transition) applyRetryRule(e Failed) {
 	case e.Bytes > 0 && e.Kind == provider.Transient && o.Fetched > downloadLimit*o.Size:
 		t.fail(fmt.Sprintf("its download kept breaking, and was given up after reading %s in all: %s",
 			human.Bytes(o.Fetched), e.Message))
-	case renewal && o.RenewalRefused && e.Refused() && e.Health != StoreDown:
+	case renewal && o.RenewalRefused && e.Kind.Refusal() && e.Health != StoreDown:
 		t.renewalRefused(e.Failure)
 	case !t.countFailure(e.Failure):
 		t.Failure = &e.Failure
@@ -97,7 +104,7 @@ func (t *transition) countFailure(f Failure) bool {
 		o.ConsecutiveFailures++
 	}
 	patience := t.patience(o, f.Kind)
-	if patience > 0 && !failures.Isolated {
+	if patience > 0 && f.Health == OperationDown && !failures.Isolated {
 		patience = max(patience, t.scaled(operationOutagePatience))
 	}
 	reached := failures.Count >= rule.attempts && t.Now.Sub(failures.Since) >= patience

@@ -77,7 +77,17 @@ func (t *transition) foundFrozen(seen Observed) {
 	case neverReadable:
 		t.stayedFrozen(seen.At, unobservedFor)
 	case o.Phase != Queued && !t.finishIfNotNeeded():
+		t.explainGap()
 		t.toQueued()
+	}
+}
+
+// explainGap says so in the report if a window has closed although renewals were sent.
+func (t *transition) explainGap() {
+	if o := t.o; o.RenewalRefused || o.Retries.UnconfirmedRenewals > 0 {
+		o.Reason = "the store would not extend its window, so it froze and had to be thawed again"
+		t.Progress.Note("Some objects froze because the store would not extend their windows, " +
+			"and each needs another thaw. The report names them.")
 	}
 }
 
@@ -87,12 +97,19 @@ func (t *transition) stayedFrozen(at time.Time, unobservedFor time.Duration) {
 	o := t.o
 	windowPassed := t.strategy(o).hasWindow() && unobservedFor >= t.days(float64(max(o.Days, 1)))
 	overdue := at.Sub(o.Requested) >= max(t.Real(t.Timing(o.Class, o.Tier).Latest), t.Scaled(leastThawTime, 0))
+	answer := "accepted its restore request"
+	if o.Thaws == 0 {
+		answer = "said that it was being restored"
+	}
 	switch {
 	case !windowPassed && t.TimedOut(o, at):
-		t.fail(fmt.Sprintf("timed out: the store accepted its restore request, but still shows it as frozen %s later; "+
-			"a retry pays for a new request", t.waited(at)))
+		t.fail(fmt.Sprintf("timed out: the store %s, but still shows it as frozen %s later; "+
+			"a retry pays for a new request", answer, t.waited(at)))
 	case !windowPassed && !overdue:
 	case t.finishIfNotNeeded():
+	case o.Retries.Resent && windowPassed:
+		t.fail("it is frozen after two restore requests, whose windows may have passed while no worker ran; " +
+			"a retry pays for a new one")
 	case o.Retries.Resent:
 		t.fail("it is still frozen after two restore requests that the store accepted; a retry pays for a new one")
 	default:

@@ -12,7 +12,7 @@ type PartState struct {
 	Backoffs map[contract.Step]Backoff `json:"setbacks,omitempty"`
 	Listing  Listing                   `json:"listing,omitempty"`
 	Checks   Checks                    `json:"checks,omitzero"`
-	// CheckEach means that an object could not be read, so no sample may stand for the others.
+	// CheckEach means that an object of this part could not be read, so no sample may stand for the others.
 	CheckEach bool `json:"check_each,omitempty"`
 	// LastSuccess has, for each operation, the number of the object that it last worked on.
 	LastSuccess [Copy + 1]int64 `json:"last_success,omitzero"`

@@ -31,6 +31,8 @@ type Plan struct {
 	Versioned bool            `json:"versioned,omitempty"`
 	Parts     []contract.Part `json:"parts"`
 	Quote     restore.Plan    `json:"quote"`
+	// HeadRefused means that planning met an object that can't be read.
+	HeadRefused bool `json:"head_refused,omitempty"`
 	// Unpriced names the settings that the quote lacks.
 	Unpriced []string `json:"unpriced,omitempty"`
 }
@@ -55,6 +57,8 @@ type Progress struct {
 	Halted   bool      `json:"halted,omitempty"`
 	// HaltReason says why a restore was halted, unless a person cancelled it. It is the final message.
 	HaltReason string `json:"halt_reason,omitempty"`
+	// ObjectRefused means that a step has met an object that can't be read.
+	ObjectRefused bool `json:"object_refused,omitempty"`
 	// Resource describes the object that a restore of one soft-deleted generation made.
 	Resource json.RawMessage `json:"resource,omitempty"`
 }

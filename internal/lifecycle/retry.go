@@ -125,6 +125,8 @@ const (
 	StoreDown
 	// OperationDown means that the store answers, but an operation that used to work fails everywhere.
 	OperationDown
+	// OperationInDoubt means the same, but of too few objects to tell it from faults of their own.
+	OperationInDoubt
 	// StoreAnswers means that other operations work, and nothing is known of this one.
 	StoreAnswers
 	// OperationWorks means that the same operation works on another object.
@@ -141,8 +143,12 @@ type Failure struct {
 	Health   Health
 }
 
-// Refused reports whether the store declined the call, as it does for an object that can't be read.
-func (f Failure) Refused() bool { return f.Kind == provider.Denied || f.Kind == provider.Rejected }
+// MayHideInOthers reports whether other objects may fail in the same way without a listing or a sample
+// showing it.
+func (f Failure) MayHideInOthers() bool {
+	hidden := f.Operation == Stat && f.Kind.Refusal() || f.Operation == Read && f.Kind != provider.NotFound
+	return hidden && f.Health > StoreDown
+}
 
 // SlowsDown reports whether the store asked for fewer calls.
 func (f Failure) SlowsDown() bool { return retryRules[f.Kind].action == slowDown }

@@ -70,6 +70,21 @@ func TestFailuresWhoseKindKeepsChangingAreBounded(t *testing.T) {
 	assert.Equal(t, 101, failsAfter(time.Minute, []provider.Kind{provider.Denied, provider.Transient}, OperationWorks))
 }
 
+func TestAFewFailuresDoNotHideAnOutageThatIsFoundLater(t *testing.T) {
+	for first, phase := range map[Health]Phase{OperationInDoubt: Queued, OperationWorks: Done} {
+		m := newMachine(plain)
+		o := objectIn(m, Queued)
+
+		for _, health := range []Health{first, OperationDown, OperationDown, OperationDown} {
+			denied := Failure{Operation: Restore, Kind: provider.Denied, Health: health}
+			m.Apply(o, Failed{Failure: denied, Claim: claimOn(m, o)})
+			m.Now = m.Now.Add(time.Minute)
+		}
+
+		assert.Equal(t, phase, o.Phase)
+	}
+}
+
 func TestAHeadThatWorksDoesNotResetFailedRequests(t *testing.T) {
 	m := newMachine(plain)
 	o := objectIn(m, Queued)

@@ -30,7 +30,7 @@ var transitions = map[string]map[Phase][]Phase{
 	},
 	"NotSent": {Queued: {}, Thawing: {}, Verifying: {}, Delivering: {}, Kept: {}, Done: {}},
 	"Failed": {
-		Queued: {Done}, Thawing: {Done}, Verifying: {Done}, Delivering: {Done}, Kept: {Done}, Done: {},
+		Queued: {Done}, Thawing: {Done}, Verifying: {Done}, Delivering: {Done}, Kept: {Verifying, Done}, Done: {},
 	},
 	"Verified":    {Verifying: {Kept, Done}},
 	"Unverified":  {Kept: {Verifying}, Done: {Verifying}},
@@ -144,7 +144,8 @@ func (t *transition) toThawing(requested time.Time, tier restore.Tier, days int)
 	t.toPending(Thawing)
 	t.forgetWindow()
 	o.State, o.Requested, o.Tier, o.Days = provider.Thawing, requested, tier, days
-	o.WaitingSince = Earlier(o.WaitingSince, requested)
+	// A claimed request may have waited for its turn, which is no part of the store's time.
+	o.WaitingSince = Earlier(o.WaitingSince, Earlier(t.Now, requested.Add(SendWithin)))
 }
 
 func (t *transition) forgetWindow() {
@@ -178,7 +179,7 @@ func (t *transition) toReady(at time.Time) {
 // toDelivered records that the content was downloaded, copied or checked.
 func (t *transition) toDelivered() {
 	o := t.o
-	o.Delivered, o.Outcome, o.Reason = true, restore.OutcomeDelivered, ""
+	o.Delivered, o.Outcome = true, restore.OutcomeDelivered
 	if t.Request.Verify == restore.VerifyContent {
 		o.Outcome = restore.OutcomeReady
 	}

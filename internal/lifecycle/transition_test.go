@@ -116,6 +116,9 @@ var phaseCases = []struct {
 	{"not sent", get, func(m Machine, o *Object) Event { return NotSent{Claim: claimOn(m, o)} }, phases},
 
 	{"one server error", get, failed(Stat, provider.Transient), phases},
+	{"one server error after the window's end", plain,
+		after(func(m Machine, o *Object) { o.Expires = m.Now }, failed(Stat, provider.Transient)),
+		[...]Phase{Queued, Thawing, Verifying, impossible, Verifying, Done}},
 	{"a final failure", get, failed(Stat, provider.Changed), [...]Phase{Done, Done, Done, Done, Done, Done}},
 	{"a final failure of a read", get, failed(Read, BadFile), [...]Phase{Queued, Thawing, Done, Done, Kept, Done}},
 
@@ -173,6 +176,21 @@ func TestEachEventInEachPhase(t *testing.T) {
 				assert.True(t, taken[edge{event, from, to}], "no case takes %s from %d to %d", event, from, to)
 			}
 		}
+	}
+}
+
+func TestATimeoutNamesWhatTheStoreAnswered(t *testing.T) {
+	for answer, reason := range map[provider.Answer]string{
+		provider.Started: "accepted its restore request", provider.InProgress: "said that it was being restored",
+	} {
+		m := newMachine(restore.Request{Timeout: restore.Duration(time.Hour)})
+		o := objectIn(m, Queued)
+		m.Apply(o, answered(answer)(m, o))
+		m.Now = m.Now.Add(time.Hour)
+
+		m.Apply(o, seenAs(m, o, provider.Frozen, 0))
+
+		assert.Contains(t, o.Reason, reason)
 	}
 }
 

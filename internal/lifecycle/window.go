@@ -143,7 +143,7 @@ func (t *transition) scheduleRenewal(now time.Time) {
 		o.RenewAt = now.Add(t.Scaled(5*time.Minute, time.Second))
 	case t.canRenew(o, now) && leftAtRefusal > t.lead()/16:
 		// A refusal costs nothing and may not last, so the renewal is tried again as the window closes.
-		o.RenewAt = o.Expires.Add(-min(t.lead(), leftAtRefusal/2))
+		o.RenewAt = o.Expires.Add(-min(t.lead(), leftAtRefusal/2)).Truncate(time.Millisecond)
 	default:
 		o.RenewAt = o.Expires.Add(expiryPrecision)
 	}

@@ -165,7 +165,7 @@ func (p *planning) selectItems(ctx context.Context) (itemSource, error) {
 	if err != nil {
 		return nil, wrap(err, "select the objects")
 	}
-	p.notes = append(p.notes, set.Notes...)
+	p.notes, p.policy.Plan.HeadRefused = append(p.notes, set.Notes...), set.HeadRefused
 	if err := p.useRemote(ctx, set.Scheme); err != nil {
 		return nil, errors.Join(err, set.Close())
 	}

@@ -120,7 +120,7 @@ func (b *planBuilder) expectedStatusCalls(
 	// The state is read before and after each request, and once more if the plan becomes stale.
 	rounds := 2*int64(estimate.Calls) + 1
 	reads = objects*rounds + parts*extraReadsPerPart
-	if b.Request.Verify == restore.VerifyAll {
+	if b.Request.Verify == restore.VerifyAll || b.policy.Plan.HeadRefused {
 		reads += objects
 	}
 	thaws := int64(estimate.Gaps)

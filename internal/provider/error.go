@@ -81,6 +81,9 @@ func (k Kind) ObjectLevel() bool {
 	return k == NotFound || k == Denied || k == Changed || k == Exists || k == Rejected || k == KeepsFailing
 }
 
+// Refusal reports whether the store declined the call, as it does for an object that can't be read.
+func (k Kind) Refusal() bool { return k == Denied || k == Rejected }
+
 // Retryable reports whether the same call may succeed if it is sent again soon.
 func (k Kind) Retryable() bool {
 	return k == Throttled || k == Transient

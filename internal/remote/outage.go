@@ -59,7 +59,7 @@ func (c *failureClassifier) classify(ctx context.Context, err error, attempt int
 			message := fmt.Sprintf("%d times in a row, while the store answered other calls: %v", attempt, err)
 			return false, &provider.Error{Kind: provider.KeepsFailing, Message: message}
 		}
-	case kind != provider.Denied && kind != provider.Rejected || c.confirmed:
+	case !kind.Refusal() || c.confirmed:
 	case showsOutage(c.detector.probe(ctx), kind):
 		return false, &provider.Error{Kind: provider.Transient, Message: "every call is refused: " + err.Error()}
 	default:

@@ -22,6 +22,8 @@ type remote struct {
 	progress   *progress
 	// listingShowedState is set once a listing has included the restore state of an archived object.
 	listingShowedState atomic.Bool
+	// headRefused is set once a HEAD has been denied or rejected.
+	headRefused atomic.Bool
 
 	mu sync.Mutex
 	// bucketChecks run at most once for each bucket.
@@ -107,6 +109,9 @@ func (r *remote) stat(ctx context.Context, ref provider.Ref) (candidate, error) 
 	defer r.release()
 	asked := time.Now()
 	object, err := r.store.Stat(ctx, ref)
+	if provider.KindOf(err).Refusal() {
+		r.headRefused.Store(true)
+	}
 	if err != nil {
 		return candidate{}, err
 	}

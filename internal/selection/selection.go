@@ -59,6 +59,8 @@ type Set struct {
 	Scheme string
 	// Notes say what was assumed or left out.
 	Notes []string
+	// HeadRefused means that the store refused to describe an object, and may refuse others that were only listed.
+	HeadRefused bool
 
 	items *spool.Spool[candidate]
 }
@@ -113,7 +115,7 @@ func Select(ctx context.Context, options Options) (*Set, error) {
 		defer items.Close()
 		return nil, s.nothingSelected()
 	}
-	return &Set{Scheme: s.remote.scheme, Notes: s.allNotes(), items: items}, nil
+	return &Set{Scheme: s.remote.scheme, Notes: s.allNotes(), HeadRefused: s.remote.headRefused.Load(), items: items}, nil
 }
 
 // selector is one run of Select.

@@ -127,15 +127,18 @@ func (c checker) applyObservations(ctx context.Context, list objects, seen obser
 	if err != nil {
 		return nil, fmt.Errorf("record the state of objects from %q: %w", observed[0].Key, err)
 	}
-	return list.updated(current), cmp.Or(c.distrustSamples(ctx, d, lifecycle.Failure.Refused), d.stop)
+	return list.updated(current), cmp.Or(c.distrustSamples(ctx, d), d.stop)
 }
+
+// checksEach reports whether each object needs a HEAD before it is paid for, and a read before it is ready.
+func (r *run) checksEach() bool { return r.part.CheckEach || r.objectRefused.Load() }
 
 // distrustSamples has every object of the part checked once one has failed in a way that a sample or
 // a listing could hide. Those that were called ready on the strength of a sample are read too.
-func (r *run) distrustSamples(ctx context.Context, d diagnosis, hidden func(lifecycle.Failure) bool) error {
+func (r *run) distrustSamples(ctx context.Context, d diagnosis) error {
 	found := false
 	for _, f := range d.failures {
-		found = found || hidden(f) && f.Health > lifecycle.StoreDown
+		found = found || f.MayHideInOthers()
 	}
 	if !found || r.part.CheckEach {
 		return nil

@@ -12,7 +12,6 @@ import (
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/pricing"
 	"github.com/thaw-restore/thaw/internal/progress"
-	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/transfer"
 )
 
@@ -99,13 +98,14 @@ type dispatcher struct {
 // dispatch starts deliveries until starting ends. They run until ctx does.
 func (d *dispatcher) dispatch(ctx, starting context.Context, page objects) error {
 	// A read that was refused as too early may mean that the window has closed.
-	page, err := d.refresh(starting, page, func(o *lifecycle.Object) bool {
-		return o.Retries.Failures.Kind == provider.NotReadable && o.Observed.IsZero()
-	})
+	needsCheck := func(o *lifecycle.Object) bool { return o.Failing() && o.Observed.IsZero() }
+	page, err := d.refresh(starting, page, needsCheck)
 	if err != nil {
 		return err
 	}
-	page = page.inPhase(lifecycle.Delivering)
+	delivering := page.inPhase(lifecycle.Delivering)
+	page = delivering.where(func(o *lifecycle.Object) bool { return !needsCheck(o) })
+	d.addWait(lifecycle.Wait{Blocked: len(page) < len(delivering)})
 	if err := d.to.prepare(starting, page); err != nil {
 		return err
 	}

@@ -5,16 +5,11 @@ import (
 	"context"
 	"errors"
 
-	"github.com/thaw-restore/thaw/internal/ledger"
 	"github.com/thaw-restore/thaw/internal/lifecycle"
 	"github.com/thaw-restore/thaw/internal/provider"
 	"github.com/thaw-restore/thaw/internal/remote"
 	"github.com/thaw-restore/thaw/internal/transfer"
 )
-
-// leastOutageBatch is how many requests or copies must fail together, with none succeeding, to be
-// taken for an outage of that operation. Neither can be probed without paying.
-const leastOutageBatch = 8
 
 // batch is a number of attempts at one operation, each on another object.
 type batch struct {
@@ -111,84 +106,4 @@ func classify(ctx context.Context, operation lifecycle.Operation, err error) (_ 
 		f.Kind = provider.Transient
 	}
 	return f, stop
-}
-
-// healthCheck finds out whether a failure is one object's own, by making calls that should work.
-type healthCheck struct {
-	*run
-	batch   *batch
-	failed  *lifecycle.Object
-	failure lifecycle.Failure
-}
-
-func (h healthCheck) execute(ctx context.Context) (lifecycle.Health, error) {
-	operation := h.batch.operation
-	control, err := h.lastSuccess(ctx, operation)
-	if err != nil {
-		return lifecycle.Unchecked, err
-	}
-	succeeded := len(h.batch.objects) > len(h.batch.errors)
-	canProbe := operation == lifecycle.Stat || operation == lifecycle.Read
-	health := lifecycle.StoreAnswers
-	switch {
-	case control != nil && canProbe:
-		if err = h.probe(ctx, operation, control); err == nil {
-			return lifecycle.OperationWorks, nil
-		}
-		// The control object may have been deleted, or have frozen again.
-		if !errors.Is(err, provider.NotFound) && !errors.Is(err, provider.NotReadable) {
-			health = lifecycle.OperationDown
-		}
-	case succeeded:
-		health = lifecycle.OperationWorks
-	case control != nil && len(h.batch.objects) >= leastOutageBatch:
-		health = lifecycle.OperationDown
-	}
-	switch err := h.anyCallWorks(ctx); {
-	case err == nil:
-		return health, nil
-	case provider.KindOf(err) == "":
-		return lifecycle.Unchecked, err
-	}
-	return lifecycle.StoreDown, nil
-}
-
-// lastSuccess returns the object of this part on which an operation last worked, or nil.
-func (h healthCheck) lastSuccess(ctx context.Context, operation lifecycle.Operation) (*lifecycle.Object, error) {
-	h.mu.Lock()
-	n := h.part.LastSuccess[operation]
-	h.mu.Unlock()
-	for page, err := range h.runner.Ledger.Pages(ctx, h.entry.Number, ledger.Numbered(n), 1) {
-		if err != nil {
-			return nil, err
-		}
-		return page[0], nil
-	}
-	return nil, nil
-}
-
-func (h healthCheck) probe(ctx context.Context, operation lifecycle.Operation, o *lifecycle.Object) error {
-	if operation == lifecycle.Read {
-		return h.readByte(ctx, o)
-	}
-	return checker{h.run}.statOne(ctx, o).err
-}
-
-// anyCallWorks returns nil if the store answers a call of another kind than the one that failed.
-func (h healthCheck) anyCallWorks(ctx context.Context) error {
-	statted, err := h.lastSuccess(ctx, lifecycle.Stat)
-	if err != nil {
-		return err
-	}
-	if h.batch.operation != lifecycle.Stat && h.probe(ctx, lifecycle.Stat, cmp.Or(statted, h.failed)) == nil {
-		return nil
-	}
-	_, err = h.store.List(ctx, provider.Query{Bucket: h.failed.Bucket, Prefix: h.failed.Key, Limit: 1})
-	// The credentials may never have been allowed to list. A denial means an outage only if the failure
-	// was one too, and something has worked before.
-	hasWorked := statted != nil || h.failed.State != provider.Unknown || !h.failed.Observed.IsZero()
-	if errors.Is(err, provider.Denied) && (h.failure.Kind != provider.Denied || !hasWorked) {
-		return nil
-	}
-	return err
 }

@@ -17,7 +17,7 @@ const scatteredBelow = provider.PageSize / 10
 // listable returns the objects whose state a listing could show, if they are enough to be worth one.
 func (c checker) listable(list objects) objects {
 	// A listing does not show that an object can't be read.
-	needsHead := c.part.CheckEach && c.step == contract.Request
+	needsHead := c.checksEach() && c.step == contract.Request
 	if !c.policy.Catalog.ListingShowsState || c.part.Listing == lifecycle.ListingUseless || needsHead {
 		return nil
 	}

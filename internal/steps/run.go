@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -47,6 +48,10 @@ type run struct {
 	deadline time.Time
 	// unfinished means that the run reached its deadline with objects left.
 	unfinished bool
+	// objectRefused means that the plan, or any part, has met an object that can't be read.
+	objectRefused atomic.Bool
+	// failingInPage counts the objects of the current page whose last attempt failed.
+	failingInPage atomic.Int64
 
 	mu          sync.Mutex
 	wait        lifecycle.Wait
@@ -89,6 +94,7 @@ func (r *Runner) newRun(
 	if run.part, err = r.Ledger.PartState(ctx, entry.Number, part); err != nil {
 		return nil, nil, fmt.Errorf("read the state of part %d: %w", part, err)
 	}
+	run.objectRefused.Store(entry.Plan.HeadRefused || entry.ObjectRefused)
 	var reserve remote.ReserveFunc
 	if entry.Account.Cap != nil {
 		reserve = run.reserveCalls
@@ -239,6 +245,7 @@ func (r *run) eachPage(ctx context.Context, filter ledger.Filter, after int64, w
 			if r.unfinished = time.Now().After(r.deadline); r.unfinished {
 				return nil
 			}
+			r.failingInPage.Store(int64(len(objects(page).where((*lifecycle.Object).Failing))))
 			if err := work(page); err != nil {
 				return err
 			}
@@ -273,6 +280,7 @@ func (r *run) apply(tx *ledger.Tx, list objects, eventFor eventFunc) (objects, l
 		}
 		return result
 	})
+	r.objectRefused.CompareAndSwap(false, tx.ObjectRefused)
 	return current, claims, err
 }
 

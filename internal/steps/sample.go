@@ -19,7 +19,7 @@ func (s *verifyStep) confirmReadable(ctx context.Context, list objects) error {
 	if len(list) == 0 {
 		return nil
 	}
-	readEach := s.part.CheckEach || s.policy.Request.Verify == restore.VerifyAll ||
+	readEach := s.checksEach() || s.policy.Request.Verify == restore.VerifyAll ||
 		slices.ContainsFunc(list, (*lifecycle.Object).Failing)
 	if !readEach && !s.part.Checks.SampleRead {
 		// The largest, since an empty object has no byte to read.
@@ -34,8 +34,7 @@ func (s *verifyStep) confirmReadable(ctx context.Context, list objects) error {
 	if readEach {
 		d = s.diagnose(ctx, s.readBytes(ctx, list))
 	}
-	stillExists := func(f lifecycle.Failure) bool { return f.Kind != provider.NotFound }
-	if err := s.distrustSamples(ctx, d, stillExists); err != nil {
+	if err := s.distrustSamples(ctx, d); err != nil {
 		return err
 	}
 	_, err := s.applyNow(ctx, list, func(o *lifecycle.Object) lifecycle.Event {
