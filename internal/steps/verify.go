@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -93,10 +94,8 @@ func (s *verifyStep) observe(ctx context.Context, waiting objects) (observations
 	}
 	maps.Copy(seen, listed)
 	s.sample(ctx, waiting.where(seen.lacks).where(s.urgent), seen)
-	for rest := waiting.where(seen.lacks); len(rest) > 0 && s.budget() > 0; {
-		wave := rest[:min(len(rest), s.budget())]
-		s.sample(ctx, wave, seen)
-		rest, s.part.Checks.Cursor = rest[len(wave):], wave[len(wave)-1].N
+	if err := s.sampleInWaves(ctx, waiting.where(seen.lacks), seen); err != nil {
+		return nil, err
 	}
 	if s.part.Listing != "" || len(listed) > 0 {
 		return seen, nil
@@ -108,6 +107,26 @@ func (s *verifyStep) observe(ctx context.Context, waiting objects) (observations
 		}
 	}
 	return seen, nil
+}
+
+// sampleInWaves sends HEADs for as long as they find objects ready. Once most seem to be, it lists a
+// sparse part after all, since those pages will not have to be read again.
+func (s *verifyStep) sampleInWaves(ctx context.Context, rest objects, seen observations) error {
+	for mayList := s.part.Checks.Sparse; len(rest) > 0 && s.budget() > 0; rest = rest.where(seen.lacks) {
+		if mayList && s.hits >= lifecycle.ReadsPerListing {
+			listed, err := s.list(ctx, rest, math.MaxInt)
+			if err != nil {
+				return err
+			}
+			maps.Copy(seen, listed)
+			mayList = false
+			continue
+		}
+		wave := rest[:min(len(rest), s.budget())]
+		s.sample(ctx, wave, seen)
+		s.part.Checks.Cursor = wave[len(wave)-1].N
+	}
+	return nil
 }
 
 // worthChecking probes one object if it is too early for all of them, since some stores are faster
