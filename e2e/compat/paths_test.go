@@ -30,6 +30,7 @@ var paths = map[string]func(*service, string){
 	"cancel-unstarted": (*service).cancelUnstarted,
 	"failure":          (*service).failure,
 	"overdue":          (*service).overdue,
+	"reopen":           (*service).reopen,
 	"plan":             (*service).plan,
 	"schedule":         (*service).schedule,
 }
@@ -187,6 +188,24 @@ func (s *service) overdue(name string) {
 	request := s.put(name, stuck, glacier)
 	request.Timeout = restore.Day
 	s.awaitState(s.start(request), restore.Partial)
+}
+
+// reopen writes its report so slowly that the window closes before the restore does.
+func (s *service) reopen(name string) {
+	request, key, report := s.put(name, glacier), name+"/0000", name+".csv"
+	request.Days, request.Report = 1, "s3://"+bucket+"/"+report
+	var first sync.Once
+	s.cloud.SetHook(func(call sim.Call) {
+		if call.Op == sim.OpPut && call.Key == report {
+			first.Do(func() {
+				version, _ := s.cloud.Stat(bucket, key)
+				time.Sleep(time.Until(version.Expires) + time.Second)
+			})
+		}
+	})
+	s.awaitState(s.start(request), restore.Succeeded)
+	version, _ := s.cloud.Stat(bucket, key)
+	require.Equal(s.t, 2, version.Retrievals)
 }
 
 func (s *service) plan(name string) {

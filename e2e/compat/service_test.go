@@ -43,7 +43,8 @@ func startService(t *testing.T) *service {
 		"HOOK_SECRET=whsec_"+base64.StdEncoding.EncodeToString(make([]byte, 32)))...)
 	user.Write("files/.keep", "")
 	user.Write("thaw.toml", fmt.Sprintf(
-		"[allow]\ndirectories = [\"files\"]\n[webhooks.app]\nurl = %q\nsecret_env = \"HOOK_SECRET\"\n", hooks.URL))
+		"[allow]\ndirectories = [\"files\"]\nwrite_buckets = [\"s3://%s\"]\n"+
+			"[webhooks.app]\nurl = %q\nsecret_env = \"HOOK_SECRET\"\n", bucket, hooks.URL))
 
 	serve := user.Start("serve", "--port", "0", "--ui-port", "0")
 	serve.Await("it prints its address", func() bool { return temporalAddress.MatchString(serve.Stdout()) })
