@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/thaw-restore/thaw/internal/sim"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 )
 
 func TestBadInputExitsOneAndSpendsNothing(t *testing.T) {
@@ -43,14 +44,17 @@ func TestBadInputExitsOneAndSpendsNothing(t *testing.T) {
 		{command: "restore s3://vault/data/ --config broken.toml", cause: "line 2: unknown key"},
 		{command: "restore s3://key:" + secret + "/x@vault/data/", cause: "may not hold a user"},
 		{
-			command: "restore --files-from broken.csv --endpoint-url http://key:" + secret + "@127.0.0.1:1",
+			command: "restore --files-from broken.csv --endpoint-url http://key:" + secret + "@" + offline.Address(),
 			cause:   "may not hold a user",
 		},
 		{
-			command: "restore s3://vault/data/", env: "AWS_ENDPOINT_URL=http://key:" + secret + "@127.0.0.1:1",
+			command: "restore s3://vault/data/", env: "AWS_ENDPOINT_URL=http://key:" + secret + "@" + offline.Address(),
 			cause: "may not hold a user",
 		},
-		{command: "restore --files-from https://127.0.0.1:1/list?signature=" + secret, cause: "unknown scheme"},
+		{
+			command: "restore --files-from https://" + offline.Address() + "/list?signature=" + secret,
+			cause:   "unknown scheme",
+		},
 		{command: "list --ledger password=" + secret, cause: "postgres://"},
 		{command: "status nothing", cause: "no such restore"},
 	} {

@@ -10,6 +10,7 @@ import (
 	"go.temporal.io/sdk/client"
 
 	"github.com/thaw-restore/thaw/internal/sim"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -149,7 +150,7 @@ func TestMovedEndpointHarmsNothing(t *testing.T) {
 	user := w.elsewhere()
 	id := user.Run("restore", "s3://vault/data/", "--no-wait", "--json").Exits(0).Result().ID
 
-	w.Write("thaw.toml", "[remotes.s3]\nendpoint = \"http://127.0.0.1:1\"\n")
+	w.Write("thaw.toml", fmt.Sprintf("[remotes.s3]\nendpoint = \"http://%s\"\n", offline.Address()))
 	assert.Contains(t, user.Run("resume", id).Exits(1).Stderr, "was planned on "+w.url)
 	assert.Equal(t, restore.Paused, w.only().State)
 

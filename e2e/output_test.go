@@ -13,6 +13,7 @@ import (
 
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/testenv/binary"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 )
 
 // assertFields checks a JSON object's names, which decoding into thaw's own types would not.
@@ -80,8 +81,8 @@ func TestDemoIgnoresTheUsersSettingsAndLeavesNothing(t *testing.T) {
 	t.Parallel()
 	scratch := t.TempDir()
 	user := binary.NewUser(t, "TMPDIR="+scratch, "AWS_PROFILE=missing", "AWS_SESSION_TOKEN=stale",
-		"AWS_ENDPOINT_URL_S3=http://127.0.0.1:1", "TEMPORAL_ADDRESS=127.0.0.1:1",
-		"THAW_LEDGER=postgres://127.0.0.1:1/none", "THAW_TIME_SCALE=slow", "THAW_CONFIG=thaw.toml")
+		"AWS_ENDPOINT_URL_S3=http://"+offline.Address(), "TEMPORAL_ADDRESS="+offline.Address(),
+		"THAW_LEDGER=postgres://"+offline.Address()+"/none", "THAW_TIME_SCALE=slow", "THAW_CONFIG=thaw.toml")
 	user.Write("thaw.toml", "not TOML")
 	user.Write(".aws/config", "[default]\nca_bundle = missing\n")
 

@@ -18,6 +18,7 @@ import (
 	"github.com/thaw-restore/thaw/internal/sim"
 	"github.com/thaw-restore/thaw/internal/sim/simtest"
 	"github.com/thaw-restore/thaw/internal/testenv/binary"
+	"github.com/thaw-restore/thaw/internal/testenv/offline"
 	"github.com/thaw-restore/thaw/restore"
 )
 
@@ -58,8 +59,8 @@ func (w *world) requests() int { return w.cloud.Record().Count(sim.OpRestore) }
 
 // elsewhere is a shell that has the user's credentials, and none of the variables that say where the cloud is.
 func (w *world) elsewhere() *binary.User {
-	// The proxy is a closed port, so that a command which lost its endpoint reaches no real cloud.
-	return w.With("AWS_ENDPOINT_URL=", "AWS_REGION=", "THAW_TIME_SCALE=", "HTTPS_PROXY=http://127.0.0.1:1")
+	// The proxy refuses every request, so that a command which lost its endpoint reaches no real cloud.
+	return w.With("AWS_ENDPOINT_URL=", "AWS_REGION=", "THAW_TIME_SCALE=", "HTTPS_PROXY=http://"+offline.Address())
 }
 
 func (w *world) restores() (all []restore.Status) {

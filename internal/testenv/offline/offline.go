@@ -16,6 +16,10 @@ var stub = sync.OnceValue(func() *httptest.Server {
 	}))
 })
 
+// Address is a loopback host and port that refuses every request. It stands for
+// a server that a test must not need.
+func Address() string { return stub().Listener.Addr().String() }
+
 // Env returns variables, as NAME=value, that supply static AWS credentials,
 // disable AWS's metadata service, and point STS and Google's metadata service
 // at a loopback stub. Put them first, so that a test's own variables override
@@ -26,6 +30,6 @@ func Env() []string {
 		"AWS_SECRET_ACCESS_KEY=thaw-offline-secret",
 		"AWS_EC2_METADATA_DISABLED=true",
 		"AWS_ENDPOINT_URL_STS=" + stub().URL,
-		"GCE_METADATA_HOST=" + stub().Listener.Addr().String(),
+		"GCE_METADATA_HOST=" + Address(),
 	}
 }
