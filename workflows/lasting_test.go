@@ -22,7 +22,7 @@ func TestObjectsThatAlwaysFailAreFailedByName(t *testing.T) {
 				r.Cloud.CreateBucket(sim.Bucket{Name: "copies"})
 				r.PutMany(8, glacier(prefix))
 				r.PutMany(6, glacier("good"))
-				r.Cloud.Inject(sim.Fault{Op: op, Prefix: prefix, Match: func(call sim.Call) bool {
+				r.Cloud.Inject(sim.Fault{Op: op, Prefix: prefix, Match: func(sim.Call) bool {
 					return op != sim.OpHead || r.Elapsed() > 0
 				}})
 				request := restore.Request{Destination: r.Path("out")}

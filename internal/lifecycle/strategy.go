@@ -28,11 +28,11 @@ type strategy interface {
 	giveUp(t *transition, f Failure)
 }
 
-// HeadFunc describes an object by its name, and StatFunc reads the state of the object at hand.
-type (
-	HeadFunc func(provider.Ref) (provider.Object, error)
-	StatFunc func() (provider.Object, error)
-)
+// HeadFunc describes an object by its name.
+type HeadFunc func(provider.Ref) (provider.Object, error)
+
+// StatFunc reads the state of the object at hand.
+type StatFunc func() (provider.Object, error)
 
 var strategies = map[provider.Strategy]strategy{
 	provider.TemporaryCopy: temporaryCopy{},

@@ -115,7 +115,9 @@ func Select(ctx context.Context, options Options) (*Set, error) {
 		defer items.Close()
 		return nil, s.nothingSelected()
 	}
-	return &Set{Scheme: s.remote.scheme, Notes: s.allNotes(), HeadRefused: s.remote.headRefused.Load(), items: items}, nil
+	return &Set{
+		Scheme: s.remote.scheme, Notes: s.allNotes(), HeadRefused: s.remote.headRefused.Load(), items: items,
+	}, nil
 }
 
 // selector is one run of Select.

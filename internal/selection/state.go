@@ -37,7 +37,7 @@ type stateReader struct {
 
 // readStates returns the candidates in a new spool, without those that a HEAD shows to fail the filters.
 func (s *selector) readStates(ctx context.Context, all candidates) (*spool.Spool[candidate], error) {
-	r := &stateReader{selector: s, out: s.newSpool()}
+	r := &stateReader{selector: s, out: s.newSpool(), missingState: probablyFrozen}
 	if err := r.interpretMissingState(ctx, all); err != nil {
 		return nil, err
 	}

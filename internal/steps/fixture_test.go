@@ -100,11 +100,11 @@ func (f *fixture) finishStep(step contract.Step) contract.NextSteps {
 }
 
 // thaw plans a restore, and takes it to the point where the store has made its objects readable.
-func (f *fixture) thaw(request restore.Request) contract.NextSteps {
+func (f *fixture) thaw(request restore.Request) {
 	f.t.Helper()
 	f.plan(request)
 	f.finishStep(contract.Request)
-	return f.finishStep(contract.Verify)
+	f.finishStep(contract.Verify)
 }
 
 func (f *fixture) close(cancelled bool) contract.CloseResult {

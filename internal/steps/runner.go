@@ -162,8 +162,8 @@ func (r *Runner) share(entry *ledger.Restore) (shared *limits, release func()) {
 
 func (r *Runner) pacer(service string, ceiling float64) *remote.Pacer {
 	if r.Pacer != nil {
-return r.Pacer(ceiling)
-}
+		return r.Pacer(ceiling)
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	key := pacerKey{service, ceiling}

@@ -81,12 +81,12 @@ func (c *client) read(ctx context.Context, method string, read xmlapi.Read) (res
 	if read.Version != "" {
 		input.Parameters = map[string]string{"versionId": read.Version}
 	}
-	capture := func(got *http.Response) error {
-		response = got
-		return nil
-	}
 	_, err = c.sdk.InvokeOperation(ctx, input, func(options *sdk.Options) {
-		options.ResponseHandlers = append(options.ResponseHandlers, capture) //nolint:bodyclose // The caller closes it.
+		//nolint:bodyclose // The caller closes it.
+		options.ResponseHandlers = append(options.ResponseHandlers, func(got *http.Response) error {
+			response = got
+			return nil
+		})
 	})
 	return response, err
 }
