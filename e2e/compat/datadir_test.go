@@ -89,9 +89,9 @@ func TestEveryRecordedDataDirectoryOpensAndFinishes(t *testing.T) {
 	}
 }
 
-// finish reruns the unfinished command. Regardless of the fixture's age, it
-// sets up half of the requested objects as still readable, and the others as
-// frozen again.
+// finish reruns the unfinished command. It sets up half of the requested
+// objects as still readable, and the others as frozen again, which is plausible
+// once the fixture is older than its window of 12 real minutes.
 func finish(t *testing.T, cloud *sim.Cloud, user *binary.User, id string) {
 	for i := range objectsPerFolder {
 		object := storedObject("unfinished", i)
