@@ -122,6 +122,20 @@ func TestTheTimeoutCountsFromTheFirstRequest(t *testing.T) {
 	}
 }
 
+func TestATimeoutOfSeveralWindowsIsKept(t *testing.T) {
+	t.Parallel()
+	for _, hidesState := range []bool{false, true} {
+		t.Run(fmt.Sprint("listings hide state: ", hidesState), func(t *testing.T) {
+			r := newProviderRig(t, sim.S3, sim.Quirks{ListingHidesRestore: hidesState})
+			r.PutMany(100, sim.Object{Key: "a", Class: sim.Glacier, ThawTime: sim.Never})
+
+			assertAllFailed(t, r.Start(restore.Request{Days: 1, Timeout: 3 * restore.Day}), "a", 100, "still thawing")
+
+			assert.InDelta(t, 3*sim.Day, r.Elapsed(), float64(2*time.Minute))
+		})
+	}
+}
+
 func TestReadsThatAreRefusedAfterAThawAreRetriedForMinutes(t *testing.T) {
 	t.Parallel()
 	for _, destination := range []string{"", "out"} {

@@ -94,11 +94,24 @@ func (p *Policy) TimedOut(o *Object, now time.Time) bool {
 	return !o.WaitingSince.IsZero() && !now.Before(p.deadline(p.Timing(o.Class, o.Tier), o.WaitingSince))
 }
 
+// shortestWindow is the least that the window of an object's current thaw will last.
+func (p *Policy) shortestWindow(o *Object) time.Duration { return p.days(float64(max(o.Days, 1))) }
+
+// windowMayHavePassed reports whether a thawing object has gone unobserved for a whole window.
+func (p *Policy) windowMayHavePassed(o *Object, now time.Time) bool {
+	return p.strategy(o).hasWindow() && now.Sub(Later(o.Requested, o.Observed)) >= p.shortestWindow(o)
+}
+
+// WorthRecording reports whether a check that found an object still thawing has to be written down. A
+// keep needs to know when a thaw was last seen, and any restore that no window has passed since.
+func (p *Policy) WorthRecording(o *Object, now time.Time) bool {
+	return p.TimedOut(o, now) || p.Request.Keep > 0 || now.Sub(o.Observed) > p.shortestWindow(o)/4
+}
+
 // SweepDue reports whether every object must be checked, so that no window opens and closes unseen.
 func (p *Policy) SweepDue(o *Object, checks Checks, now time.Time) bool {
 	earliest := o.Requested.Add(p.Real(p.Timing(o.Class, o.Tier).Earliest))
-	halfWindow := p.days(float64(max(o.Days, 1)) / 2)
-	return p.Class(o.Class).HasWindow() && now.Sub(Later(checks.LastSweep, earliest)) > halfWindow
+	return p.Class(o.Class).HasWindow() && now.Sub(Later(checks.LastSweep, earliest)) > p.shortestWindow(o)/2
 }
 
 // nextFullCheck is the first time at which an object of a thawing cohort may time out or need a sweep.

@@ -87,6 +87,8 @@ type Retries struct {
 	ReplyLost bool `json:"reply_lost,omitempty"`
 	// Resent means that a paid thaw never made the object readable, and is being requested again.
 	Resent bool `json:"resent,omitempty"`
+	// Rejoined means that the timeout has been restarted, because the thaw may be a later one of someone else's.
+	Rejoined bool `json:"rejoined,omitempty"`
 	// UnconfirmedRenewals counts the renewals that were answered since the expiry last grew.
 	UnconfirmedRenewals int `json:"unconfirmed_renewals,omitempty"`
 	// StaleChecks counts the checks in a row that showed an earlier expiry than expected.

@@ -66,7 +66,7 @@ func (t *transition) adopt(seen Observed) {
 
 func (t *transition) foundFrozen(seen Observed) {
 	o := t.o
-	unobservedFor := seen.At.Sub(Later(o.Requested, o.Observed))
+	windowPassed := t.windowMayHavePassed(o, seen.At)
 	neverReadable := o.Phase == Thawing && o.State != provider.Readable
 	t.adopt(seen)
 	o.State = provider.Frozen
@@ -75,7 +75,7 @@ func (t *transition) foundFrozen(seen Observed) {
 		t.fail("it is archived in the class " + o.Class +
 			", which this remote's catalog lacks; describe the class in thaw.toml")
 	case neverReadable:
-		t.stayedFrozen(seen.At, unobservedFor)
+		t.stayedFrozen(seen.At, windowPassed)
 	case o.Phase != Queued && !t.finishIfNotNeeded():
 		t.explainGap()
 		t.toQueued()
@@ -93,9 +93,8 @@ func (t *transition) explainGap() {
 
 // stayedFrozen handles a thaw that shows no effect. The store may be slow to show it, or have
 // dropped the request, or a whole window may have passed while no worker ran.
-func (t *transition) stayedFrozen(at time.Time, unobservedFor time.Duration) {
+func (t *transition) stayedFrozen(at time.Time, windowPassed bool) {
 	o := t.o
-	windowPassed := t.strategy(o).hasWindow() && unobservedFor >= t.days(float64(max(o.Days, 1)))
 	overdue := at.Sub(o.Requested) >= max(t.Real(t.Timing(o.Class, o.Tier).Latest), t.Scaled(leastThawTime, 0))
 	answer := "accepted its restore request"
 	if o.Thaws == 0 {
@@ -123,8 +122,11 @@ func (t *transition) stayedFrozen(at time.Time, unobservedFor time.Duration) {
 
 func (t *transition) foundThawing(seen Observed) {
 	o := t.o
-	t.adopt(seen)
-	if o.Phase != Thawing || o.State == provider.Readable {
+	rejoined := o.Phase == Thawing && !o.Retries.Rejoined && t.windowMayHavePassed(o, seen.At)
+	if t.adopt(seen); rejoined {
+		o.WaitingSince, o.Retries.Rejoined = time.Time{}, true
+	}
+	if rejoined || o.Phase != Thawing || o.State == provider.Readable {
 		t.toThawing(seen.At, "", 0)
 	}
 	o.State = provider.Thawing
@@ -160,7 +162,7 @@ func (t *transition) foundReadable(seen Observed) {
 func (t *transition) becomeReadable(at time.Time) {
 	o := t.o
 	o.State, o.WaitingSince = provider.Readable, time.Time{}
-	o.Retries.Resent, o.Retries.ReplyLost = false, false
+	o.Retries.Resent, o.Retries.ReplyLost, o.Retries.Rejoined = false, false, false
 	switch {
 	case o.Phase == Delivering || o.Phase == Kept:
 		t.keepWindow(at)

@@ -194,6 +194,18 @@ func TestATimeoutNamesWhatTheStoreAnswered(t *testing.T) {
 	}
 }
 
+func TestAThawThatIsFoundAfterAWholeWindowIsWaitedForOnceMore(t *testing.T) {
+	m := newMachine(plain)
+	o := objectIn(m, Thawing)
+
+	for _, want := range []Phase{Thawing, Done} {
+		m.Now = m.Now.Add(4 * day)
+		m.Apply(o, seenAs(m, o, provider.Thawing, 0))
+
+		assert.Equal(t, want, o.Phase)
+	}
+}
+
 func TestAFeeIsRecordedInEveryPhase(t *testing.T) {
 	for _, phase := range phases {
 		m := newMachine(get)

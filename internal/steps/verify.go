@@ -65,10 +65,10 @@ func (s *verifyStep) checkPage(ctx context.Context, page objects) error {
 	if err != nil {
 		return err
 	}
-	// Most checks find nothing new, and write nothing. A keep needs to know when a thaw was last seen.
+	// Most checks find nothing new, and write nothing.
 	for _, o := range waiting {
 		unchanged := seen[o.N].State == provider.Thawing && o.State == provider.Thawing && !o.Failing()
-		if unchanged && !s.policy.TimedOut(o, s.now()) && s.policy.Request.Keep == 0 {
+		if unchanged && !s.policy.WorthRecording(o, s.now()) {
 			delete(seen, o.N)
 		}
 	}
