@@ -103,7 +103,8 @@ func (p *Policy) windowMayHavePassed(o *Object, now time.Time) bool {
 }
 
 // WorthRecording reports whether a check that found an object still thawing has to be written down. A
-// keep needs to know when a thaw was last seen, and any restore that no window has passed since.
+// keep needs to know when the thaw was last seen. Otherwise the record only has to be recent enough for
+// windowMayHavePassed to stay false while a worker runs.
 func (p *Policy) WorthRecording(o *Object, now time.Time) bool {
 	return p.TimedOut(o, now) || p.Request.Keep > 0 || now.Sub(o.Observed) > p.shortestWindow(o)/4
 }

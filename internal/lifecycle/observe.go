@@ -123,7 +123,8 @@ func (t *transition) stayedFrozen(at time.Time, windowPassed bool) {
 func (t *transition) foundThawing(seen Observed) {
 	o := t.o
 	rejoined := o.Phase == Thawing && !o.Retries.Rejoined && t.windowMayHavePassed(o, seen.At)
-	if t.adopt(seen); rejoined {
+	t.adopt(seen)
+	if rejoined {
 		o.WaitingSince, o.Retries.Rejoined = time.Time{}, true
 	}
 	if rejoined || o.Phase != Thawing || o.State == provider.Readable {

@@ -125,7 +125,7 @@ const (
 	StoreDown
 	// OperationDown means that the store answers, but an operation that used to work fails everywhere.
 	OperationDown
-	// OperationInDoubt means the same, but of too few objects to tell it from faults of their own.
+	// OperationInDoubt means that an operation that used to work fails, for too few objects to show an outage.
 	OperationInDoubt
 	// StoreAnswers means that other operations work, and nothing is known of this one.
 	StoreAnswers
